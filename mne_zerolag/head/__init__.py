@@ -1,0 +1,1 @@
+"""Anatomy, leadfields and inverse kernels."""

@@ -1,0 +1,1 @@
+"""Channel matching, references and pairs."""

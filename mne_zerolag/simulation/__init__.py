@@ -1,0 +1,1 @@
+"""Recordings with planted ground truth."""

@@ -1,0 +1,1 @@
+"""Argument checks, logging, progress and limits."""

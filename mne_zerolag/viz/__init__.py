@@ -1,0 +1,1 @@
+"""Drawings behind the plot methods of results."""
