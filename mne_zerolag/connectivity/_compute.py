@@ -1,0 +1,180 @@
+"""From a recording to its coherency."""
+
+from typing import Any, Literal, overload
+
+import mne
+import numpy as np
+
+from mne_zerolag.connectivity._epochs import EpochsZeroLag
+from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity, from_cross_spectra
+from mne_zerolag.sensors._channels import (
+    Picks,
+    channel_types,
+    log_left_out,
+    pick_info,
+    pick_names,
+    rows_by_name,
+)
+from mne_zerolag.sensors._references import (
+    Reference,
+    channel_operator,
+    check_reference,
+    has_pending_projectors,
+    reference_to_state,
+)
+from mne_zerolag.spectral._bands import (
+    DEFAULT_FMAX,
+    highest_frequency,
+    warn_if_filtered,
+)
+from mne_zerolag.spectral._cross_spectra import cross_spectra
+from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
+from mne_zerolag.spectral._tapers import Tapering
+from mne_zerolag.utils._checks import check_number
+from mne_zerolag.utils._limits import require_memory
+from mne_zerolag.utils._logging import Verbose, logger, verbose
+from mne_zerolag.utils._progress import track
+
+
+@overload
+def compute_zerolag(
+    inst: Recording, *, average: Literal[True] = True, **options: Any
+) -> ZeroLagConnectivity: ...
+
+
+@overload
+def compute_zerolag(
+    inst: Recording, *, average: Literal[False], **options: Any
+) -> EpochsZeroLag: ...
+
+
+@verbose
+def compute_zerolag(
+    inst: Recording,
+    *,
+    fmin: float = 5.0,
+    fmax: float | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    duration: float = 1.0,
+    picks: Picks = None,
+    reference: Reference = None,
+    mode: str = "multitaper",
+    bandwidth: float | None = None,
+    average: bool = True,
+    verbose: Verbose = None,
+) -> ZeroLagConnectivity | EpochsZeroLag:
+    """Compute the complex coherency between all channels.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs
+        The recording. A Raw is cut into epochs, leaving out those that touch a bad
+        annotation or cross a boundary. Its projectors are applied.
+    fmin : float
+        The lowest frequency, in Hz.
+    fmax : float | None
+        The highest frequency, in Hz. ``None`` is 45 Hz, or less if the sampling rate
+        or the low-pass asks for it.
+    tmin, tmax : float | None
+        The times to use, in seconds: within each epoch, or of the whole Raw.
+    duration : float
+        The length of the epochs cut from a Raw, in seconds.
+    picks : str | array-like | slice | None
+        Names, types or indices. ``None`` is every data channel. Bad channels are
+        always left out.
+    reference : None | "average" | "scd" | Laplacian
+        ``None`` is as recorded. A reference is formed over all good channels of a
+        type, whatever ``picks`` says; mark a channel as bad to keep it out.
+    mode : "multitaper" | "fourier"
+        As in mne-connectivity. Fourier mode uses one Hann window.
+    bandwidth : float | None
+        Full width of the multitaper smoothing, in Hz. ``None`` is 8 frequency steps
+        (7 tapers), so 8 Hz for epochs of 1 s.
+    average : bool
+        If ``False``, keep the epochs apart for selection and the bootstrap.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    connectivity : ZeroLagConnectivity | EpochsZeroLag
+        The second if ``average=False``.
+    """
+    check_recording_type(inst)
+    reference = check_reference(reference)
+    names = pick_names(inst.info, picks)
+    if len(names) < 2:
+        raise ValueError(f"Coherency needs two good channels, got only {names[0]}.")
+    log_left_out(inst.info, picks)
+    read, operator = _channels_to_read(inst.info, names, reference)
+    segments = Segments(inst, read, tmin, tmax, duration)
+    if fmax is None:
+        fmax = _default_fmax(inst.info, check_number("fmin", fmin))
+    tapering = Tapering(segments.n_times, segments.sfreq, fmin, fmax, mode, bandwidth)
+    warn_if_filtered(inst.info, np.inf, fmax, "fmax")
+    logger.info(
+        f"Coherency of {len(names)} channels over {len(segments)} epochs, "
+        f"{tapering.freqs[0]:g} to {tapering.freqs[-1]:g} Hz"
+    )
+    settings = {
+        "fmin": fmin,
+        "fmax": fmax,
+        "tmin": tmin,
+        "tmax": tmax,
+        "duration": segments.n_times / segments.sfreq,
+        "reference": reference_to_state(reference),
+        "mode": mode,
+        "bandwidth": bandwidth,
+    }
+    info = pick_info(inst.info, names)
+    if average:
+        csd = cross_spectra(segments, tapering, operator)
+        return from_cross_spectra(csd, tapering.freqs, info, len(segments), settings)
+    return EpochsZeroLag(
+        _coefficients(segments, tapering, operator, len(names)),
+        tapering.freqs,
+        info,
+        segments.events,
+        segments.event_id,
+        segments.metadata,
+        settings,
+    )
+
+
+def _default_fmax(info: mne.Info, fmin: float) -> float:
+    highest = highest_frequency(info)
+    return min(highest, DEFAULT_FMAX) if fmin < DEFAULT_FMAX else highest
+
+
+def _channels_to_read(
+    info: mne.Info, names: list[str], reference: Reference
+) -> tuple[list[str], np.ndarray | None]:
+    """Return the channels that feed the picked ones, and the matrix between them."""
+    if reference is None and not has_pending_projectors(info):
+        return names, None
+    types = channel_types(info)
+    kinds = {types[name] for name in names}
+    if kinds & {"mag", "grad"}:  # a projector may span both
+        kinds |= {"mag", "grad"}
+    read = pick_names(info, [name for name in types if types[name] in kinds])
+    operator = channel_operator(pick_info(info, read), reference)
+    return read, operator[rows_by_name(names, read, "the recording")]
+
+
+def _coefficients(
+    segments: Segments, tapering: Tapering, operator: np.ndarray | None, size: int
+) -> np.ndarray:
+    shape = (len(tapering.freqs), size, len(segments), tapering.n_tapers)
+    require_memory(
+        16 * np.prod(shape, dtype=float),
+        f"the spectra of {len(segments)} single epochs",
+        "Use average=True, or fewer channels or frequencies",
+    )
+    coefficients = np.empty(shape, dtype=complex)
+    done = 0
+    for data in track(segments.chunks(), "Spectra", segments.n_chunks):
+        mixed = data if operator is None else operator @ data
+        coefficients[:, :, done : done + len(data)] = tapering.transform(mixed)
+        done += len(data)
+    return coefficients

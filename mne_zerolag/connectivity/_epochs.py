@@ -1,0 +1,216 @@
+"""Spectra kept epoch by epoch, for selection and resampling."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.connectivity._spectral_result import SpectralResult
+from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity, from_cross_spectra
+from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.sensors._channels import Picks
+from mne_zerolag.sensors._pairs import Pairs, pair_rows
+from mne_zerolag.sensors._references import Reference, reference_to_state
+from mne_zerolag.spectral._cross_spectra import add_products
+from mne_zerolag.spectral._tapers import check_enough_estimates
+from mne_zerolag.utils._checks import Rng, check_count, resolve_seed
+from mne_zerolag.utils._limits import require_memory
+
+if TYPE_CHECKING:
+    from mne_zerolag.connectivity._bootstrap import ZeroLagBootstrap
+
+
+@dataclass(eq=False, repr=False)
+class EpochsZeroLag(SpectralResult, StoredResult):
+    """Spectra of single epochs, from ``compute_zerolag(..., average=False)``.
+
+    Index it as you would Epochs: ``result["left"]``, ``result[:50]`` or
+    ``result["rt < 0.4"]``.
+
+    Attributes
+    ----------
+    coefficients : ndarray of complex, shape (n_freqs, n_channels, n_epochs, n_tapers)
+        Tapered Fourier coefficients. An epoch's cross-spectrum is the sum over
+        tapers of ``x_i * conj(x_j)``.
+    freqs : ndarray, shape (n_freqs,)
+        Frequencies in Hz.
+    info : mne.Info
+        The channels.
+    events : ndarray of int, shape (n_epochs, 3)
+        As in Epochs.
+    event_id : dict
+        As in Epochs.
+    metadata : pandas.DataFrame | None
+        As in Epochs.
+    settings : dict
+        The options that gave this result.
+    """
+
+    coefficients: np.ndarray
+    freqs: np.ndarray
+    info: mne.Info
+    events: np.ndarray
+    event_id: dict[str, int]
+    metadata: pd.DataFrame | None
+    settings: dict[str, Any]
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def __getitem__(self, item: Any) -> EpochsZeroLag:
+        rows = self._select(item)
+        events = self.events[rows]
+        return EpochsZeroLag(
+            self.coefficients[:, :, rows],
+            self.freqs.copy(),
+            self.info.copy(),
+            events,
+            {
+                name: code
+                for name, code in self.event_id.items()
+                if code in events[:, 2]
+            },
+            None if self.metadata is None else self.metadata.iloc[rows].copy(),
+            dict(self.settings),
+        )
+
+    def average(self) -> ZeroLagConnectivity:
+        """Average the cross-spectra over epochs and normalise them.
+
+        Returns
+        -------
+        connectivity : ZeroLagConnectivity
+            What :func:`compute_zerolag` gives for these epochs.
+        """
+        n_freqs, n_channels, n_epochs, n_tapers = self.coefficients.shape
+        check_enough_estimates(n_epochs, n_tapers)
+        csd = np.zeros((n_freqs, n_channels, n_channels), dtype=complex)
+        add_products(csd, self.coefficients)
+        csd /= n_epochs
+        return from_cross_spectra(csd, self.freqs, self.info, n_epochs, self.settings)
+
+    def bootstrap(
+        self, n_resamples: int = 1000, *, rng: Rng = None
+    ) -> ZeroLagBootstrap:
+        """Resample the epochs with replacement.
+
+        Parameters
+        ----------
+        n_resamples : int
+            How many resamples to draw.
+        rng : int | numpy.random.Generator | None
+            The seed.
+
+        Returns
+        -------
+        bootstrap : ZeroLagBootstrap
+            Gives resampled coherency and intervals for the pairs asked for.
+        """
+        from mne_zerolag.connectivity._bootstrap import ZeroLagBootstrap
+
+        n_resamples = check_count("n_resamples", n_resamples, minimum=2)
+        if len(self) < 2:
+            raise ValueError(f"A bootstrap needs at least 2 epochs, got {len(self)}.")
+        require_memory(
+            16 * n_resamples * len(self), f"{n_resamples} resamples", "Ask for fewer"
+        )
+        seed = resolve_seed(rng)
+        counts = np.random.default_rng(seed).multinomial(
+            len(self), np.full(len(self), 1 / len(self)), size=n_resamples
+        )
+        return ZeroLagBootstrap(replace(self), counts, self.settings | {"seed": seed})
+
+    def get_csd(self, pairs: Pairs) -> np.ndarray:
+        """Return each epoch's cross-spectrum for some pairs.
+
+        Parameters
+        ----------
+        pairs : pandas.DataFrame | list of tuple of str
+            From :func:`make_pairs`, or pairs of names.
+
+        Returns
+        -------
+        csd : ndarray of complex, shape (n_epochs, n_pairs, n_freqs)
+            Cross-spectral density.
+        """
+        first, second = pair_rows(pairs, self.ch_names)
+        shape = (len(self), len(first), len(self.freqs))
+        require_memory(16 * np.prod(shape), f"{len(first)} pairs", "Ask for fewer")
+        csd = np.empty(shape, dtype=complex)
+        for column, (one, other) in enumerate(zip(first, second, strict=True)):
+            csd[:, column] = np.vecdot(
+                self.coefficients[:, other], self.coefficients[:, one]
+            ).T
+        return csd
+
+    def pick(self, picks: Picks) -> Self:
+        """Keep some channels, in place, as MNE's ``pick`` does.
+
+        Parameters
+        ----------
+        picks : str | array-like | slice
+            Names, types or indices, in the order wanted.
+
+        Returns
+        -------
+        self : EpochsZeroLag
+            Call ``copy`` first to keep the whole.
+        """
+        rows = self._picked_rows(picks)
+        self.coefficients = self.coefficients[:, rows]
+        self.info = mne.pick_info(self.info, rows, verbose="error")
+        return self
+
+    def with_reference(self, reference: Reference) -> EpochsZeroLag:
+        """Return the result under another reference, without the recording.
+
+        Parameters
+        ----------
+        reference : "average" | "scd" | Laplacian
+            Formed over the channels that this result holds.
+
+        Returns
+        -------
+        epochs : EpochsZeroLag
+            A new result.
+        """
+        operator = self._rereferencing(reference)
+        result = self[:]
+        for values in result.coefficients:
+            values[:] = np.tensordot(operator, values, axes=1)
+        result.settings["reference"] = reference_to_state(reference)
+        return result
+
+    def _select(self, item: Any) -> np.ndarray:
+        """Let one-sample Epochs that hold their own index do the selecting."""
+        index = np.arange(len(self), dtype=float).reshape(-1, 1, 1)
+        if not isinstance(item, str) and np.asarray(item).dtype.kind not in "US":
+            rows = np.atleast_1d(np.arange(len(self))[item])
+        else:
+            events = self.events.copy()
+            events[:, 0] = np.arange(len(self))
+            stand_in = mne.EpochsArray(
+                index,
+                mne.create_info(1, 1.0),
+                events,
+                event_id=self.event_id,
+                metadata=None if self.metadata is None else self.metadata.copy(),
+                on_missing="ignore",
+                verbose="error",
+            )
+            with mne.use_log_level("error"):
+                rows = stand_in[item].events[:, 0]
+        if len(rows) == 0:
+            raise ValueError(f"No epoch matches {item!r}. Widen the selection.")
+        return rows
+
+    def _rows(self) -> dict[str, str]:
+        counts = (
+            f"{name}: {(self.events[:, 2] == code).sum()}"
+            for name, code in self.event_id.items()
+        )
+        return self._summary(len(self)) | {"Events": f"({', '.join(counts)})"}

@@ -1,0 +1,280 @@
+"""Coherency between all channels, with its phase kept."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.connectivity._phase import (
+    circular_mean,
+    classify_dominant,
+    classify_strict,
+)
+from mne_zerolag.connectivity._spectral_result import SpectralResult
+from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.sensors._channels import Picks, list_names
+from mne_zerolag.sensors._pairs import Pairs, pair_rows, pair_table
+from mne_zerolag.sensors._references import Reference, reference_to_state
+from mne_zerolag.spectral._bands import Bands, band_masks
+from mne_zerolag.spectral._cross_spectra import mix, powers, to_coherency
+
+if TYPE_CHECKING:
+    from mne_connectivity import SpectralConnectivity
+
+
+@dataclass(eq=False, repr=False)
+class ZeroLagConnectivity(SpectralResult, StoredResult):
+    """Coherency between all channels, as returned by :func:`compute_zerolag`.
+
+    Attributes
+    ----------
+    coherency : ndarray of complex, shape (n_channels, n_channels, n_freqs)
+        Hermitian. A positive phase at ``[i, j]`` means that ``i`` leads ``j``.
+    psd : ndarray, shape (n_channels, n_freqs)
+        Power spectral density, in the channels' SI unit squared per Hz.
+    freqs : ndarray, shape (n_freqs,)
+        Frequencies in Hz.
+    info : mne.Info
+        The channels.
+    nave : int
+        The number of epochs averaged.
+    settings : dict
+        The options that gave this result.
+    """
+
+    coherency: np.ndarray
+    psd: np.ndarray
+    freqs: np.ndarray
+    info: mne.Info
+    nave: int
+    settings: dict[str, Any]
+
+    @property
+    def phase(self) -> np.ndarray:
+        """Phase of the coherency in radians, from -π to π."""
+        return np.angle(self.coherency)
+
+    @property
+    def coherence(self) -> np.ndarray:
+        """Magnitude of the coherency, from 0 to 1 (not squared)."""
+        return np.abs(self.coherency)
+
+    @property
+    def csd(self) -> np.ndarray:
+        """Cross-spectral density, shaped like ``coherency``."""
+        amplitude = np.sqrt(self.psd)
+        return self.coherency * (amplitude[:, np.newaxis] * amplitude)
+
+    def band_coherency(self, bands: Bands) -> np.ndarray:
+        """Return the coherency of cross-spectra averaged within bands.
+
+        Parameters
+        ----------
+        bands : dict
+            Names and edges in Hz, both included, as in ``{"alpha": (8, 13)}``.
+
+        Returns
+        -------
+        coherency : ndarray of complex, shape (n_channels, n_channels, n_bands)
+            One matrix a band.
+        """
+        matrices = []
+        for mask in band_masks(self.freqs, bands):
+            amplitude = np.sqrt(self.psd[:, mask])
+            csd = self.coherency[..., mask] * (amplitude[:, np.newaxis] * amplitude)
+            matrices.append(to_coherency(csd.sum(axis=-1)))
+        return np.stack(matrices, axis=-1)
+
+    def classify(self, threshold: float = 0.05) -> np.ndarray:
+        """Classify each pair at each frequency by its distance from 0 and π.
+
+        This describes the phase; it does not rule out volume conduction.
+
+        Parameters
+        ----------
+        threshold : float
+            The largest distance from 0 or π, in radians.
+
+        Returns
+        -------
+        labels : ndarray of str, shape (n_channels, n_channels, n_freqs)
+            ``"in-phase"``, ``"antiphase"`` or ``"lagged"``.
+        """
+        return classify_strict(self.phase, threshold)
+
+    def classify_dominant(
+        self, *, fmin: float | None = None, fmax: float | None = None
+    ) -> np.ndarray:
+        """Classify each pair by the half-plane that its phase never leaves.
+
+        Parameters
+        ----------
+        fmin, fmax : float | None
+            The frequencies to consider, in Hz. ``None`` is the end of the spectrum.
+
+        Returns
+        -------
+        labels : ndarray of str, shape (n_channels, n_channels)
+            ``"in-phase"``, ``"antiphase"`` or ``"undetermined"``.
+        """
+        return classify_dominant(self._phase_between(fmin, fmax))
+
+    def mean_phase(
+        self, *, fmin: float | None = None, fmax: float | None = None
+    ) -> np.ndarray:
+        """Return the circular mean of the phase over frequencies.
+
+        Parameters
+        ----------
+        fmin, fmax : float | None
+            The frequencies to average, in Hz. ``None`` is the end of the spectrum.
+
+        Returns
+        -------
+        phase : ndarray, shape (n_channels, n_channels)
+            In radians.
+        """
+        return circular_mean(self._phase_between(fmin, fmax))
+
+    def pick(self, picks: Picks) -> Self:
+        """Keep some channels, in place, as MNE's ``pick`` does.
+
+        Parameters
+        ----------
+        picks : str | array-like | slice
+            Names, types or indices, in the order wanted.
+
+        Returns
+        -------
+        self : ZeroLagConnectivity
+            Call ``copy`` first to keep the whole.
+        """
+        rows = self._picked_rows(picks)
+        self.coherency = self.coherency[np.ix_(rows, rows)]
+        self.psd = self.psd[rows]
+        self.info = mne.pick_info(self.info, rows, verbose="error")
+        return self
+
+    def with_reference(self, reference: Reference) -> ZeroLagConnectivity:
+        """Return the result under another reference, without the recording.
+
+        Parameters
+        ----------
+        reference : "average" | "scd" | Laplacian
+            Formed over the channels that this result holds.
+
+        Returns
+        -------
+        connectivity : ZeroLagConnectivity
+            A new result.
+        """
+        csd = mix(self._rereferencing(reference), np.moveaxis(self.csd, -1, 0))
+        settings = self.settings | {"reference": reference_to_state(reference)}
+        return from_cross_spectra(csd, self.freqs, self.info, self.nave, settings)
+
+    def to_data_frame(
+        self, *, pairs: Pairs | None = None, threshold: float = 0.05
+    ) -> pd.DataFrame:
+        """Return one row for each pair and frequency.
+
+        Parameters
+        ----------
+        pairs : pandas.DataFrame | list of tuple of str | None
+            From :func:`make_pairs`, or pairs of names. ``None`` is every pair once.
+        threshold : float
+            As in :meth:`classify`.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``ch1, ch2, distance_mm, freq_hz, real, imaginary, coherence, phase_rad``
+            and ``synchrony``, the label of :meth:`classify`.
+        """
+        table = pair_table(self.info, pairs)
+        values = self.coherency[pair_rows(table, self.ch_names)].ravel()
+        freqs = np.tile(self.freqs, len(table))
+        table = table.loc[table.index.repeat(len(self.freqs))].reset_index(drop=True)
+        return table.assign(
+            freq_hz=freqs,
+            real=values.real,
+            imaginary=values.imag,
+            coherence=np.abs(values),
+            phase_rad=np.angle(values),
+            synchrony=classify_strict(np.angle(values), threshold),
+        )
+
+    def to_connectivity(self, *, pairs: Pairs | None = None) -> SpectralConnectivity:
+        """Export the coherency to mne-connectivity.
+
+        Parameters
+        ----------
+        pairs : pandas.DataFrame | list of tuple of str | None
+            ``None`` is the full matrix, so that no cell is left at 0.
+
+        Returns
+        -------
+        connectivity : mne_connectivity.SpectralConnectivity
+            With ``method="cohy"``.
+        """
+        from mne_connectivity import SpectralConnectivity
+
+        n_channels = len(self.ch_names)
+        if pairs is None:
+            first, second = np.divmod(np.arange(n_channels**2), n_channels)
+        else:
+            first, second = pair_rows(pairs, self.ch_names)
+        return SpectralConnectivity(
+            self.coherency[first, second],
+            freqs=self.freqs.copy(),
+            n_nodes=n_channels,
+            names=self.ch_names,
+            indices=(first.astype(np.int64), second.astype(np.int64)),
+            method="cohy",
+            spec_method=self.settings["mode"],
+            n_epochs_used=self.nave,
+        )
+
+    def _phase_between(self, fmin: float | None, fmax: float | None) -> np.ndarray:
+        low = self.freqs[0] if fmin is None else fmin
+        high = self.freqs[-1] if fmax is None else fmax
+        (mask,) = band_masks(self.freqs, {"fmin to fmax": (low, high)})
+        return np.angle(self.coherency[..., mask])
+
+    def _rows(self) -> dict[str, str]:
+        return self._summary(self.nave)
+
+
+def from_cross_spectra(
+    csd: np.ndarray,
+    freqs: np.ndarray,
+    info: mne.Info,
+    nave: int,
+    settings: dict[str, Any],
+) -> ZeroLagConnectivity:
+    """Build a result on (n_freqs, n, n) cross-spectra, which are overwritten."""
+    psd = powers(csd)
+    check_power(psd, info)
+    for matrix in csd:
+        matrix[:] = to_coherency(matrix)
+        np.fill_diagonal(matrix, 1)
+    return ZeroLagConnectivity(
+        np.moveaxis(csd, 0, -1), psd.T, freqs.copy(), info.copy(), nave, dict(settings)
+    )
+
+
+def check_power(psd: np.ndarray, info: mne.Info) -> None:
+    """Refuse channels of (..., n) powers of which only rounding error is left."""
+    types = np.array(info.get_channel_types())
+    total = psd.reshape(-1, len(types)).sum(axis=0)
+    typical = np.array([np.median(total[types == kind]) for kind in types])
+    silent = ~(total > 1e-22 * typical) | ~(psd > 0).reshape(-1, len(types)).all(axis=0)
+    if silent.any():
+        names = list_names(np.array(info.ch_names)[silent])
+        raise ValueError(
+            f"These channels are flat in the chosen epochs and reference: {names}. "
+            "Add them to info['bads'], or choose another reference."
+        )

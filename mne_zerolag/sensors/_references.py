@@ -1,0 +1,174 @@
+"""References and projectors, each as a matrix that acts on channels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from mne_zerolag.sensors._channels import ELECTRODE_TYPES, positions
+from mne_zerolag.sensors._sphere import fit_sphere
+from mne_zerolag.utils._checks import check_number, check_positive
+
+# MNE treats projection vectors as dependent below this share of the largest.
+_DEPENDENT_VECTORS = 1e-2
+_FEWEST_FOR_LAPLACIAN = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Laplacian:
+    """The surface Laplacian (scalp current density), for any ``reference``.
+
+    ``reference="scd"`` is short for ``Laplacian()``.
+
+    Parameters
+    ----------
+    stiffness : float
+        Stiffness of the spherical spline. Higher values see larger spatial scales.
+    smoothing : float
+        Regularisation of the spline, from 0 up to 1; MNE calls it ``lambda2``.
+    """
+
+    stiffness: float = 4.0
+    smoothing: float = 1e-5
+
+    def __post_init__(self) -> None:
+        check_positive("stiffness", self.stiffness)
+        if not 0 <= check_number("smoothing", self.smoothing) < 1:
+            raise ValueError(f"smoothing must lie in [0, 1), got {self.smoothing}.")
+
+
+Reference = str | Laplacian | None
+
+
+def check_reference(reference: object) -> Reference:
+    """Return ``None``, ``"average"`` or a ``Laplacian``."""
+    if reference is None or isinstance(reference, Laplacian):
+        return reference
+    if isinstance(reference, str) and reference in ("average", "scd"):
+        return Laplacian() if reference == "scd" else "average"
+    raise ValueError(
+        f"reference must be None, 'average', 'scd' or a Laplacian, got {reference!r}. "
+        "For another reference, call set_eeg_reference on the recording first."
+    )
+
+
+def describe_reference(reference: Reference) -> str:
+    """Name a reference in words."""
+    reference = check_reference(reference)
+    if isinstance(reference, Laplacian):
+        return (
+            f"surface Laplacian (stiffness {reference.stiffness:g}, "
+            f"smoothing {reference.smoothing:g})"
+        )
+    return reference or "as recorded"
+
+
+def reference_to_state(reference: Reference) -> str | dict[str, float] | None:
+    """Return a reference as plain values, for settings and files."""
+    reference = check_reference(reference)
+    if isinstance(reference, Laplacian):
+        return {
+            "stiffness": float(reference.stiffness),
+            "smoothing": float(reference.smoothing),
+        }
+    return reference
+
+
+def reference_from_state(state: Any) -> Reference:
+    """Undo ``reference_to_state``."""
+    return Laplacian(**state) if isinstance(state, dict) else check_reference(state)
+
+
+def reference_matrix(info: mne.Info, reference: Reference) -> np.ndarray:
+    """Return the (n, n) matrix of a reference over all channels of ``info``."""
+    reference = check_reference(reference)
+    matrix = np.eye(info["nchan"])
+    if isinstance(reference, Laplacian):
+        eeg = np.flatnonzero(np.array(info.get_channel_types()) == "eeg")
+        matrix[np.ix_(eeg, eeg)] = _laplacian_matrix(info, eeg, reference)
+    elif reference == "average":
+        for common in _common_modes(info):
+            matrix -= np.outer(common, common)
+    return matrix
+
+
+def projector_matrix(info: mne.Info, *, average: bool = False) -> np.ndarray:
+    """Return the (n, n) matrix of all projectors in ``info``, applied or not.
+
+    With ``average`` the common mode is projected out jointly with them, which makes
+    the result independent of the recording's reference.
+    """
+    vectors = _common_modes(info) if average else []
+    for proj in info["projs"]:
+        if average and proj["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF:
+            continue
+        for row in proj["data"]["data"]:
+            weights = dict(zip(proj["data"]["col_names"], row, strict=True))
+            vector = np.array([weights.get(name, 0.0) for name in info.ch_names], float)
+            if vector.any():
+                vectors.append(vector / np.linalg.norm(vector))
+    identity = np.eye(info["nchan"])
+    if not vectors:
+        return identity
+    basis, sizes, _ = np.linalg.svd(np.transpose(vectors), full_matrices=False)
+    basis = basis[:, sizes > _DEPENDENT_VECTORS * sizes[0]]
+    return identity - basis @ basis.T
+
+
+def has_pending_projectors(info: mne.Info) -> bool:
+    """Tell whether a projector is still to be applied to the data."""
+    return any(not proj["active"] for proj in info["projs"])
+
+
+def channel_operator(info: mne.Info, reference: Reference) -> np.ndarray:
+    """Return projectors and reference as one matrix, for data and leadfield alike."""
+    reference = check_reference(reference)
+    projector = projector_matrix(info, average=reference is not None)
+    if isinstance(reference, Laplacian):
+        return reference_matrix(info, reference) @ projector
+    return projector
+
+
+def _common_modes(info: mne.Info) -> list[np.ndarray]:
+    """Return one unit vector for each type of electrode."""
+    types = np.array(info.get_channel_types())
+    modes = []
+    for kind in ELECTRODE_TYPES:
+        member = types == kind
+        if member.sum() == 1:
+            raise ValueError(
+                f"{info.ch_names[member.argmax()]} is the only good {kind} channel, "
+                "so a reference would leave nothing of it. Mark it as bad, or use "
+                "reference=None."
+            )
+        if member.any():
+            modes.append(member / np.sqrt(member.sum()))
+    return modes
+
+
+def _laplacian_matrix(
+    info: mne.Info, eeg: np.ndarray, laplacian: Laplacian
+) -> np.ndarray:
+    if len(eeg) < _FEWEST_FOR_LAPLACIAN:
+        raise ValueError(
+            f"The surface Laplacian needs at least {_FEWEST_FOR_LAPLACIAN} channels "
+            f"of scalp potentials, got {len(eeg)}. Choose another reference; data "
+            "that are a current density already take reference=None."
+        )
+    picked = mne.pick_info(info, eeg, verbose="error")
+    picked["bads"] = []
+    xyz = positions(picked)
+    try:
+        radius, centre, _ = mne.bem.fit_sphere_to_headshape(picked, verbose="error")
+    except (ValueError, RuntimeError):  # positions without digitised points
+        centre, radius = fit_sphere(xyz)
+    # The transform is linear, so its response to the identity is its matrix.
+    return mne.preprocessing.compute_current_source_density(
+        mne.io.RawArray(np.eye(len(eeg)), picked, verbose="error"),
+        sphere=(*centre, radius),
+        lambda2=laplacian.smoothing,
+        stiffness=laplacian.stiffness,
+        verbose="error",
+    ).get_data()

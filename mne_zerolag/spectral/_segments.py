@@ -1,0 +1,216 @@
+"""One chunked view of Raw and Epochs, so that memory does not grow with them."""
+
+from collections.abc import Iterator
+
+import mne
+import numpy as np
+
+from mne_zerolag.sensors._channels import (
+    Picks,
+    list_names,
+    pick_info,
+    pick_names,
+    rows_by_name,
+)
+from mne_zerolag.utils._checks import check_number, check_positive
+from mne_zerolag.utils._limits import check_n_channels
+
+Recording = mne.io.BaseRaw | mne.BaseEpochs
+
+_CHUNK_VALUES = 2**20
+_FEWEST_SAMPLES = 4
+_BREAKS = ("bad", "edge", "boundary")
+# Rounding leaves this little of a constant, relative to its size or to its peers.
+_FLAT = 1e-10
+
+
+def check_recording_type(inst: object) -> None:
+    """Refuse anything but Raw and Epochs."""
+    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
+        raise TypeError(
+            f"inst must be MNE's Raw or Epochs, got {type(inst).__name__}. Read a "
+            "file with read_recording, or wrap arrays in mne.EpochsArray."
+        )
+
+
+def good_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
+    """Return (start, stop) samples of the spans between bad spans and boundaries."""
+    breaks = []
+    annotations = raw.annotations
+    for onset, duration, description in zip(
+        annotations.onset, annotations.duration, annotations.description, strict=True
+    ):
+        label = description.lower()
+        if label.startswith(_BREAKS) or label.startswith("new segment"):
+            # EEGLAB's boundary lasts as long as the data that were cut out.
+            lost = duration if label.startswith("bad") and duration > 0 else 0.0
+            seconds = np.array([onset, onset + lost]) - raw.first_time
+            start, stop = np.round(seconds * raw.info["sfreq"]).astype(int)
+            breaks.append((int(start), int(stop)))
+    spans, position = [], 0
+    for start, stop in [*sorted(breaks), (raw.n_times, raw.n_times)]:
+        if min(start, raw.n_times) > position:
+            spans.append((position, int(min(start, raw.n_times))))
+        position = max(position, stop)
+    return spans
+
+
+class Segments:
+    """Equal pieces of a recording, read on demand and checked as they are read.
+
+    A Raw is cut on a regular grid of ``duration`` seconds between ``tmin`` and
+    ``tmax``; of Epochs, ``tmin`` and ``tmax`` choose the samples, both ends included.
+    """
+
+    def __init__(
+        self,
+        inst: Recording,
+        picks: Picks = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        duration: float = 1.0,
+    ) -> None:
+        check_recording_type(inst)
+        self.ch_names = pick_names(inst.info, picks)
+        check_n_channels(len(self.ch_names))
+        self.info = pick_info(inst.info, self.ch_names)
+        self.sfreq = float(inst.info["sfreq"])
+        self.inst = inst
+        self.starts: np.ndarray | None = None
+        self._rows = rows_by_name(self.ch_names, inst.ch_names, "the recording")
+        if isinstance(inst, mne.BaseEpochs):
+            self._take_epochs(tmin, tmax)
+        else:
+            self._cut_raw(tmin, tmax, check_positive("duration", duration))
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def chunks(self, size: int | None = None) -> Iterator[np.ndarray]:
+        """Yield (n_epochs, n_channels, n_times) arrays; never write to them."""
+        size = size or self.chunk_size
+        spread = np.zeros(len(self.ch_names))
+        level = np.zeros(len(self.ch_names))
+        for first in range(0, len(self), size):
+            data = self._read(first, min(first + size, len(self)))
+            high, low = data.max(axis=2), data.min(axis=2)
+            self._refuse(
+                ~(np.isfinite(high) & np.isfinite(low)).all(axis=0),
+                "hold NaN or infinity",
+            )
+            spread = np.maximum(spread, (high - low).max(axis=0))
+            level = np.maximum(level, np.abs(high).max(axis=0))
+            yield data
+        types = np.array(self.info.get_channel_types())
+        for kind in set(types):
+            peers = types == kind
+            level[peers] = np.maximum(level[peers], np.median(spread[peers]))
+        self._refuse(spread <= _FLAT * level, "are flat")
+
+    @property
+    def chunk_size(self) -> int:
+        """Epochs in a chunk."""
+        return max(1, _CHUNK_VALUES // (len(self.ch_names) * self.n_times))
+
+    @property
+    def n_chunks(self) -> int:
+        """Chunks of the default size."""
+        return -(-len(self) // self.chunk_size)
+
+    def _refuse(self, faulty: np.ndarray, fault: str) -> None:
+        if faulty.any():
+            names = list_names(self.ch_names[row] for row in np.flatnonzero(faulty))
+            raise ValueError(
+                f"These channels {fault}: {names}. Add them to info['bads'], or "
+                "annotate the spans as bad."
+            )
+
+    def _take_epochs(self, tmin: float | None, tmax: float | None) -> None:
+        if not self.inst.preload:
+            # Rejection happens on reading, and must not alter the caller's object.
+            self.inst = self.inst.copy().drop_bad(verbose="error")
+        if len(self.inst.events) == 0:
+            raise ValueError(
+                "There are no epochs. See epochs.drop_log for why they were dropped."
+            )
+        first, stop = _sample_range(self.inst.times, self.sfreq, tmin, tmax)
+        self._window = slice(first, stop)
+        self.n_times = stop - first
+        self._check_length("Widen tmin and tmax")
+        self.events = self.inst.events.copy()
+        self.event_id = dict(self.inst.event_id)
+        metadata = self.inst.metadata
+        self.metadata = None if metadata is None else metadata.copy()
+
+    def _cut_raw(self, tmin: float | None, tmax: float | None, duration: float) -> None:
+        raw = self.inst
+        ends = np.array([0, raw.n_times - 1]) / self.sfreq
+        first, stop = _sample_range(ends, self.sfreq, tmin, tmax)
+        self.n_times = round(duration * self.sfreq)
+        self._check_length("Raise duration")
+        grid = np.arange(first, stop - self.n_times + 1, self.n_times)
+        good = np.zeros(len(grid), dtype=bool)
+        for start, end in good_spans(raw):
+            good |= (grid >= start) & (grid + self.n_times <= end)
+        if not good.any():
+            raise ValueError(
+                f"There are no epochs: no clean stretch of {duration:g} s lies in "
+                f"these {(stop - first) / self.sfreq:.3g} s. Use a longer recording, "
+                "a shorter duration or fewer bad annotations."
+            )
+        self.starts = grid[good]
+        self.events = np.zeros((good.sum(), 3), dtype=np.int64)
+        self.events[:, 0], self.events[:, 2] = self.starts + raw.first_samp, 1
+        self.event_id = {"1": 1}
+        self.metadata = None
+
+    def _check_length(self, remedy: str) -> None:
+        if self.n_times < _FEWEST_SAMPLES:
+            raise ValueError(
+                f"Epochs of {max(self.n_times, 0)} samples are too short. {remedy}."
+            )
+
+    def _read(self, first: int, stop: int) -> np.ndarray:
+        if self.starts is None:
+            data = self.inst.get_data(
+                item=slice(first, stop), copy=False, verbose="error"
+            )
+            if not np.array_equal(self._rows, np.arange(data.shape[1])):
+                data = data[:, self._rows]
+            data = data[..., self._window]
+        else:
+            starts = self.starts[first:stop]
+            runs = np.split(starts, np.flatnonzero(np.diff(starts) > self.n_times) + 1)
+            data = np.concatenate([self._read_run(run) for run in runs])
+        if np.iscomplexobj(data):
+            raise TypeError(
+                "The data are complex. Pass the recording from before apply_hilbert."
+            )
+        return data
+
+    def _read_run(self, starts: np.ndarray) -> np.ndarray:
+        data = self.inst.get_data(
+            self._rows,
+            start=int(starts[0]),
+            stop=int(starts[-1]) + self.n_times,
+            verbose="error",
+        )
+        return data.reshape(len(self._rows), len(starts), -1).swapaxes(0, 1)
+
+
+def _sample_range(
+    times: np.ndarray, sfreq: float, tmin: float | None, tmax: float | None
+) -> tuple[int, int]:
+    """Return the first sample and the one after the last, rounding as crop does."""
+    start = times[0] if tmin is None else check_number("tmin", tmin)
+    end = times[-1] if tmax is None else check_number("tmax", tmax)
+    first, last, final = (
+        round((t - times[0]) * sfreq) for t in (start, end, times[-1])
+    )
+    # One sample over is the usual way to say "to the end".
+    if not 0 <= first < last <= final + 1:
+        raise ValueError(
+            f"tmin and tmax ({start:g} to {end:g} s) must be in order and within the "
+            f"data, which run from {times[0]:g} to {times[-1]:g} s."
+        )
+    return first, min(last, final) + 1

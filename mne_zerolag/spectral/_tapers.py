@@ -1,0 +1,119 @@
+"""Tapered Fourier transforms of epochs."""
+
+import mne
+import numpy as np
+import scipy.fft
+
+from mne_zerolag.utils._checks import check_number, check_option, check_positive
+
+MODES = ("multitaper", "fourier")
+_DEFAULT_HALF_BANDWIDTH = 4.0
+
+
+def in_range(freqs: np.ndarray, fmin: float, fmax: float) -> np.ndarray:
+    """Mark frequencies from fmin to fmax, both included in spite of rounding."""
+    return (freqs >= fmin * (1 - 1e-9)) & (freqs <= fmax * (1 + 1e-9))
+
+
+class Tapering:
+    """Windows and frequencies, the same as mne-connectivity's in both modes.
+
+    The windows are scaled so that the sum over them of ``x_i conj(x_j)`` is a
+    one-sided spectral density.
+    """
+
+    def __init__(
+        self,
+        n_times: int,
+        sfreq: float,
+        fmin: float,
+        fmax: float,
+        mode: str = "multitaper",
+        bandwidth: float | None = None,
+    ) -> None:
+        check_option("mode", mode, MODES)
+        self.n_times, self.sfreq, self.mode = n_times, sfreq, mode
+        self.bins = _frequency_bins(n_times, sfreq, fmin, fmax)
+        self.freqs = scipy.fft.rfftfreq(n_times, 1 / sfreq)[self.bins]
+        if mode == "multitaper":
+            windows = _slepian_windows(n_times, sfreq, bandwidth)
+        elif bandwidth is None:
+            windows = np.hanning(n_times)[np.newaxis]
+        else:
+            raise ValueError("bandwidth is for mode='multitaper'. Leave it out.")
+        self.windows = windows * np.sqrt(2 / sfreq / (windows**2).sum())
+        self.n_tapers = len(windows)
+
+    def transform(self, data: np.ndarray) -> np.ndarray:
+        """Return (n_freqs, n_channels, n_epochs, n_tapers) Fourier coefficients."""
+        n_epochs, n_channels, _ = data.shape
+        shape = (len(self.freqs), n_channels, n_epochs, self.n_tapers)
+        coefficients = np.empty(shape, dtype=complex)
+        centred = data - data.mean(axis=-1, keepdims=True)
+        # Channel by channel, the tapered copy stays in the processor's cache.
+        for channel in range(n_channels):
+            tapered = centred[:, channel, np.newaxis] * self.windows
+            spectra = scipy.fft.rfft(tapered)[..., self.bins]
+            coefficients[:, channel] = spectra.transpose(2, 0, 1)
+        # 0 Hz and the Nyquist frequency have no negative twin.
+        if self.bins.start == 0:
+            coefficients[0] /= np.sqrt(2)
+        if 2 * (self.bins.stop - 1) == self.n_times:
+            coefficients[-1] /= np.sqrt(2)
+        return coefficients
+
+    def degrees_of_freedom(self, mask: np.ndarray) -> float:
+        """Count one epoch's independent real samples in a band of white noise."""
+        bins = np.arange(self.bins.start, self.bins.stop)[mask]
+        # The overlap of two tapered waves depends only on their distance in bins.
+        products = self.windows[:, np.newaxis] * self.windows
+        overlap = (np.abs(scipy.fft.fft(products)) ** 2).sum(axis=(0, 1))
+        apart = np.subtract.outer(bins, bins) % self.n_times
+        mirrored = np.add.outer(bins, bins) % self.n_times
+        total = len(bins) * (self.windows**2).sum()
+        return float(2 * total**2 / (overlap[apart] + overlap[mirrored]).sum())
+
+
+def check_enough_estimates(n_epochs: int, n_tapers: int) -> None:
+    """Refuse a single estimate, whose coherence is 1 whatever the data."""
+    if n_epochs * n_tapers < 2:
+        raise ValueError(
+            "One epoch with one taper always gives a coherence of 1. Use more "
+            "epochs, or mode='multitaper' with a wider bandwidth."
+        )
+
+
+def _frequency_bins(n_times: int, sfreq: float, fmin: float, fmax: float) -> slice:
+    fmin, fmax = check_number("fmin", fmin), check_number("fmax", fmax)
+    if not 0 <= fmin <= fmax:
+        raise ValueError(
+            f"fmin must lie between 0 and fmax, got {fmin:g} and {fmax:g} Hz."
+        )
+    if fmax > sfreq / 2:
+        raise ValueError(
+            f"{fmax:g} Hz is above the Nyquist frequency of this recording. Stay at "
+            f"or below {sfreq / 2:g} Hz."
+        )
+    bins = np.flatnonzero(in_range(scipy.fft.rfftfreq(n_times, 1 / sfreq), fmin, fmax))
+    if len(bins) == 0:
+        raise ValueError(
+            f"No frequency lies from {fmin:g} to {fmax:g} Hz: these epochs resolve "
+            f"steps of {sfreq / n_times:g} Hz. Widen the range or use longer epochs."
+        )
+    return slice(int(bins[0]), int(bins[-1]) + 1)
+
+
+def _slepian_windows(n_times: int, sfreq: float, bandwidth: float | None) -> np.ndarray:
+    half = _DEFAULT_HALF_BANDWIDTH
+    if bandwidth is not None:
+        half = check_positive("bandwidth", bandwidth) * n_times / (2 * sfreq)
+    if not 0.5 <= half < n_times / 2:
+        raise ValueError(
+            f"A bandwidth of {2 * half * sfreq / n_times:g} Hz does not fit epochs of "
+            f"{n_times} samples. Choose one from {sfreq / n_times:g} Hz to below "
+            f"{sfreq:g} Hz, or use longer epochs."
+        )
+    windows, concentrations = mne.time_frequency.dpss_windows(
+        n_times, half, int(2 * half), sym=False, low_bias=True
+    )
+    return windows * np.sqrt(concentrations)[:, np.newaxis]
