@@ -1,0 +1,216 @@
+"""A head model from the user's forward solution."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+
+from mne_zerolag.head._cache import Arrays
+from mne_zerolag.head._freesurfer import atlas_regions, find_skin, find_subject, to_mni
+from mne_zerolag.head._from_template import along
+from mne_zerolag.head._model import HeadModel, type_weights
+from mne_zerolag.head._regions import coarse_regions
+from mne_zerolag.head._template import cortex_arrays, template_trans
+from mne_zerolag.sensors._channels import (
+    channel_types,
+    known_positions,
+    list_names,
+    pick_info,
+    pick_names,
+    rows_by_name,
+)
+from mne_zerolag.utils._logging import logger
+
+
+def head_from_forward(
+    info: mne.Info,
+    forward: mne.Forward | str | Path,
+    subject: str | None = None,
+    subjects_dir: str | Path | None = None,
+) -> HeadModel:
+    """Return the model that a forward solution gives for the good channels."""
+    forward = load_forward(forward)
+    info = pick_info(info, _modelled_channels(info, forward))
+    rows = rows_by_name(info.ch_names, forward["sol"]["row_names"], "the forward model")
+    leadfield, free, normals = _leadfields(forward, rows, info)
+    subject = _subject_of(forward, subject)
+    folder = find_subject(subject, subjects_dir) if subjects_dir is not None else None
+    is_template = subject is not None and subject.startswith("fsaverage")
+
+    sources = np.array(forward["source_rr"], dtype=float)
+    in_mri = apply_trans(np.linalg.inv(forward["mri_head_t"]["trans"]), sources)
+    mni = in_mri if is_template else to_mni(folder, in_mri)
+    # Head frames are alike enough for names as coarse as these.
+    near_mni = apply_trans(template_trans(), sources) if mni is None else mni
+    sensors = pick_info(forward["info"], info.ch_names)
+    return HeadModel(
+        info=info,
+        kind="template" if is_template else "individual",
+        leadfield=leadfield,
+        free_leadfield=free,
+        source_positions=sources,
+        source_normals=normals,
+        source_mni=mni,
+        source_regions=atlas_regions(folder, forward["src"])
+        or coarse_regions(near_mni),
+        electrode_positions=_sensor_positions(sensors),
+        anatomy=_drawing(forward, info, folder),
+        settings={"origin": "forward", "subject": subject},
+    )
+
+
+def load_forward(forward: mne.Forward | str | Path) -> mne.Forward:
+    """Return a forward solution in the head frame, given as itself or as a file."""
+    if isinstance(forward, str | Path):
+        path = Path(forward).expanduser()
+        if not path.is_file():
+            raise FileNotFoundError(f"There is no forward solution at {path}.")
+        try:
+            forward = mne.read_forward_solution(path, verbose="error")
+        except MemoryError:
+            raise
+        except Exception as error:  # MNE raises many kinds on a foreign file
+            raise ValueError(
+                f"{path} is not a readable forward solution ({error}). Give a file "
+                "written by mne.write_forward_solution."
+            ) from error
+    if not isinstance(forward, mne.Forward):
+        raise TypeError(
+            "forward must be an mne.Forward, the path of one, or None, got "
+            f"{type(forward).__name__}."
+        )
+    if forward["coord_frame"] != FIFF.FIFFV_COORD_HEAD:
+        raise ValueError(
+            "The forward solution is not in the head frame. Compute it with "
+            "mne.make_forward_solution."
+        )
+    return forward
+
+
+def _modelled_channels(info: mne.Info, forward: mne.Forward) -> list[str]:
+    """Return the good channels of the types that the forward solution covers."""
+    covered = set(channel_types(forward["info"]).values())
+    types = channel_types(info)
+    good = pick_names(info)
+    names = [name for name in good if types[name] in covered]
+    if not names:
+        raise ValueError(
+            f"The forward solution is for {list_names(sorted(covered))} channels, and "
+            "the recording has no good ones. Give the one made for this recording."
+        )
+    if other := [name for name in good if types[name] not in covered]:
+        logger.info(f"The forward solution is not for the type of {list_names(other)}")
+    return names
+
+
+def _subject_of(forward: mne.Forward, subject: str | None) -> str | None:
+    own = forward["src"][0].get("subject_his_id")
+    if own and subject and own != subject:
+        raise ValueError(
+            f"The forward solution is of subject {own!r}, not {subject!r}. Leave "
+            "subject out, or give that subject's forward solution."
+        )
+    return own or subject
+
+
+def _leadfields(
+    forward: mne.Forward, rows: np.ndarray, info: mne.Info
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+    """Return fixed and free leadfields, and the orientations that link them."""
+    gain = forward["sol"]["data"][rows].astype(float)
+    if broken := [info.ch_names[r] for r in np.flatnonzero(~_usable_rows(gain))]:
+        raise ValueError(
+            f"The forward solution is zero or not finite for {list_names(broken)}. "
+            "Check the coregistration, or mark these channels as bad."
+        )
+    axes = np.array(forward["source_nn"], dtype=float)
+    if mne.forward.is_fixed_orient(forward):
+        return gain, _free_behind(forward, rows, gain, axes), axes
+    free = np.einsum(
+        "csa,sak->csk", gain.reshape(len(rows), -1, 3), axes.reshape(-1, 3, 3)
+    )
+    normals = _normals(forward, type_weights(info, gain)[:, None, None] * free)
+    return along(free, normals), free, normals
+
+
+def _usable_rows(gain: np.ndarray) -> np.ndarray:
+    return np.isfinite(gain).all(axis=1) & gain.any(axis=1)
+
+
+def _free_behind(
+    forward: mne.Forward, rows: np.ndarray, gain: np.ndarray, normals: np.ndarray
+) -> np.ndarray | None:
+    """Return the free solution that MNE keeps behind a fixed one, if they agree."""
+    try:
+        free = mne.convert_forward_solution(forward, verbose="error")["sol"]["data"]
+    except ValueError:
+        return None
+    if free.shape[1] != 3 * gain.shape[1]:
+        return None
+    free = free[rows].reshape(len(rows), -1, 3).astype(float)
+    error = np.abs(along(free, normals) - gain).max(axis=1)
+    return free if (error < 1e-4 * np.abs(gain).max(axis=1)).all() else None
+
+
+def _normals(forward: mne.Forward, free: np.ndarray) -> np.ndarray:
+    """Return surface normals, and in a volume the direction that sensors see best."""
+    spaces = forward["src"]
+    has_normal = np.repeat(
+        [_has_normals(space) for space in spaces], [space["nuse"] for space in spaces]
+    )
+    aligned = mne.convert_forward_solution(forward, surf_ori=True, verbose="error")
+    normals = np.array(aligned["source_nn"][2::3], dtype=float)
+    if not has_normal.all():
+        centred = free - free.mean(axis=0) if len(free) > 3 else free
+        strongest = np.linalg.eigh(np.einsum("csk,csl->skl", centred, centred))[1]
+        strongest = strongest[:, :, -1]
+        outward = forward["source_rr"] - forward["source_rr"].mean(axis=0)
+        strongest[np.sum(strongest * outward, axis=1) < 0] *= -1
+        normals[~has_normal] = strongest[~has_normal]
+    return normals
+
+
+def _has_normals(space: dict) -> bool:
+    # MNE gives every point of a grid the same placeholder.
+    normals = space["nn"][space["vertno"]]
+    return space["type"] == "surf" or not np.allclose(normals, normals[:1])
+
+
+def _sensor_positions(sensors: mne.Info) -> np.ndarray:
+    xyz = known_positions(sensors)
+    is_meg = np.isin(list(channel_types(sensors).values()), ("mag", "grad"))
+    if is_meg.any() and sensors["dev_head_t"] is not None:
+        xyz[is_meg] = apply_trans(sensors["dev_head_t"], xyz[is_meg])
+    return xyz
+
+
+def _drawing(forward: mne.Forward, info: mne.Info, folder: Path | None) -> Arrays:
+    drawing: Arrays = {}
+    surfaces = [space for space in forward["src"] if space["type"] == "surf"]
+    if surfaces:
+        drawing |= cortex_arrays([_decimated(space) for space in surfaces])
+    if (skin := find_skin(folder)) is not None:
+        drawing["skin_vertices"] = apply_trans(forward["mri_head_t"], skin.vertices)
+        drawing["skin_triangles"] = skin.triangles
+    cardinal = {
+        point["ident"]: point["r"]
+        for point in info["dig"] or []
+        if point["kind"] == FIFF.FIFFV_POINT_CARDINAL
+    }
+    if len(cardinal) == 3:
+        drawing["fiducials"] = np.array([cardinal[k] for k in sorted(cardinal)], float)
+    return drawing
+
+
+def _decimated(space: dict) -> dict:
+    """Return a surface source space on its own coarse triangles, if it has them."""
+    if space["use_tris"] is None:
+        return space
+    kept = np.union1d(space["use_tris"], space["vertno"])
+    return {
+        "rr": space["rr"][kept],
+        "tris": np.searchsorted(kept, space["use_tris"]),
+        "vertno": np.searchsorted(kept, space["vertno"]),
+    }

@@ -1,0 +1,275 @@
+"""The head model: what each source gives at each channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+
+from mne_zerolag.head._eloreta import eloreta_kernel
+from mne_zerolag.head._mesh import Mesh
+from mne_zerolag.head._potentials import electrode_info
+from mne_zerolag.head._template import (
+    template_bem,
+    template_source_space,
+    template_trans,
+)
+from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.sensors._channels import pick_info, rows_by_name
+from mne_zerolag.sensors._references import Reference, channel_operator
+from mne_zerolag.utils._checks import check_positive
+from mne_zerolag.utils._html import html_table
+from mne_zerolag.utils._logging import Verbose, verbose
+
+
+class Surfaces(NamedTuple):
+    """What there is to draw of a head, in the head frame; ``None`` where unknown."""
+
+    scalp: Mesh | None
+    cortex: Mesh | None
+    cortex_sources: np.ndarray | None
+    fiducials: np.ndarray | None
+
+
+@dataclass(eq=False, repr=False)
+class HeadModel(StoredResult):
+    """What each source gives at each channel. Made by :func:`make_head_model`.
+
+    Positions are in metres and in the head frame.
+
+    Attributes
+    ----------
+    info : mne.Info
+        The channels, with the positions that the recording gives them.
+    kind : str
+        ``"template"`` or ``"individual"``.
+    leadfield : ndarray, shape (n_channels, n_sources)
+        Signal per unit dipole moment (V/Am for EEG) along each source's normal,
+        without reference or projectors.
+    free_leadfield : ndarray, shape (n_channels, n_sources, 3) | None
+        The same for moments along x, y and z, if the forward model has them.
+    source_positions : ndarray, shape (n_sources, 3)
+        Where the sources are.
+    source_normals : ndarray, shape (n_sources, 3)
+        Their unit orientations.
+    source_mni : ndarray, shape (n_sources, 3) | None
+        Their MNI coordinates in metres, if known.
+    source_regions : list of str
+        A name for the place of each. Without an atlas these are coarse: a side and
+        part of a lobe.
+    electrode_positions : ndarray, shape (n_channels, 3)
+        Where the model has the sensors: on its own scalp, for the template.
+    anatomy : dict
+        The arrays behind :meth:`surfaces`.
+    settings : dict
+        How the model was made.
+    """
+
+    info: mne.Info
+    kind: str
+    leadfield: np.ndarray
+    free_leadfield: np.ndarray | None
+    source_positions: np.ndarray
+    source_normals: np.ndarray
+    source_mni: np.ndarray | None
+    source_regions: list[str]
+    electrode_positions: np.ndarray
+    anatomy: dict[str, np.ndarray] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channel of each row of the leadfield."""
+        return list(self.info.ch_names)
+
+    def pick(self, ch_names: Sequence[str]) -> "HeadModel":
+        """Return the model for some of its channels.
+
+        Parameters
+        ----------
+        ch_names : list of str
+            The channels, in the order wanted.
+
+        Returns
+        -------
+        head : HeadModel
+            A new model; this one is unchanged.
+        """
+        rows = rows_by_name(ch_names, self.ch_names, "the head model")
+        free = self.free_leadfield
+        return replace(
+            self,
+            info=pick_info(self.info, ch_names),
+            leadfield=self.leadfield[rows],
+            free_leadfield=None if free is None else free[rows],
+            electrode_positions=self.electrode_positions[rows],
+            settings=dict(self.settings),
+        )
+
+    def inverse_kernel(
+        self, reference: Reference = "average", *, lambda2: float = 1 / 9
+    ) -> np.ndarray:
+        """Compute the eLORETA inverse, for equal noise in all channels of a type.
+
+        Parameters
+        ----------
+        reference : None | "average" | "scd" | Laplacian
+            The reference of the data that the kernel will be applied to. The
+            projectors in ``info`` are taken into account too.
+        lambda2 : float
+            Regularisation, as in :func:`mne.minimum_norm.apply_inverse`.
+
+        Returns
+        -------
+        kernel : ndarray, shape (n_sources, n_channels)
+            Takes channels to dipole moments in Am.
+        """
+        gain = channel_operator(self.info, reference) @ self.leadfield
+        weights = type_weights(self.info, gain)
+        lambda2 = check_positive("lambda2", lambda2)
+        return eloreta_kernel(weights[:, np.newaxis] * gain, lambda2) * weights
+
+    def leadfield_correlation(self, reference: Reference = "average") -> np.ndarray:
+        """Correlate the leadfields of each two channels over the sources.
+
+        Independent sources of equal power give nearly this correlation between
+        the channels.
+
+        Parameters
+        ----------
+        reference : None | "average" | "scd" | Laplacian
+            Applied to the leadfield first, with the projectors in ``info``.
+
+        Returns
+        -------
+        correlation : ndarray, shape (n_channels, n_channels)
+            Pearson's correlation.
+        """
+        return np.corrcoef(channel_operator(self.info, reference) @ self.leadfield)
+
+    def surfaces(self) -> Surfaces:
+        """Return the head's surfaces, for drawing.
+
+        Returns
+        -------
+        surfaces : named tuple
+            ``scalp`` and ``cortex`` are ``(vertices, triangles)``,
+            ``cortex_sources`` is the source nearest to each vertex of the cortex,
+            and ``fiducials`` holds LPA, nasion and RPA. Unknown ones are ``None``.
+        """
+        scalp, cortex = (
+            Mesh(self.anatomy[f"{name}_vertices"], self.anatomy[f"{name}_triangles"])
+            if f"{name}_vertices" in self.anatomy
+            else None
+            for name in ("skin", "cortex")
+        )
+        get = self.anatomy.get
+        return Surfaces(scalp, cortex, get("cortex_sources"), get("fiducials"))
+
+    def to_forward(self) -> mne.Forward:
+        """Compute the built-in template as an MNE forward solution.
+
+        This solves the conductor afresh, which takes several seconds.
+
+        Returns
+        -------
+        forward : mne.Forward
+            Free orientations, on the surfaces of fsaverage5.
+        """
+        if self.settings.get("origin") != "template":
+            raise ValueError(
+                "Only the built-in template can be exported. For your own anatomy, "
+                "use the forward solution from mne.make_forward_solution."
+            )
+        return mne.make_forward_solution(
+            electrode_info(self.ch_names, self.electrode_positions),
+            template_trans(),
+            template_source_space(),
+            template_bem(),
+            meg=False,
+            verbose="error",
+        )
+
+    def __repr__(self) -> str:
+        n_channels, n_sources = self.leadfield.shape
+        return f"<HeadModel | {self.kind}, {n_channels} channels, {n_sources} sources>"
+
+    def _repr_html_(self) -> str:
+        n_channels, n_sources = self.leadfield.shape
+        rows = {"Kind": self.kind, "Channels": n_channels, "Sources": n_sources}
+        return html_table(rows | self.settings, "HeadModel")
+
+
+def type_weights(info: mne.Info, gain: np.ndarray) -> np.ndarray:
+    """Return a factor per channel that brings all types to the size of the first."""
+    types = np.array(info.get_channel_types())
+    power = np.einsum("cs,cs->c", gain, gain)
+    sizes = np.sqrt([power[types == kind].mean() for kind in types])
+    return sizes[0] / sizes if len(set(types)) > 1 else np.ones(len(types))
+
+
+@verbose
+def make_head_model(
+    info: mne.Info,
+    forward: mne.Forward | str | Path | None = None,
+    *,
+    subject: str | None = None,
+    subjects_dir: str | Path | None = None,
+    trans: mne.Transform | str | Path | None = None,
+    verbose: Verbose = None,
+) -> HeadModel:
+    """Make the head model for a recording's good channels.
+
+    With ``info`` alone this fits the EEG cap to a built-in three-layer template. The
+    first call solves the template and caches it for all caps.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The recording's channels. EEG channels need positions, unless ``forward``
+        is given.
+    forward : mne.Forward | path-like | None
+        Your own forward solution: EEG, MEG or both, on a surface or in a volume,
+        with fixed or free orientations. It is joined to ``info`` by channel name.
+    subject : str | None
+        A FreeSurfer subject with BEM surfaces, to use in place of the template.
+    subjects_dir : path-like | None
+        FreeSurfer's folder of subjects. With ``forward`` it only supplies region
+        names, MNI coordinates and the scalp.
+    trans : mne.Transform | path-like | None
+        The coregistration of ``info`` with ``subject``.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    head : HeadModel
+        The model.
+    """
+    # The builders need the class above.
+    from mne_zerolag.head._from_forward import head_from_forward
+    from mne_zerolag.head._from_subject import head_from_subject
+    from mne_zerolag.head._from_template import head_from_template
+
+    check_info(info)
+    if forward is not None:
+        if trans is not None:
+            raise ValueError("A forward solution has its own trans. Give only one.")
+        return head_from_forward(info, forward, subject, subjects_dir)
+    if subject is not None:
+        return head_from_subject(info, subject, subjects_dir, trans)
+    if subjects_dir is not None or trans is not None:
+        raise ValueError(
+            "subjects_dir and trans need a subject. Leave them out for the template."
+        )
+    return head_from_template(info)
+
+
+def check_info(info: object) -> None:
+    """Refuse anything but an ``mne.Info``."""
+    if not isinstance(info, mne.Info):
+        raise TypeError(
+            f"info must be an mne.Info such as raw.info, got {type(info).__name__}."
+        )

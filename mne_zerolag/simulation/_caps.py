@@ -1,0 +1,28 @@
+"""Caps to simulate on."""
+
+from functools import lru_cache
+
+import mne
+
+from mne_zerolag.head._model import check_info
+
+DEFAULT_CAP = "biosemi64"
+
+_TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+_DEFAULT_SFREQ = 256.0
+
+
+def cap_info(cap: mne.Info | str) -> mne.Info:
+    """Return an info as it is, or the one for a montage's name or ``"10-20"``."""
+    if isinstance(cap, str):
+        return _montage_info(cap).copy()
+    check_info(cap)
+    return cap
+
+
+@lru_cache(maxsize=4)
+def _montage_info(name: str) -> mne.Info:
+    is_clinical = name == "10-20"
+    montage = mne.channels.make_standard_montage(DEFAULT_CAP if is_clinical else name)
+    names = _TEN_TWENTY.split() if is_clinical else montage.ch_names
+    return mne.create_info(names, _DEFAULT_SFREQ, "eeg").set_montage(montage)

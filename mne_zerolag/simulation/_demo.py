@@ -1,0 +1,34 @@
+"""The recording behind the demo."""
+
+import mne
+import numpy as np
+
+from mne_zerolag.head._template import CONDUCTIVITY
+from mne_zerolag.simulation._coupling import Coupling
+from mne_zerolag.simulation._recording import simulate_recording
+from mne_zerolag.simulation._truth import GroundTruth
+from mne_zerolag.simulation._wrong_head import make_wrong_head
+from mne_zerolag.utils._checks import Rng, resolve_seed
+
+DEMO_COUPLINGS = (
+    Coupling(
+        sources=[(-0.040, -0.022, 0.056), (0.040, -0.022, 0.056)],
+        band=(8.0, 13.0),
+        correlation=-0.8,
+        strength=0.3,
+    ),
+)
+
+
+def demo_recording(rng: Rng = 0) -> tuple[mne.io.RawArray, GroundTruth]:
+    """Simulate two minutes with the two hand areas in antiphase at 8-13 Hz."""
+    random = np.random.default_rng(resolve_seed(rng))
+    # The template's conductivities spare the first run a second conductor to solve.
+    head = make_wrong_head(conductivity=CONDUCTIVITY, rng=random)
+    return simulate_recording(
+        duration=120.0,
+        power="uneven",
+        couplings=DEMO_COUPLINGS,
+        true_head=head,
+        rng=random,
+    )

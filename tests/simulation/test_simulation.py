@@ -1,0 +1,236 @@
+import mne
+import numpy as np
+import pytest
+from mne.transforms import apply_trans
+from scipy import signal
+
+import mne_zerolag as zl
+from mne_zerolag.head._potentials import electrode_info
+from mne_zerolag.head._template import CONDUCTIVITY
+from mne_zerolag.simulation._background import spread_into_patches
+from mne_zerolag.simulation._caps import cap_info
+from mne_zerolag.simulation._conditions import simulate_condition
+from mne_zerolag.simulation._coupling import locate
+from mne_zerolag.simulation._demo import demo_recording
+
+SFREQ = 128.0
+NO_ERROR = {"cap_shift": 0, "electrode_jitter": 0, "orientation_error": 0}
+
+
+@pytest.fixture(scope="module")
+def head():
+    return zl.make_head_model(cap_info("10-20"))
+
+
+def simulate(**options):
+    return zl.simulate_recording("10-20", **{"sfreq": SFREQ, "rng": 0} | options)
+
+
+def in_band(data, low=8, high=13):
+    coefficients = np.fft.rfft(data - data.mean(axis=0))
+    freqs = np.fft.rfftfreq(data.shape[1], 1 / SFREQ)
+    return coefficients[:, (freqs >= low) & (freqs <= high)]
+
+
+def power(values):
+    return np.mean(np.abs(values) ** 2)
+
+
+def test_covariance_is_that_of_independent_sources(head):
+    raw, truth = simulate(duration=600, power="uneven", sensor_noise=0)
+    gain = head.leadfield - head.leadfield.mean(axis=0)
+    values = in_band(raw.get_data(), 25, 60)
+    found = (values @ values.conj().T).real
+    expected = gain * truth.source_power[0] @ gain.T
+    np.testing.assert_allclose(
+        found / found.trace(), expected / expected.trace(), atol=2e-3
+    )
+
+
+def test_spectrum_and_posterior_alpha():
+    raw, _ = simulate(duration=300, power="uneven", sensor_noise=0)
+    data = raw.get_data()
+    ratio = power(in_band(data, 19, 21)) / power(in_band(data, 39, 41))
+    assert ratio == pytest.approx(2, rel=0.1)
+    assert power(in_band(data, 9.5, 10.5)) > 2.5 * power(in_band(data, 5.5, 6.5))
+    peak = in_band(data).var(axis=1) / in_band(data, 20, 30).var(axis=1)
+    assert raw.ch_names[peak.argmax()] in ("O1", "O2")
+    assert 3e-6 < data.std() < 50e-6
+
+
+def test_strength_and_noise_are_shares_of_the_background():
+    quiet = simulate(duration=300, sensor_noise=0)[0].get_data()
+    noisy = simulate(duration=300, sensor_noise=0.2)[0].get_data()
+    raw, truth = simulate(duration=300, sensor_noise=0, couplings=[zl.Coupling()])
+    background = power(in_band(quiet))
+    assert power(in_band(noisy - quiet)) / background == pytest.approx(0.2, rel=0.15)
+    pair = truth.couplings.loc[0, ["source1", "source2"]].to_numpy(int)
+    parts = truth.head.leadfield.T[pair, :, None] * truth.signals[0, :, None]
+    np.testing.assert_allclose(raw.get_data(), quiet + parts.sum(axis=0), atol=1e-15)
+    for part in parts:
+        assert power(in_band(part)) / background == pytest.approx(0.1, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, -0.7),
+        ({"correlation": 0.9, "phase": 1.0}, 0.9 * np.exp(1j)),
+        ({"correlation": 1, "delay": 0.01}, np.exp(0.63j)),
+    ],
+)
+def test_planted_coherency(options, expected):
+    coupling = zl.Coupling(sources=(10, 5000), **options)
+    first, second = simulate(duration=600, couplings=[coupling])[1].signals[0]
+    # SciPy conjugates its first argument.
+    cross, one, two = (
+        signal.csd(a, b, SFREQ, nperseg=128)[1][10]
+        for a, b in [(second, first), (first, first), (second, second)]
+    )
+    assert abs(cross / np.sqrt(one * two) - expected) < 0.06
+
+
+def test_episodes():
+    coupling = zl.Coupling(correlation=1, episode_duration=0.5, episode_share=0.25)
+    raw, truth = simulate(duration=200, couplings=[coupling])
+    inside = np.zeros(raw.n_times, bool)
+    for onset in truth.episodes.onset_s:
+        inside |= (raw.times >= onset) & (raw.times < onset + 0.5)
+    assert inside.mean() == pytest.approx(0.25)
+    assert np.corrcoef(truth.signals[0][:, inside])[0, 1] > 0.9
+    assert abs(np.corrcoef(truth.signals[0][:, ~inside])[0, 1]) < 0.1
+
+
+def test_mirrored_pairs_come_from_the_whole_cortex(head):
+    rng = np.random.default_rng(0)
+    pairs = np.array([locate(zl.Coupling(), head, rng) for _ in range(200)])
+    first, second = head.source_mni[pairs.T]
+    assert np.linalg.norm(first * [-1, 1, 1] - second, axis=1).max() < 0.012
+    assert 0.03 <= np.linalg.norm(first - second, axis=1).min() < 0.035
+    visibility = head.leadfield.std(axis=0)
+    assert 0.3 < np.mean(visibility[pairs] < np.median(visibility)) < 0.7
+
+
+def test_patches_stay_on_their_side_with_the_stated_width(head):
+    chosen = np.arange(0, 4098, 100)
+    # The response at single sources, so rows hold what reaches each of them.
+    reach = spread_into_patches(one_hot(chosen), head, 0.01)
+    assert not reach[:, 4098:].any()
+    apart = head.source_positions[chosen, None] - head.source_positions
+    spread = np.sum(reach * np.sum(apart**2, axis=2)) / reach.sum()
+    # Folds make straight distances shorter than those along the cortex.
+    assert 0.007 < np.sqrt(spread / 2) < 0.0105
+
+
+def one_hot(sources):
+    return (sources[:, None] == np.arange(8196)).astype(float)
+
+
+def test_seed_epochs_and_saving(tmp_path):
+    raw, truth = simulate(duration=3, couplings=[zl.Coupling()], rng=None)
+    options = {"couplings": [zl.Coupling()], "rng": truth.settings["seed"]}
+    epochs, _ = simulate(duration=3, epochs=True, **options)
+    np.testing.assert_array_equal(np.hstack(epochs.get_data()), raw.get_data())
+    truth.save(tmp_path / "truth-zerolag.h5")
+    assert zl.read_zerolag(tmp_path / "truth-zerolag.h5").couplings.equals(
+        truth.couplings
+    )
+
+
+def test_a_recordings_cap_is_left_unchanged():
+    info = cap_info("10-20")
+    info["bads"] = ["Cz"]
+    before = info.copy()
+    wrong = zl.make_wrong_head(info, conductivity=CONDUCTIVITY, rng=0)
+    raw, _ = zl.simulate_recording(info, duration=2, true_head=wrong)
+    assert mne.utils.object_diff(info, before) == ""
+    assert raw.ch_names == [name for name in info.ch_names if name != "Cz"]
+    np.testing.assert_array_equal(raw.info["chs"][0]["loc"], info["chs"][0]["loc"])
+
+
+def test_wrong_head_has_the_stated_errors(head):
+    def wrong(**errors):
+        options = NO_ERROR | {"conductivity": CONDUCTIVITY} | errors
+        return zl.make_wrong_head("10-20", **options, rng=0)
+
+    def moved(other):
+        apart = other.electrode_positions - head.electrode_positions
+        return np.linalg.norm(apart, axis=1)
+
+    np.testing.assert_allclose(wrong().leadfield, head.leadfield, atol=1e-3)
+    top = head.ch_names.index("Cz")
+    assert moved(wrong(cap_shift=0.005))[top] == pytest.approx(0.005, rel=0.15)
+    jitter = moved(wrong(electrode_jitter=0.003))
+    assert np.sqrt(np.mean(jitter**2) / 2) == pytest.approx(0.003, rel=0.3)
+    cosines = np.sum(
+        wrong(orientation_error=0.3).source_normals * head.source_normals, 1
+    )
+    assert np.sqrt(np.mean(np.arccos(cosines) ** 2)) == pytest.approx(0.3, rel=0.03)
+    leaky = wrong(conductivity=(0.3, 0.015, 0.3)).leadfield
+    assert 1.2 < leaky.std(axis=0).mean() / head.leadfield.std(axis=0).mean() < 2
+
+
+def test_another_skull_equals_mne_forward(head, data_dir):
+    path = data_dir / "sample_bem" / "sample-1280-1280-1280-bem.fif"
+    other = zl.make_wrong_head(
+        "10-20", conductivity=CONDUCTIVITY, bem=path, **NO_ERROR, rng=0
+    )
+    surfaces = mne.read_bem_surfaces(path)
+    # The scalp only moved rigidly, so its vertices give the way back to the file.
+    placed = np.c_[other.surfaces().scalp.vertices, np.ones(642)]
+    back = np.linalg.lstsq(placed, np.c_[surfaces[0]["rr"], np.ones(642)])[0].T
+    trans = mne.Transform("head", "mri", back)
+    sources = apply_trans(trans, other.source_positions[::80])
+    normals = apply_trans(trans, other.source_normals[::80], move=False)
+    forward = mne.make_forward_solution(
+        electrode_info(other.ch_names, other.electrode_positions),
+        trans,
+        mne.setup_volume_source_space(pos={"rr": sources, "nn": normals}),
+        mne.make_bem_solution(surfaces),
+    )
+    expected = zl.make_head_model(other.info, forward).leadfield
+    np.testing.assert_allclose(
+        other.leadfield[:, ::80], expected, atol=1e-3 * np.abs(expected).max()
+    )
+    ours, template = (h.leadfield - h.leadfield.mean(axis=0) for h in (other, head))
+    assert 0.9 < np.corrcoef(ours.ravel(), template.ravel())[0, 1] < 0.999
+
+
+@pytest.mark.parametrize(
+    ("name", "rank"),
+    [("uneven", 19), ("ica_removed", 17), ("interpolated", 18), ("ssp", 17)],
+)
+def test_cleaning_really_lowers_the_rank(name, rank):
+    raw, truth = simulate_condition(name, 0, "10-20", duration=20)
+    data = raw.get_data()
+    sizes = np.linalg.svd(data - data.mean(axis=1, keepdims=True), compute_uv=False)
+    assert np.sum(sizes > 1e-6 * sizes[0]) == rank
+    assert truth.couplings.empty
+
+
+def test_demo_says_what_it_is():
+    raw, truth = demo_recording()
+    assert "Simulated" in raw.info["description"]
+    assert list(truth.couplings.loc[0, ["region1", "region2"]]) == [
+        "left central",
+        "right central",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"power": "odd"}, "power must be"),
+        ({"power": np.ones(3)}, "8196 finite"),
+        ({"patches": 10}, "between 0 and 0.05 m"),
+        ({"duration": 0.5, "epochs": True}, "too short"),
+        ({"couplings": [zl.Coupling(band=(60, 80))]}, "does not fit"),
+        ({"couplings": [zl.Coupling(sources=(1, 1))]}, "Both sources"),
+        ({"couplings": [zl.Coupling(sources=(1, 9000))]}, "below 8196"),
+        ({"couplings": [zl.Coupling(sources=[(40, 0, 50), (-40, 0, 50)])]}, "metres"),
+        ({"couplings": [zl.Coupling(episode_duration=90)]}, "cannot fill"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(ValueError, match=message):
+        simulate(**options)
