@@ -1,0 +1,114 @@
+"""The interface that every null model has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mne_zerolag.head._model import HeadModel
+from mne_zerolag.surrogates._recording import PreparedRecording
+
+
+@dataclass(frozen=True)
+class Draws:
+    """A batch of surrogates.
+
+    Attributes
+    ----------
+    spectra : (n_draws, n_bands, n, n) complex cross-spectra
+    baselines : the same shape, real: the null's model refitted to each, if it has one
+    """
+
+    spectra: np.ndarray
+    baselines: np.ndarray | None = None
+
+
+class Null(ABC):
+    """A null model: fitted to a recording on construction, then drawn from.
+
+    A subclass works on the recording's cleaned signals and implements ``_draw`` and
+    ``draw_signals``. Listing it in ``_registry.NULLS`` makes it available everywhere.
+    """
+
+    #: Whether it needs a head model.
+    needs_head: ClassVar[bool] = True
+    #: What a rejection says, in plain words.
+    meaning: ClassVar[str]
+    #: What it does not say, and how often the null was measured to be wrong.
+    caveat: ClassVar[str]
+
+    def __init__(
+        self,
+        recording: PreparedRecording,
+        head: HeadModel | None,
+        head_error: str | float = "auto",
+    ) -> None:
+        self.recording = recording
+        self.ch_names, self.bands = recording.ch_names, recording.bands
+        self._head = head
+        self.has_head = head is not None
+        #: The allowance for a wrong head, in nulls that make one.
+        self.head_error: float | None = None
+
+    @property
+    def head(self) -> HeadModel:
+        """The head model."""
+        if self._head is None:
+            raise ValueError(f"{type(self).__name__} was given no head model.")
+        return self._head
+
+    @property
+    def cleaned_baseline(self) -> np.ndarray | None:
+        """The (n_bands, n, n) model fitted to the recording, if this null fits one."""
+        return None
+
+    @property
+    def observed(self) -> np.ndarray:
+        """The recording's (n_bands, n, n) cross-spectra, in the test's reference."""
+        return self.recording.referenced(self.recording.csd)
+
+    @property
+    def baseline(self) -> np.ndarray | None:
+        """The fitted model, in the test's reference."""
+        baseline = self.cleaned_baseline
+        return None if baseline is None else self.recording.referenced(baseline)
+
+    def draw_cleaned(
+        self, n_surrogates: int, seed: int, head_seed: int | None = None
+    ) -> Iterator[Draws]:
+        """Yield batches of surrogates, ``n_surrogates`` in all.
+
+        Nulls that vary the head give surrogate k the same head error in every
+        recording that is drawn with the same ``head_seed``.
+        """
+        rng = np.random.default_rng(seed)
+        for first in range(0, n_surrogates, self.batch_size):
+            indices = range(first, min(first + self.batch_size, n_surrogates))
+            yield self._draw(indices, rng, seed if head_seed is None else head_seed)
+
+    def draw_spectra(
+        self, n_surrogates: int, seed: int, head_seed: int | None = None
+    ) -> Iterator[Draws]:
+        """Yield the batches of ``draw_cleaned`` in the test's reference."""
+        return map(self.referenced, self.draw_cleaned(n_surrogates, seed, head_seed))
+
+    def referenced(self, draws: Draws) -> Draws:
+        """Put cleaned surrogates in the test's reference."""
+        apply = self.recording.referenced
+        baselines = None if draws.baselines is None else apply(draws.baselines)
+        return Draws(apply(draws.spectra), baselines)
+
+    @property
+    def batch_size(self) -> int:
+        """Surrogates in a batch."""
+        return int(np.clip(2**21 // self.recording.csd.size, 1, 25))
+
+    @abstractmethod
+    def _draw(self, indices: range, rng: np.random.Generator, head_seed: int) -> Draws:
+        """Return the surrogates with these numbers, as cleaned cross-spectra."""
+
+    @abstractmethod
+    def draw_signals(self, rng: np.random.Generator) -> np.ndarray:
+        """Return one cleaned surrogate, shaped like ``recording.signals()``."""

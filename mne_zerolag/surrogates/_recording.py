@@ -1,0 +1,187 @@
+"""A recording reduced to what every null model needs."""
+
+from functools import cached_property
+
+import mne
+import numpy as np
+
+from mne_zerolag.connectivity._zerolag import check_power
+from mne_zerolag.head._model import HeadModel
+from mne_zerolag.sensors._channels import Picks, channel_types, pick_names, rows_by_name
+from mne_zerolag.sensors._references import (
+    Reference,
+    check_reference,
+    projector_matrix,
+    reference_matrix,
+)
+from mne_zerolag.spectral._bands import (
+    Bands,
+    band_masks,
+    band_tapering_range,
+    resolve_bands,
+)
+from mne_zerolag.spectral._cross_spectra import mix, powers, sum_of_products
+from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
+from mne_zerolag.spectral._tapers import Tapering, check_enough_estimates
+from mne_zerolag.surrogates._subspace import Subspace, find_subspace
+from mne_zerolag.utils._limits import require_memory
+from mne_zerolag.utils._progress import track
+
+# Stretches whose scatter tells how steady the recording is.
+_N_BLOCKS = 20
+_FEWEST_CHANNELS = 4
+
+
+def modelled_names(info: mne.Info, picks: Picks, head: HeadModel | None) -> list[str]:
+    """Return the channels that a null models: all good ones of the picked type."""
+    types = channel_types(info)
+    picked = pick_names(info, picks)
+    kinds = {types[name] for name in picked}
+    if picks is None:
+        kinds = {
+            next(kind for kind in _preferred(head) + sorted(kinds) if kind in kinds)
+        }
+        picked = [name for name in picked if types[name] in kinds]
+    if len(kinds) > 1:
+        raise ValueError(
+            f"A null models one type of channel at a time, got {sorted(kinds)}. "
+            "Choose one with picks."
+        )
+    names = pick_names(info, [name for name in types if types[name] in kinds])
+    if head is not None:
+        rows_by_name(picked, head.ch_names, "the head model")
+        names = [name for name in names if name in head.ch_names]
+    if len(names) < _FEWEST_CHANNELS:
+        raise ValueError(
+            f"A null needs at least {_FEWEST_CHANNELS} good channels, got "
+            f"{len(names)}. Use compute_zerolag to look at so few."
+        )
+    return names
+
+
+def _preferred(head: HeadModel | None) -> list[str]:
+    return ["eeg"] if head is None else head.info.get_channel_types(unique=True)
+
+
+class PreparedRecording:
+    """Band cross-spectra of a recording, and the linear steps that shaped them.
+
+    Nulls work on *cleaned* signals: projectors applied and, unless ``reference`` is
+    None, the common mode removed. ``referenced`` then gives the user's reference.
+
+    Attributes
+    ----------
+    csd : (n_bands, n, n) complex, of the cleaned signals
+    blocks : (n_blocks, n_bands, n, n) real, the same for equal stretches of time
+    covariance : (n, n), of the cleaned signals over all frequencies
+    projector : (n, n), from recorded to cleaned signals
+    subspace : what the projector and any earlier cleaning left
+    """
+
+    def __init__(
+        self,
+        inst: Recording,
+        names: list[str],
+        *,
+        bands: Bands | None = None,
+        reference: Reference = "auto",
+        tmin: float | None = None,
+        tmax: float | None = None,
+        duration: float = 1.0,
+        mode: str = "multitaper",
+        bandwidth: float | None = None,
+    ) -> None:
+        check_recording_type(inst)
+        self.segments = segments = Segments(inst, names, tmin, tmax, duration)
+        self.info, self.ch_names = segments.info, segments.ch_names
+        self.channel_type = self.info.get_channel_types()[0]
+        if isinstance(reference, str) and reference == "auto":
+            reference = "average" if self.channel_type == "eeg" else None
+        self.reference = check_reference(reference)
+        self.bands = resolve_bands(bands, self.info)
+        fmin, fmax = band_tapering_range(self.bands, segments.n_times, segments.sfreq)
+        self.tapering = Tapering(
+            segments.n_times, segments.sfreq, fmin, fmax, mode, bandwidth
+        )
+        check_enough_estimates(len(segments), self.tapering.n_tapers)
+        self.masks = band_masks(self.tapering.freqs, self.bands)
+        self.projector = projector_matrix(self.info, average=self.reference is not None)
+        self._reference_matrix = reference_matrix(self.info, self.reference)
+        self._accumulate()
+        check_power(powers(self.referenced(self.csd)), self.info)
+
+    @cached_property
+    def subspace(self) -> Subspace:
+        """The dimensions that the cleaned signals occupy."""
+        n_samples = len(self.segments) * (self.segments.n_times - 1)
+        return find_subspace(
+            self._recorded_covariance, self.projector, self.info, n_samples
+        )
+
+    @cached_property
+    def degrees_of_freedom(self) -> np.ndarray:
+        """Independent real samples in each band, were the signals steady and white."""
+        each = [self.tapering.degrees_of_freedom(mask) for mask in self.masks]
+        return len(self.segments) * np.array(each)
+
+    def referenced(self, csd: np.ndarray) -> np.ndarray:
+        """Put (..., n, n) cross-spectra of cleaned signals in the user's reference."""
+        if isinstance(self.reference, str | None):
+            return csd
+        return mix(self._reference_matrix, csd)
+
+    def gain(self, head: HeadModel) -> np.ndarray:
+        """Return the (n, n_sources) leadfield, cleaned as the signals were."""
+        rows = rows_by_name(self.ch_names, head.ch_names, "the head model")
+        return self.subspace.operator @ head.leadfield[rows]
+
+    @property
+    def signal_shape(self) -> tuple[int, ...]:
+        """The shape of ``signals()``; refused if several would not fit in memory."""
+        inst = self.segments.inst
+        epochs = (len(inst.events),) if isinstance(inst, mne.BaseEpochs) else ()
+        shape = (*epochs, len(self.ch_names), len(inst.times))
+        require_memory(
+            32 * np.prod(shape, dtype=float),
+            "surrogate signals of this recording",
+            "Crop it, or use surrogate_test, which needs no signals",
+        )
+        return shape
+
+    def signals(self) -> np.ndarray:
+        """Return all cleaned samples: (n, n_times), or (n_epochs, n, n_times)."""
+        signals = np.empty(self.signal_shape)
+        recorded = self.segments.inst.get_data(self.ch_names, verbose="error")
+        return np.matmul(self.projector, recorded, out=signals)
+
+    def _accumulate(self) -> None:
+        segments, n_channels = self.segments, len(self.ch_names)
+        n_blocks = min(_N_BLOCKS, len(segments))
+        shape = (len(self.bands), n_channels, n_channels)
+        require_memory(
+            8.0 * (n_blocks + 4) * np.prod(shape, dtype=float),
+            f"{len(self.bands)} bands of {n_channels} channels",
+            "Ask for fewer bands",
+        )
+        csd, blocks = np.zeros(shape, dtype=complex), np.zeros((n_blocks, *shape))
+        covariance = np.zeros(shape[1:])
+        block_of = np.arange(len(segments)) * n_blocks // len(segments)
+        done = 0
+        for data in track(segments.chunks(), "Cross-spectra", segments.n_chunks):
+            centred = data - data.mean(axis=-1, keepdims=True)
+            covariance += np.tensordot(centred, centred, axes=([0, 2], [0, 2]))
+            coefficients = self.tapering.transform(self.projector @ centred)
+            coefficients = coefficients.swapaxes(0, 1)
+            here = block_of[done : done + len(data)]
+            done += len(data)
+            for block in np.unique(here):
+                stretch = coefficients[:, :, here == block]
+                for band, mask in enumerate(self.masks):
+                    values = stretch[:, mask].reshape(n_channels, -1)
+                    product = sum_of_products(values) / mask.sum()
+                    csd[band] += product
+                    blocks[block, band] += product.real
+        self.csd = csd / len(segments)
+        self.blocks = blocks / np.bincount(block_of).reshape(-1, 1, 1, 1)
+        self._recorded_covariance = covariance / (len(segments) * segments.n_times)
+        self.covariance = mix(self.projector, self._recorded_covariance)

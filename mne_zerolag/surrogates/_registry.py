@@ -1,0 +1,71 @@
+"""The null models by name, and fitting one to a recording."""
+
+from typing import Any
+
+from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.sensors._channels import Picks, log_left_out, pick_info
+from mne_zerolag.spectral._segments import Recording, check_recording_type
+from mne_zerolag.surrogates._fitted import FittedNull
+from mne_zerolag.surrogates._ica import IcaNull
+from mne_zerolag.surrogates._null import Null
+from mne_zerolag.surrogates._recording import PreparedRecording, modelled_names
+from mne_zerolag.surrogates._shift import ShiftNull
+from mne_zerolag.surrogates._shuffle import ShuffleNull
+from mne_zerolag.utils._checks import check_option
+
+NULLS: dict[str, type[Null]] = {
+    "fitted": FittedNull,
+    "shuffle": ShuffleNull,
+    "shift": ShiftNull,
+    "ica": IcaNull,
+}
+
+
+def fit_null(
+    inst: Recording,
+    head: HeadModel | None = None,
+    *,
+    method: str = "fitted",
+    picks: Picks = None,
+    head_error: str | float = "auto",
+    **options: Any,
+) -> Null:
+    """Fit a null to all good channels of the picked type.
+
+    ``options`` are those of ``PreparedRecording``. Without a head, a null that needs
+    one gets the template.
+    """
+    check_recording_type(inst)
+    check_option("method", method, NULLS)
+    if not isinstance(head, HeadModel | None):
+        raise TypeError(
+            f"head must come from make_head_model, got {type(head).__name__}. A "
+            "forward model goes in as make_head_model(info, forward=forward)."
+        )
+    null = NULLS[method]
+    names = modelled_names(inst.info, picks, head if null.needs_head else None)
+    log_left_out(inst.info, picks)
+    recording = PreparedRecording(inst, names, **options)
+    if null.needs_head:
+        _check_potentials(recording, method)
+        head = head or make_head_model(pick_info(inst.info, names))
+    return null(recording, head, head_error)
+
+
+def _check_potentials(recording: PreparedRecording, method: str) -> None:
+    """Refuse data whose reference cannot be given to the leadfield too."""
+    if recording.channel_type == "csd":
+        raise ValueError(
+            f"The {method} null needs potentials, and these data are a current "
+            "density. Pass the recording from before the Laplacian, with "
+            "reference='scd'."
+        )
+    if recording.channel_type != "eeg" or recording.reference is not None:
+        return
+    common = recording.covariance.sum() / len(recording.ch_names)
+    if common > 1e-8 * recording.covariance.trace():
+        raise ValueError(
+            f"The {method} null must give the leadfield the reference of the data, "
+            "and the recording does not say which that is. Use reference='average' "
+            "or 'scd'."
+        )

@@ -1,0 +1,145 @@
+"""The outcome of a surrogate test."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any, Self
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.sensors._pairs import Pairs, pair_rows, pair_table
+from mne_zerolag.sensors._references import (
+    Reference,
+    describe_reference,
+    reference_from_state,
+)
+from mne_zerolag.utils._html import html_table
+
+
+@dataclass(eq=False, repr=False)
+class SurrogateTest(StoredResult):
+    """A recording set against a null model, from :func:`surrogate_test`.
+
+    The arrays have the shape (n_channels, n_channels, n_bands). A channel with itself
+    is no test: its excess is 0 and its p-values are 1.
+
+    Attributes
+    ----------
+    observed : ndarray
+        The statistic in the recording.
+    expected : ndarray
+        Its mean under the null.
+    null_low, null_high : ndarray
+        The 2.5th and 97.5th percentile under the null.
+    p_values : ndarray
+        Two-sided, not corrected.
+    p_corrected : ndarray
+        Corrected over all pairs and bands.
+    band_p_values : dict
+        For each band, the answer to "is there any excess in it?", corrected over
+        the bands.
+    source_pairs : pandas.DataFrame
+        For each band, the distant source pairs that best explain the excess, best
+        first: ``band, rank, sign, region1, region2``, positions ``x1_mm`` to
+        ``z2_mm`` in the head frame, ``distance_mm, mirrored, excess, p_corrected``.
+        Empty without a head model. Every recording has a best pair; only
+        ``p_corrected`` says whether it means anything.
+    bands : dict
+        Names and edges in Hz, in the order of the arrays.
+    info : mne.Info
+        The channels.
+    nave : int
+        The number of epochs.
+    settings : dict
+        The options and the seed that gave this result.
+    observed_excess, surrogate_excess : ndarray | None
+        With ``keep_surrogates=True``: the Fisher-transformed statistic, less the
+        fitted one if the null fits a model, of shape (n_pairs, n_bands) and
+        (n_surrogates, n_pairs, n_bands). Pairs are in the order of
+        ``numpy.triu_indices(n_channels, 1)``.
+    """
+
+    observed: np.ndarray
+    expected: np.ndarray
+    null_low: np.ndarray
+    null_high: np.ndarray
+    p_values: np.ndarray
+    p_corrected: np.ndarray
+    band_p_values: dict[str, float]
+    source_pairs: pd.DataFrame
+    bands: dict[str, tuple[float, float]]
+    info: mne.Info
+    nave: int
+    settings: dict[str, Any]
+    observed_excess: np.ndarray | None = None
+    surrogate_excess: np.ndarray | None = None
+
+    @property
+    def excess(self) -> np.ndarray:
+        """Observed minus expected. Of real coherency, above 0 is towards in-phase."""
+        return self.observed - self.expected
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels, in the order of the arrays."""
+        return list(self.info.ch_names)
+
+    @property
+    def method(self) -> str:
+        """The name of the null model."""
+        return self.settings["method"]
+
+    @property
+    def reference(self) -> Reference:
+        """The reference of the statistic."""
+        return reference_from_state(self.settings["reference"])
+
+    def copy(self) -> Self:
+        """Return an independent copy."""
+        return deepcopy(self)
+
+    def to_data_frame(self, *, pairs: Pairs | None = None) -> pd.DataFrame:
+        """Return one row for each pair and band.
+
+        Parameters
+        ----------
+        pairs : pandas.DataFrame | list of tuple of str | None
+            From :func:`make_pairs`, or pairs of names. ``None`` is every pair once.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``ch1, ch2, distance_mm, band, observed, expected, excess, p_value`` and
+            ``p_corrected``.
+        """
+        table = pair_table(self.info, pairs)
+        cells = pair_rows(table, self.ch_names)
+        bands = list(self.bands) * len(table)
+        table = table.loc[table.index.repeat(len(self.bands))].reset_index(drop=True)
+        return table.assign(
+            band=bands,
+            observed=self.observed[cells].ravel(),
+            expected=self.expected[cells].ravel(),
+            excess=self.excess[cells].ravel(),
+            p_value=self.p_values[cells].ravel(),
+            p_corrected=self.p_corrected[cells].ravel(),
+        )
+
+    def _rows(self) -> dict[str, str]:
+        significant = (self.p_corrected <= 0.05).sum() // 2
+        bands = ", ".join(f"{b} p = {p:.3g}" for b, p in self.band_p_values.items())
+        return {
+            "Null": f"{self.method} null, {self.settings['n_surrogates']} surrogates",
+            "Data": f"{len(self.ch_names)} channels, {self.nave} epochs, reference: "
+            f"{describe_reference(self.reference)}",
+            "Any excess in the band": bands,
+            "Pairs": f"{significant} with corrected p <= 0.05",
+        }
+
+    def __repr__(self) -> str:
+        return f"<SurrogateTest | {'; '.join(self._rows().values())}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows(), "SurrogateTest")

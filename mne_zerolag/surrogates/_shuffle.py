@@ -1,0 +1,42 @@
+"""The source shuffle of O'Reilly et al. (2021)."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mne_zerolag.head._eloreta import eloreta_kernel
+from mne_zerolag.spectral._cross_spectra import mix
+from mne_zerolag.surrogates._null import Draws, Null
+
+
+class ShuffleNull(Null):
+    """Estimated sources, moved to random places and projected back to the sensors."""
+
+    meaning = (
+        "A significant pair differs from what the same sources give when they are "
+        "scattered at random over the cortex."
+    )
+    caveat = "The source shuffle is a published surrogate, and it is not calibrated."
+
+    @cached_property
+    def _gain(self) -> np.ndarray:
+        return self.recording.gain(self.head)
+
+    @cached_property
+    def _kernel(self) -> np.ndarray:
+        return np.ascontiguousarray(eloreta_kernel(self._gain))
+
+    def mixing(self, rng: np.random.Generator | None) -> np.ndarray:
+        """Return the (n, n) matrix of inverse, shuffle (unless None) and forward."""
+        if rng is None:
+            return self._gain @ self._kernel
+        return self._gain @ self._kernel.take(rng.permutation(len(self._kernel)), 0)
+
+    def _draw(self, indices: range, rng: np.random.Generator, head_seed: int) -> Draws:
+        return Draws(
+            np.array([mix(self.mixing(rng), self.recording.csd) for _ in indices])
+        )
+
+    def draw_signals(self, rng: np.random.Generator) -> np.ndarray:
+        """Return the signals of one shuffle."""
+        return self.mixing(rng) @ self.recording.signals()
