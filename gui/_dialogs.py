@@ -1,0 +1,144 @@
+"""The questions that the window asks."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QListWidget,
+    QMessageBox,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ._controls import Choice, plain_label
+
+Button = QMessageBox.StandardButton
+_OK_OR_CANCEL = (
+    QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
+)
+
+
+def accepted(dialog: QDialog) -> bool:
+    """Run a dialog, which can be read until the interface is next idle."""
+    try:
+        return bool(dialog.exec())
+    finally:
+        dialog.deleteLater()
+
+
+def ask_to_open(
+    parent: QWidget, title: str, folder: Path, kinds: str | None
+) -> Path | None:
+    """Ask for a file of these kinds, or with ``None`` for a folder."""
+    dialog = QFileDialog(parent, title, str(folder), kinds or "")
+    modes = QFileDialog.FileMode
+    dialog.setFileMode(modes.Directory if kinds is None else modes.ExistingFile)
+    return Path(dialog.selectedFiles()[0]) if accepted(dialog) else None
+
+
+def ask_to_write(
+    parent: QWidget, title: str, proposal: Path, suffixes: Sequence[str]
+) -> Path | None:
+    """Ask for a name to write to. The dialog itself asks before replacing a file."""
+    kinds = {f"{suffix[1:].upper()} (*{suffix})": suffix[1:] for suffix in suffixes}
+    dialog = QFileDialog(parent, title, str(proposal.parent), ";;".join(kinds))
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setDefaultSuffix(suffixes[0])
+    dialog.filterSelected.connect(lambda kind: dialog.setDefaultSuffix(kinds[kind]))
+    dialog.selectFile(proposal.name + suffixes[0])
+    if not accepted(dialog):
+        return None
+    path = Path(dialog.selectedFiles()[0])
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(
+            f"Nothing was written: the name {path.name} must end in "
+            f"{' or '.join(suffixes)}."
+        )
+    return path
+
+
+def ask_about_unsaved(parent: QWidget, what: str) -> Any:
+    """Return ``Button.Save``, ``Button.Discard`` or ``Button.Cancel``."""
+    box = QMessageBox(parent)
+    box.setIcon(QMessageBox.Icon.Question)
+    box.setWindowTitle("Unsaved result")
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(f"The result of {what} is not saved. Save it?")
+    box.setStandardButtons(Button.Save | Button.Discard | Button.Cancel)
+    box.setDefaultButton(Button.Save)
+    accepted(box)
+    return box.standardButton(box.clickedButton())
+
+
+class PositionsDialog(QDialog):
+    """Asks where the electrodes of a recording are. ``answer`` holds one option."""
+
+    def __init__(self, parent: QWidget, reason: str, folder: Path) -> None:
+        super().__init__(parent, windowTitle="Electrode positions", minimumWidth=520)
+        self.answer: dict[str, Any] = {}
+        self._folder = folder
+        self.montage = Choice(mne.channels.get_builtin_montages())
+        self.montage.set_value("fsaverage_1005")
+        self.table = QPushButton("Use an electrode &table…", clicked=self._use_table)
+        self.intracranial = QPushButton(
+            "These channels are &intracranial", clicked=self._use_no_cap
+        )
+        self.buttons = QDialogButtonBox(_OK_OR_CANCEL)
+        self.buttons.accepted.connect(self._use_montage)
+        self.buttons.rejected.connect(self.reject)
+        layout = QVBoxLayout(self)
+        for widget in (
+            plain_label(reason),
+            plain_label("Choose the cap that was used:"),
+            self.montage,
+            self.table,
+            self.intracranial,
+            self.buttons,
+        ):
+            layout.addWidget(widget)
+
+    def _use_montage(self) -> None:
+        self._give(montage=self.montage.value())
+
+    def _use_no_cap(self) -> None:
+        self._give(intracranial=True)
+
+    def _use_table(self) -> None:
+        if path := ask_to_open(self, "Electrode table", self._folder, "All files (*)"):
+            self._give(electrodes=path)
+
+    def _give(self, **answer: Any) -> None:
+        self.answer = answer
+        self.accept()
+
+
+class ChecklistDialog(QDialog):
+    """Asks which of some names apply."""
+
+    def __init__(
+        self, parent: QWidget, title: str, names: Sequence[str], ticked: Sequence[str]
+    ) -> None:
+        super().__init__(parent, windowTitle=title)
+        self.list = QListWidget()
+        self.list.addItems(names)
+        for row, name in enumerate(names):
+            state = Qt.CheckState.Checked if name in ticked else Qt.CheckState.Unchecked
+            self.list.item(row).setCheckState(state)
+        self.buttons = QDialogButtonBox(_OK_OR_CANCEL)
+        self.buttons.accepted.connect(self.accept)
+        self.buttons.rejected.connect(self.reject)
+        layout = QVBoxLayout(self)
+        layout.addWidget(self.list)
+        layout.addWidget(self.buttons)
+
+    def ticked(self) -> list[str]:
+        """Return the names that are ticked."""
+        items = map(self.list.item, range(self.list.count()))
+        return [i.text() for i in items if i.checkState() == Qt.CheckState.Checked]
