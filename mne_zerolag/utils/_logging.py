@@ -3,7 +3,9 @@
 import functools
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import ParamSpec, TypeVar
 
@@ -14,6 +16,9 @@ logger = mne.utils.logger
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar(
+    "warning_listener", default=None
+)
 
 
 def verbose(function: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -30,8 +35,21 @@ def verbose(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return at_level
 
 
+@contextmanager
+def warning_listener(callback: Callable[[str], None]) -> Iterator[None]:
+    """Send this thread's warnings to ``callback(message)`` instead of raising them."""
+    token = _listener.set(callback)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
 def warn(message: str) -> None:
     """Raise a RuntimeWarning that points at the caller's own line."""
+    if (listener := _listener.get()) is not None:
+        listener(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("mne_zerolag"):
