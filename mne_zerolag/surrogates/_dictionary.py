@@ -39,10 +39,12 @@ class Dictionary:
 
     Attributes
     ----------
+    sources : (n_patterns,), the number of each pattern's source
     patterns : (n_patterns, n_channels)
     surroundings : (n_patterns, n_neighbours, n_channels)
     """
 
+    sources: np.ndarray
     patterns: np.ndarray
     surroundings: np.ndarray
 
@@ -66,4 +68,6 @@ def make_dictionary(
     evenly = (np.linspace(0.1, 0.99, 8) * n_near).astype(int)
     neighbours = np.take_along_axis(neighbours, evenly, axis=1)
     scale = 1 / np.sqrt(np.mean(leadfield**2))
-    return Dictionary(scale * leadfield.T[chosen], scale * leadfield.T[neighbours])
+    return Dictionary(
+        chosen, scale * leadfield.T[chosen], scale * leadfield.T[neighbours]
+    )

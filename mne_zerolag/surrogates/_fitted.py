@@ -22,7 +22,7 @@ from mne_zerolag.surrogates._wrong_heads import WrongHeads, resolve_head_error
 _N_PATTERNS = 800
 # The fit behind the statistic, repeated for every surrogate.
 _N_MODES = 40
-_FLOOR = 0.008
+_FLOOR = 0.015
 _N_STEPS = 25
 # Modes, floor and steps of the closer fit, made once, that surrogates come from.
 _CLOSE_FIT = (64, 0.0005, 60)

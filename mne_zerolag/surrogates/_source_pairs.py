@@ -12,7 +12,7 @@ from mne_zerolag.surrogates._statistics import p_against
 
 _N_FILTERS = 600
 _N_MODES = 32
-_FLOOR = 0.008
+_FLOOR = 0.002
 _N_LISTED = 5
 # In metres: the shortest pair, and how close two places must be to count as one.
 _SHORTEST = 0.04
@@ -81,13 +81,17 @@ class SourcePairScan:
         for band, whitener in enumerate(whiteners):
             filters, _ = self._filters(whitener, self._places)
             peaks[:, band] = [self._scan(filters, one).max() for one in excess[:, band]]
+        # A worse head raises the excess everywhere and a coupled pair only at its
+        # peak, so a peak is discounted where the whole excess is larger than usual.
+        whole = np.linalg.norm(excess, axis=(2, 3)).astype(float)
+        scales = np.sqrt(np.maximum(whole, np.median(whole, axis=0)).clip(1e-30))
         # Bands differ in their noise; on one scale, none hides another's effect.
-        typical = np.maximum(np.median(peaks, axis=0), 1e-30)
-        peaks /= typical
+        scales *= np.median(peaks / scales, axis=0).clip(1e-30)
+        peaks /= scales
         rows = []
         for band, whitener in enumerate(whiteners):
             for rank, row in enumerate(self._best(whitener, excess[0, band]), start=1):
-                size = row["excess"] / typical[band]
+                size = row["excess"] / scales[0, band]
                 p_value = p_against(peaks[1:].max(axis=1), size)
                 rows.append(row | {"band": self._bands[band], "rank": rank})
                 rows[-1]["p_corrected"] = float(p_value)

@@ -44,7 +44,22 @@ def corrected_p(sizes: np.ndarray, correction: str) -> np.ndarray:
     """Correct row 0's p-values for all tests in it."""
     if correction == "max":
         return p_against(sizes[1:].reshape(len(sizes) - 1, -1).max(axis=1), sizes[0])
-    p_values = pointwise_p(sizes)
+    return adjusted_p(pointwise_p(sizes), correction)
+
+
+def band_p_values(peaks: list[np.ndarray]) -> np.ndarray:
+    """Return each band's p-value from several kinds of (1 + n, n_bands) peaks.
+
+    Each kind is put on one scale, and the largest over kinds and bands is tested.
+    """
+    logs = np.log(np.maximum(peaks, 1e-30))
+    spread = logs.std(axis=(1, 2), keepdims=True).clip(1e-12)
+    joint = ((logs - logs.mean(axis=(1, 2), keepdims=True)) / spread).max(axis=0)
+    return p_against(joint[1:].max(axis=1), joint[0])
+
+
+def adjusted_p(p_values: np.ndarray, correction: str) -> np.ndarray:
+    """Adjust p-values for their number, by "bonferroni" or "fdr"."""
     if correction == "bonferroni":
         return np.minimum(p_values * p_values.size, 1.0)
     adjusted = scipy.stats.false_discovery_control(p_values.ravel())

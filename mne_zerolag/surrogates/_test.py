@@ -17,9 +17,9 @@ from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
 from mne_zerolag.surrogates._statistics import (
     CORRECTIONS,
     STATISTICS,
+    band_p_values,
     corrected_p,
     fisher,
-    p_against,
     pointwise_p,
     standardise,
 )
@@ -225,8 +225,11 @@ def _run(null: Null, names: list[str], settings: dict, keep: bool) -> SurrogateT
         for key, matrix in arrays.items():
             matrix[second, first] = -upper[mirrored.get(key, key)]
     sizes = np.abs(standardise(excess))
-    peaks, source_pairs = scan.run() if scan else (sizes.max(axis=1), no_source_pairs())
-    band_p = p_against(peaks[1:].max(axis=1), peaks[0])
+    peaks, source_pairs = [sizes.max(axis=1)], no_source_pairs()
+    if scan is not None:
+        source_peaks, source_pairs = scan.run()
+        peaks.append(source_peaks)
+    band_p = band_p_values(peaks)
     return SurrogateTest(
         **arrays,
         p_values=square(pointwise_p(sizes), 1.0),

@@ -18,10 +18,11 @@ HEAD_ERRORS = {"template": 1.0, "individual": 0.5}
 
 # Standard deviations for a template head.
 _CAP_SHIFT = 0.005  # m along each axis
-_JITTER = 0.004  # m along each axis
-_GAIN = 0.03  # of a channel, as from the skull's local thickness
-_BLUR = 0.1  # exponent on the power of spatial modes, as from the skull's conductivity
-_SOURCE = 0.6  # admixture of nearby cortex: orientation, place and extent
+_JITTER = 0.0037  # m along each axis
+_GAIN = 0.025  # of a channel, as from the skull's local thickness
+_BLUR = 0.07  # exponent on the power of spatial modes, as from the skull's conductivity
+_SOURCE = 0.5  # admixture of nearby cortex: orientation, place and extent
+_N_SOURCE_ERRORS = 1021
 
 
 def resolve_head_error(head_error: str | float, head: HeadModel) -> float:
@@ -64,8 +65,10 @@ class WrongHeads:
     def _one(self, rng: np.random.Generator, own: np.ndarray) -> np.ndarray:
         size, dictionary = self._size, self._dictionary
         shift, blur = rng.standard_normal(3), rng.standard_normal()
-        n_patterns, n_neighbours, n_channels = dictionary.surroundings.shape
-        weights = rng.standard_normal((n_patterns, 1, n_neighbours))
+        _, n_neighbours, n_channels = dictionary.surroundings.shape
+        # By the source's number, so that other channels do not change its error.
+        weights = rng.standard_normal((_N_SOURCE_ERRORS, 1, n_neighbours))
+        weights = weights[dictionary.sources % _N_SOURCE_ERRORS]
         weights *= size * _SOURCE / np.sqrt(n_neighbours)
         patterns = dictionary.patterns + (weights @ dictionary.surroundings)[:, 0]
         patterns *= np.sqrt(_spread(dictionary.patterns) / _spread(patterns))
