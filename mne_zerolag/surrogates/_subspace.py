@@ -20,7 +20,7 @@ class Subspace:
     ----------
     basis : (n, rank), orthonormal, spanning the signals
     known : (n, n), from potentials to signals: the projector and any interpolation
-    lost : (n, k) orthonormal filters that give zero for no recorded reason, as after ICA
+    lost : (n, k) orthonormal filters that give zero for no known reason, as after ICA
     hidden_loss : whether one more dimension was lost, with the recording's reference
     """
 
