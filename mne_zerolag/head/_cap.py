@@ -19,9 +19,19 @@ _ON_THE_SCALP = 0.012
 _TYPICAL_MISFIT = 0.008
 _LARGEST_MISFIT = 0.045
 _NAME_MISFIT = 0.02
+_LARGEST_SHIFT = 0.03
+# As shares of the cap's size.
+_LARGEST_STRETCH = 0.25
 _SAME_PLACE = 1e-4
 _LARGEST_TURN = np.radians(40)
 _REMEDY = "Check the montage or the electrode table, or mark these channels as bad."
+# The electrodes of the net that stand for the 10-20 positions.
+_HYDROCEL_256 = {
+    **{"E37": "fp1", "E18": "fp2", "E116": "o1", "E150": "o2"},
+    **{"E47": "f7", "E36": "f3", "E21": "fz", "E224": "f4", "E2": "f8"},
+    **{"E69": "t7", "E59": "c3", "E183": "c4", "E202": "t8"},
+    **{"E96": "p7", "E87": "p3", "E101": "pz", "E153": "p4", "E170": "p8"},
+}
 
 
 def place_cap(names: list[str], positions: np.ndarray) -> np.ndarray:
@@ -32,6 +42,8 @@ def place_cap(names: list[str], positions: np.ndarray) -> np.ndarray:
     """
     _refuse_shared_places(names, positions)
     fitted = _fit_by_names(names, positions)
+    if fitted is None:
+        fitted = _fit_hydrocel(names, positions)
     if fitted is None:
         fitted = _fit_by_shape(positions)
     misfit = np.abs(template_scalp().heights(fitted))
@@ -75,18 +87,36 @@ def _fit_by_names(names: list[str], positions: np.ndarray) -> np.ndarray | None:
     target = np.array([standard[names[row].lower()] for row in named])
     if _is_flat(positions[named]) and not _is_flat(target, 0.25):
         return None
-    source = positions[named]
-    trust = np.ones(len(named))
-    for _ in range(8):  # a few misplaced electrodes must not pull the rest
-        matrix, offset, turn = _weighted_map(source, target, trust)
-        misfit = np.linalg.norm(source @ matrix + offset - target, axis=1)
-        trust = 1 / (1 + (misfit / _NAME_MISFIT) ** 4)
-    if turn > _LARGEST_TURN or np.median(misfit) > _NAME_MISFIT:
+    fitted = _fit_to_targets(positions, named, target, _NAME_MISFIT)
+    if fitted is None:
         warn(
             "The electrode positions disagree with their 10-05 names: the cap may be "
             "mirrored, turned or mislabelled. The head model follows the positions. "
             "Check that x points right, y to the nose and z up."
         )
+    return fitted
+
+
+def _fit_hydrocel(names: list[str], positions: np.ndarray) -> np.ndarray | None:
+    """Fit EGI's net of 256, whose fiducials tip it forward by some 20 degrees."""
+    rows = [row for row, name in enumerate(names) if name in _HYDROCEL_256]
+    # Other nets have the same names at other places, and fail the fit.
+    if len(rows) < _FEWEST_TO_FIT or max(int(names[row][1:]) for row in rows) <= 129:
+        return None
+    target = np.array([_standard_places()[_HYDROCEL_256[names[row]]] for row in rows])
+    return _fit_to_targets(positions, rows, target, _ON_THE_SCALP)
+
+
+def _fit_to_targets(
+    positions: np.ndarray, rows: list[int], target: np.ndarray, tolerance: float
+) -> np.ndarray | None:
+    """Move the whole cap so that some electrodes meet their targets, if they can."""
+    source, trust = positions[rows], np.ones(len(rows))
+    for _ in range(8):  # a few misplaced electrodes must not pull the rest
+        matrix, offset, turn = _weighted_map(source, target, trust)
+        misfit = np.linalg.norm(source @ matrix + offset - target, axis=1)
+        trust = 1 / (1 + (misfit / _NAME_MISFIT) ** 4)
+    if turn > _LARGEST_TURN or np.median(misfit) > tolerance:
         return None
     return positions @ matrix + offset
 
@@ -134,7 +164,11 @@ def _fit_by_shape(positions: np.ndarray) -> np.ndarray:
         restraint = change * np.repeat([0.03, 0.3], 3)
         return np.concatenate([scalp.heights(move(change)), restraint])
 
-    fit = least_squares(misfit, np.zeros(6), loss="soft_l1", f_scale=0.005, ftol=1e-6)
+    # Without limits, any cloud of points would shrink to a spot on the scalp.
+    limit = np.repeat([_LARGEST_STRETCH, _LARGEST_SHIFT], 3)
+    fit = least_squares(
+        misfit, np.zeros(6), bounds=(-limit, limit), loss="soft_l1", f_scale=0.005
+    )
     return move(fit.x)
 
 

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.utils._checks import check_option
 
-ALPHA_BAND = (8.0, 13.0)
+ALPHA_BAND: tuple[float, float] = (8.0, 13.0)
 
 _BUMP_WIDTH = 0.03
 _BUMP_HEIGHT = 9.0

@@ -24,5 +24,9 @@ def cap_info(cap: mne.Info | str) -> mne.Info:
 def _montage_info(name: str) -> mne.Info:
     is_clinical = name == "10-20"
     montage = mne.channels.make_standard_montage(DEFAULT_CAP if is_clinical else name)
-    names = _TEN_TWENTY.split() if is_clinical else montage.ch_names
+    # Some montages list one place under an old and a new name.
+    by_place: dict[bytes, str] = {}
+    for channel, place in montage.get_positions()["ch_pos"].items():
+        by_place.setdefault(place.tobytes(), channel)
+    names = _TEN_TWENTY.split() if is_clinical else list(by_place.values())
     return mne.create_info(names, _DEFAULT_SFREQ, "eeg").set_montage(montage)

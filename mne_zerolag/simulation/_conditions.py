@@ -28,6 +28,7 @@ _INTERPOLATED_SHARE = 0.05
 class Condition:
     """How a condition departs from even, independent sources in the template."""
 
+    description: str
     power: str = "uneven"
     patches: float = 0.0
     head: str = "template"
@@ -36,16 +37,26 @@ class Condition:
 
 
 CONDITIONS = {
-    "even": Condition(power="even"),
-    "uneven": Condition(),
-    "patches": Condition(patches=_PATCH_WIDTH),
-    "wrong_head": Condition(head="wrong"),
-    "other_head": Condition(head="other"),
-    "ica_removed": Condition(head="wrong", cleaning="ica"),
-    "interpolated": Condition(head="wrong", cleaning="interpolation"),
-    "ssp": Condition(head="wrong", cleaning="ssp"),
-    "coupled": Condition(head="wrong", coupled=True),
-    "coupled_exact": Condition(coupled=True),
+    "even": Condition("independent sources of equal power", power="even"),
+    "uneven": Condition("independent sources of uneven power"),
+    "patches": Condition("uneven sources spread into patches", patches=_PATCH_WIDTH),
+    "wrong_head": Condition("uneven sources in a wrong head", head="wrong"),
+    "other_head": Condition("uneven sources in another person's skull", head="other"),
+    "ica_removed": Condition(
+        "a wrong head, and ICA components removed", head="wrong", cleaning="ica"
+    ),
+    "interpolated": Condition(
+        "a wrong head, and channels interpolated",
+        head="wrong",
+        cleaning="interpolation",
+    ),
+    "ssp": Condition("a wrong head, and SSP applied", head="wrong", cleaning="ssp"),
+    "coupled": Condition(
+        "a mirrored pair in antiphase, in a wrong head", head="wrong", coupled=True
+    ),
+    "coupled_exact": Condition(
+        "a mirrored pair in antiphase, in the template", coupled=True
+    ),
 }
 
 
@@ -70,7 +81,7 @@ def simulate_condition(
         sfreq=sfreq,
         power=condition.power,
         patches=condition.patches,
-        couplings=[Coupling(band=band, strength=strength)] * condition.coupled,
+        couplings=[Coupling(band=band, strength=strength)] if condition.coupled else [],
         true_head=true_head(condition.head, info, bem, for_head),
         rng=for_data,
     )

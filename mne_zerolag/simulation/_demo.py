@@ -10,9 +10,10 @@ from mne_zerolag.simulation._truth import GroundTruth
 from mne_zerolag.simulation._wrong_head import make_wrong_head
 from mne_zerolag.utils._checks import Rng, resolve_seed
 
+# On the crowns of the precentral gyri, where both normals point at the scalp.
 DEMO_COUPLINGS = (
     Coupling(
-        sources=[(-0.040, -0.022, 0.056), (0.040, -0.022, 0.056)],
+        sources=[(-0.037, -0.015, 0.065), (0.037, -0.015, 0.065)],
         band=(8.0, 13.0),
         correlation=-0.8,
         strength=0.3,

@@ -1,18 +1,17 @@
 """The surrogates of Shahbazi et al. (2010), from independent components."""
 
-import warnings
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
 from mne_zerolag.surrogates._time_shifts import TimeShiftNull
-from mne_zerolag.utils._logging import logger
 
 # Slower drift would take up components of its own.
 _LOWEST_FREQUENCY = 1.0
 _MOST_SAMPLES = 50_000
 _MOST_STEPS = 100
+_TOLERANCE = 1e-4
 
 
 class IcaNull(TimeShiftNull):
@@ -32,7 +31,8 @@ class IcaNull(TimeShiftNull):
     @cached_property
     def decomposition(self) -> tuple[np.ndarray, np.ndarray]:
         """As many components as the recording has dimensions."""
-        basis = self.recording.subspace.basis
+        rank = self.recording.subspace.rank
+        basis = np.linalg.eigh(self.recording.covariance)[1][:, -rank:]
         signals = self._without_drift(basis.T @ self.joined_signals())
         signals = signals[:, :: -(-signals.shape[1] // _MOST_SAMPLES)]
         whitener = _whitener(signals)
@@ -55,13 +55,21 @@ def _whitener(signals: np.ndarray) -> np.ndarray:
 
 
 def _rotation(white: np.ndarray) -> np.ndarray:
-    from sklearn.decomposition import FastICA
-    from sklearn.exceptions import ConvergenceWarning
+    """Run symmetric FastICA with the log cosh contrast (Hyvarinen 1999).
 
-    ica = FastICA(whiten=False, max_iter=_MOST_STEPS, w_init=np.eye(len(white)))
+    The samples are in single precision for speed. Unlike in scikit-learn the rotation
+    is not: with nearly Gaussian components it would cease to be orthogonal.
+    """
+    white = white.astype(np.float32)
+    rotation = np.eye(len(white))
+    for _ in range(_MOST_STEPS):
+        slopes = np.tanh(rotation.astype(np.float32) @ white)
+        bends = 1 - np.mean(slopes**2, axis=1, keepdims=True)
+        left, _, right = np.linalg.svd(
+            slopes @ white.T / white.shape[1] - bends * rotation
+        )
+        previous, rotation = rotation, left @ right
+        if np.abs(np.sum(rotation * previous, axis=1)).min() > 1 - _TOLERANCE:
+            break
     # Nearly Gaussian components never settle, and any rotation of them serves.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        ica.fit(white.T)
-    logger.info(f"Found {len(white)} independent components in {ica.n_iter_} steps")
-    return ica.components_
+    return rotation

@@ -139,7 +139,10 @@ class TimeShiftNull(Null):
             "Crop or resample it, or use method='fitted'",
         )
         signals = np.hstack(
-            [self.recording.projector @ np.hstack(data) for data in segments.chunks()]
+            [
+                self.recording.projector @ np.hstack(list(data))
+                for data in segments.chunks()
+            ]
         )
         starts = np.arange(len(segments))  # of Epochs, each is a stretch
         if segments.starts is not None:
@@ -176,7 +179,7 @@ class TimeShiftNull(Null):
         signals, inst = self.recording.signals(), self.recording.segments.inst
         if isinstance(inst, mne.BaseEpochs):
             lengths = np.full(len(signals), signals.shape[-1])
-            shifted = self._shift_once(np.hstack(signals), lengths, rng)
+            shifted = self._shift_once(np.hstack(list(signals)), lengths, rng)
             return np.array(np.split(shifted, len(signals), axis=1))
         spans = good_spans(inst)
         good = np.concatenate([np.arange(*span) for span in spans])

@@ -210,6 +210,9 @@ def test_cleaning_really_lowers_the_rank(name, rank):
 
 def test_demo_says_what_it_is():
     raw, truth = demo_recording()
+    pair = truth.couplings.loc[0, ["source1", "source2"]].to_numpy(int)
+    above = truth.head.pick(["C3", "C4"]).leadfield[[0, 1], pair]
+    assert (above > 0).all()  # so the planted antiphase is antiphase on the scalp
     assert "Simulated" in raw.info["description"]
     assert list(truth.couplings.loc[0, ["region1", "region2"]]) == [
         "left central",

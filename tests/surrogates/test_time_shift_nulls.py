@@ -69,6 +69,15 @@ def test_surrogates_of_one_batch_vary_as_those_of_many(raw):
     assert together / apart == pytest.approx(1, abs=0.15)
 
 
+def test_components_of_gaussian_data_are_uncorrelated():
+    raw, _ = zl.simulate_recording(duration=20, sfreq=100, rng=1)
+    null = fit_null(raw, method="ica", bands=BANDS)
+    unmixing, mixing = null.decomposition
+    components = unmixing @ null._without_drift(null.joined_signals())
+    np.testing.assert_allclose(np.corrcoef(components), np.eye(63), atol=1e-6)
+    np.testing.assert_allclose(mixing @ unmixing, np.eye(64) - 1 / 64, atol=1e-8)
+
+
 def test_ica_keeps_mixing_and_finds_a_lag():
     rng = np.random.default_rng(0)
     sources = rng.laplace(size=(5, 6000))
