@@ -14,7 +14,7 @@ def arcs_over(starts: np.ndarray, ends: np.ndarray, centre: np.ndarray) -> np.nd
     chords = (1 - _STEPS) * first + _STEPS * last
     # Opposite points have no shortest way round: send them over the top.
     chords[..., 2:] += bulge * length * 0.5 * (length / (radii[0] + radii[1])) ** 8
-    radius = (1 - _STEPS) * radii[0] + _STEPS * radii[1] + 0.1 * bulge * length
+    radius = (1 - _STEPS) * radii[0] + _STEPS * radii[1] + 0.06 * bulge * length
     directions = chords / np.linalg.norm(chords, axis=-1, keepdims=True)
     return (centre + radius * directions).swapaxes(0, 1)
 

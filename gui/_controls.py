@@ -10,13 +10,14 @@ from qtpy.QtWidgets import (
     QDoubleSpinBox,
     QFormLayout,
     QFrame,
+    QHBoxLayout,
     QLabel,
     QScrollArea,
     QWidget,
 )
 
 _W = TypeVar("_W", bound=QWidget)
-_WIDTH_IN_CHARACTERS = 34
+_WIDTH_IN_CHARACTERS = 31
 
 
 def plain_label(text: str = "", *, wrap: bool = True) -> QLabel:
@@ -29,11 +30,22 @@ def plain_tip(text: str) -> str:
     return f"<qt>{html.escape(text)}</qt>" if text else ""
 
 
+def side_by_side(*widgets: QWidget) -> QWidget:
+    """Return one row that holds several controls."""
+    row = QWidget()
+    layout = QHBoxLayout(row)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget, stretch=1)
+    return row
+
+
 class Choice(QComboBox):
     """A drop-down list of values. Connect to ``activated``: only the user emits it."""
 
     def __init__(self, options: Mapping[str, Any] | Iterable[str] = ()) -> None:
-        super().__init__(minimumContentsLength=6, maxVisibleItems=20)
+        super().__init__(minimumContentsLength=1, maxVisibleItems=20)
         self.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )

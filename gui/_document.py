@@ -16,6 +16,7 @@ class Document:
     path : the file or folder, if there is one
     origin : source text of an expression that gives ``content``, if there is one
     notes : what was assumed on reading
+    edits : lines of a script that change ``inst`` as the user has since done
     """
 
     content: Any
@@ -23,10 +24,14 @@ class Document:
     path: Path | None = None
     origin: str | None = None
     notes: list[str] = field(default_factory=list)
+    edits: list[str] = field(default_factory=list)
 
     def load_code(self, variable: str) -> str:
         """Return the lines of a script that put the content in a variable."""
-        if self.origin is not None:
-            return f"{variable} = {self.origin}"
-        kind = type(self.content).__name__
-        return f"# Define `{variable}` here: the {kind} that the viewer was given."
+        name = "inst" if self.edits else variable
+        first = f"{name} = {self.origin}"
+        if self.origin is None:
+            kind = type(self.content).__name__
+            first = f"# Define `{name}` here: the {kind} that the viewer was given."
+        renaming = [] if name == variable else [f"{variable} = {name}"]
+        return "\n".join([first, *self.edits, *renaming])

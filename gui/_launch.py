@@ -84,8 +84,9 @@ def start_qt() -> None:
         import_module("pyvistaqt")
     except ImportError as error:
         raise ImportError(
-            f"The viewer needs the gui extra ({error}). Install it with: pip install "
-            f"'mne-zerolag[gui]'. On Debian and Ubuntu Qt also needs: {_SYSTEM_PACKAGES}"
+            f"The viewer needs the gui extra ({error}). Install it with: "
+            "pip install 'mne-zerolag[gui]'. On Debian and Ubuntu Qt also needs: "
+            f"{_SYSTEM_PACKAGES}"
         ) from error
     application = widgets.QApplication.instance()
     if application is None:

@@ -24,7 +24,10 @@ class NotesView(QTextBrowser):
         self.document().setIndentWidth(16)
 
     def set_notes(
-        self, findings: Sequence[Finding] | None, notes: Sequence[str]
+        self,
+        findings: Sequence[Finding] | None,
+        notes: Sequence[str],
+        about_test: Sequence[str] = (),
     ) -> None:
         """Show them. ``findings`` is ``None`` if the checks have not run."""
         warnings, remarks = (
@@ -39,4 +42,5 @@ class NotesView(QTextBrowser):
             _section("Warnings", warnings, WARNING_COLOUR)
             + _section("Checks", remarks)
             + _section("Assumed on reading", notes)
+            + _section("What the test means", about_test)
         )

@@ -43,6 +43,8 @@ class Page(QWidget):
     warned = Signal(str)
     #: The user has started something new, so that old messages can go.
     started = Signal()
+    #: A page that builds its splitters late has now built them.
+    laid_out = Signal()
     #: The user asks for the source analysis of this page's recording.
     sources_wanted = Signal()
 

@@ -57,7 +57,7 @@ class Scene(QWidget):
         self.setStyleSheet(
             "Scene { background: white } Scene > QLabel { color: black }"
         )
-        self.plotter = QtInteractor(self, auto_update=False, multi_samples=0)
+        self.plotter = QtInteractor(self, auto_update=False, multi_samples=4)
         self.plotter.set_background("white")
         self.plotter.enable_parallel_projection()
         self.plotter.setAcceptDrops(False)
@@ -100,7 +100,7 @@ class Scene(QWidget):
         mesh = pyvista.PolyData.from_regular_faces(vertices, triangles)
         mesh = mesh.compute_normals(cell_normals=False, consistent_normals=False)
         look = self._add(name, mesh, colours)
-        look.opacity, look.ambient, look.diffuse = opacity, 0.25, 0.75
+        look.opacity, look.ambient, look.diffuse = opacity, 0.42, 0.62
         look.interpolation = "gouraud"
 
     def set_points(

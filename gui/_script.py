@@ -54,5 +54,16 @@ def script(lines: Iterable[str], imports: Iterable[str] = ()) -> str:
     heading = (
         f'"""Exported from the viewer of mne-zerolag {mne_zerolag.__version__}."""'
     )
-    start = [heading, "", *imports, "import mne_zerolag as zl", ""]
+    lines, numpy = list(lines), "import numpy as np"
+    imports = [line for line in imports if line]
+    if numpy not in imports and any("np." in line for line in lines):
+        imports.insert(0, numpy)
+    start = [
+        heading,
+        "",
+        *imports,
+        *[""] * bool(imports),
+        "import mne_zerolag as zl",
+        "",
+    ]
     return "\n".join([*start, *lines]).rstrip() + "\n"

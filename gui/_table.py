@@ -26,6 +26,8 @@ _COMPARISONS = {
     "=": operator.eq,
 }
 _COMPARISON = re.compile(r"(\w+)\s*(<=|>=|<|>|=)\s*([-+]?\d*\.?\d+(?:e[-+]?\d+)?)")
+# Alignments as plain numbers, which every Qt binding takes from a model.
+_RIGHT, _CENTRED = 0x82, 0x84
 _FILTER_TIP = (
     "Keep the rows that match every term: the start of a name or label, or a "
     "comparison of a column with a number. For example: C3 anti distance_mm>80"
@@ -75,7 +77,7 @@ class _Cells(QAbstractTableModel):
             return f"{value:.1e}" if 0 < abs(value) < 5e-4 else f"{value:.3f}"
         if role == Qt.ItemDataRole.TextAlignmentRole:
             number = self.columns[index.column()].dtype.kind in "fiu"
-            return 0x82 if number else 0x81  # right or left, centred in height
+            return _RIGHT if number else _CENTRED
         return None
 
     def headerData(self, section: int, orientation: Any, role: int = 0) -> Any:
@@ -122,7 +124,7 @@ class TableView(QWidget):
                 header.setSortIndicator(section, header.sortIndicatorOrder())
         self._arrange()
         if changed:
-            self.view.resizeColumnsToContents()
+            self._fit_columns()
 
     def shown(self) -> pd.DataFrame:
         """Return the rows on screen, in their order."""
@@ -154,6 +156,13 @@ class TableView(QWidget):
         header.sortIndicatorChanged.connect(self._arrange)
         view.selectionModel().selectionChanged.connect(self._announce)
         return view
+
+    def _fit_columns(self) -> None:
+        """Size columns more tightly than Qt, which keeps room for every sort mark."""
+        for column, name in enumerate(self._cells.names):
+            heading = self.fontMetrics().horizontalAdvance(name) + 14
+            cells = self.view.sizeHintForColumn(column) + 10
+            self.view.setColumnWidth(column, max(heading, cells))
 
     def _arrange(self, *_: object) -> None:
         frame, header = self._frame, self.view.horizontalHeader()

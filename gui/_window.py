@@ -47,6 +47,8 @@ class MainWindow(QMainWindow):
     def __init__(self, *, remember: bool = True) -> None:
         super().__init__(windowTitle="mne-zerolag", acceptDrops=True)
         self.document: Document | None = None
+        #: Whether to ask for missing positions, or to report them as an error.
+        self.asks = True
         self.pages: dict[str, Page] = {}
         self.memory = Memory(remember)
         self.exports = Exports(self, self.memory)
@@ -80,7 +82,7 @@ class MainWindow(QMainWindow):
         path = Path(path)
 
         def failed(error: Exception) -> None:
-            if isinstance(error, MissingPositionsError):
+            if isinstance(error, MissingPositionsError) and self.asks:
                 self._ask_for_positions(path, str(error))
             else:
                 self.messages.show_error(error)
@@ -101,11 +103,12 @@ class MainWindow(QMainWindow):
         if not self._may_discard():
             return
         self._close_pages()
+        self._show_page(key, document)
         self.document = document
+        self.menus.update()
         self.setWindowTitle(f"{document.name} – mne-zerolag")
         if document.path is not None:
             self.memory.add_recent(document.path)
-        self._show_page(key, document)
 
     def open_sources(self) -> None:
         """Show the source analysis of the open recording beside its scalp page."""
@@ -165,7 +168,6 @@ class MainWindow(QMainWindow):
         self._close_pages()
         self.hide()
         self.worker.shut_down()
-        self.document = None
         self.messages.stop_catching()
         _OPEN_WINDOWS.remove(self)
 
@@ -228,11 +230,11 @@ class MainWindow(QMainWindow):
             page.warned.connect(self.messages.show_warning)
             page.started.connect(self.messages.dismiss)
             page.sources_wanted.connect(self.open_sources)
+            page.laid_out.connect(lambda: self.memory.restore_page(page))
             self.memory.restore_page(page)
             self.tabs.addTab(page, page.title)
         self.tabs.setCurrentWidget(self.pages[key])
         self._stack.setCurrentWidget(self.tabs)
-        self.menus.update()
 
     def _may_discard(self) -> bool:
         for page in self.pages.values():
@@ -260,6 +262,9 @@ class MainWindow(QMainWindow):
             page.deleteLater()
         self.pages.clear()
         self.tabs.clear()
+        self.document = None
+        self.setWindowTitle("mne-zerolag")
+        self.menus.update()
         self._stack.setCurrentWidget(self.welcome)
         self.statusBar().clearMessage()
         # Left to chance, the worker's thread could be the one to free Qt's objects.

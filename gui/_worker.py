@@ -9,6 +9,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Qt, Signal
 
+from mne_zerolag.utils._logging import warning_listener
 from mne_zerolag.utils._progress import Cancelled, progress_listener
 
 _SECONDS_BETWEEN_REPORTS = 0.05
@@ -111,7 +112,7 @@ class Worker(QObject):
 
         try:
             if not job.cancelled.is_set():
-                with progress_listener(report):
+                with progress_listener(report), warning_listener(self.warned.emit):
                     job.result = job.work()
         except Cancelled:
             job.cancelled.set()

@@ -1,0 +1,76 @@
+"""How soon the viewer answers a change of probe or frequency. Needs a display."""
+
+import time
+from collections.abc import Callable
+from itertools import cycle
+from statistics import median
+
+from harness import Measurement, Row, workload
+
+from mne_zerolag.gui._launch import open_window
+
+TARGETS_MS = {64: 100, 256: 250}
+N_EPOCHS = 60
+N_CHANGES = 15
+
+
+def run() -> list[Row]:
+    """Time the slowest ordinary case: a finished test, a pair, and all pairs listed."""
+    return [row for n_channels in TARGETS_MS for row in _rows(n_channels)]
+
+
+def _rows(n_channels: int) -> list[Row]:
+    window = open_window(remember=False)
+    try:
+        window.resize(1366, 768)
+        window.open_object(workload(n_channels, N_EPOCHS))
+        window.wait()
+        page, model = window.page, window.page.model
+        page.null.method.set_value("shuffle")
+        page.null.n_surrogates.setValue(19)
+        window.run()
+        model.set(pair_set="all")
+        page.tabs.setCurrentWidget(page.distance)
+        window.wait()
+        if window.messages.error is not None:
+            raise window.messages.error
+        names = model.state.analysis.ch_names
+        probes = cycle(name for name in names if name != model.state.partner)
+        bands = cycle([(20, 20), *model.state.analysis.bands.values()])
+        changes = {
+            "probe": lambda: model.set(probe=next(probes)),
+            "frequency": lambda: model.set(band=next(bands)),
+        }
+        rows = []
+        for name, change in changes.items():
+            flat, solid = _time(page, change)
+            rows.append(
+                Row(
+                    f"Viewer, 2D views after a change of {name}, {n_channels} channels",
+                    flat,
+                    "its 3D redraw",
+                    solid,
+                    f"{TARGETS_MS[n_channels]} ms",
+                )
+            )
+        return rows
+    finally:
+        window.discard_and_close()
+
+
+def _time(page, change: Callable[[], None]) -> tuple[Measurement, Measurement]:
+    """Return median times from the change until the pixels are painted."""
+    flat, solid = [], []
+    for _ in range(N_CHANGES):
+        page.settle()
+        page.window().wait()
+        start = time.perf_counter()
+        change()
+        for view in (page.maps, page.pair_panel, page.tabs, page.panel):
+            view.repaint()
+        middle = time.perf_counter()
+        page.settle()
+        page.head.plotter.grabFramebuffer()
+        flat.append(middle - start)
+        solid.append(time.perf_counter() - middle)
+    return Measurement(median(flat)), Measurement(median(solid))

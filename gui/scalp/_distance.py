@@ -1,0 +1,106 @@
+"""Coupling against distance, for the pair set."""
+
+from typing import Any
+
+import numpy as np
+
+from .._controls import plain_tip
+from .._figure import FigureView
+from ._colours import PARTNER, SYNCHRONY, synchrony_of
+from ._maps import STATISTIC_LABELS
+from ._model import ALPHA, LIST_FIELDS, ScalpModel
+
+_REACH_PIXELS = 10
+_MANY = 300
+
+
+class DistancePlot(FigureView):
+    """One point a pair. A click chooses it."""
+
+    def __init__(self, model: ScalpModel) -> None:
+        super().__init__()
+        self._model = model
+        #: Distance and value of each pair of the pair set.
+        self.points = np.empty((0, 2))
+        self.setMinimumHeight(150)
+        self.mpl_connect("button_press_event", self._click)
+        self.mpl_connect("motion_notify_event", self._hover)
+
+    def follow(self, changed: set[str]) -> None:
+        """Show the model's changes."""
+        if "analysis" in changed:
+            self._build()
+        if changed & LIST_FIELDS:
+            self._show_pairs()
+        elif not changed & {"probe", "partner"}:
+            return
+        row = self._model.listed_row()
+        self._chosen.set_data(*self.points[[] if row is None else [row]].T)
+        self.refresh()
+
+    def _build(self) -> None:
+        model = self._model
+        label = STATISTIC_LABELS["real"]
+        if model.state.analysis.connectivity is None:
+            label = STATISTIC_LABELS[model.tested.test.settings["statistic"]]
+        self.clear()
+        self.axes = axes = self.figure.add_subplot()
+        longest = model.all_pairs.table["distance_mm"].max()
+        axes.set(xlim=(0, 1.04 * longest), ylim=(-1.05, 1.05), yticks=[-1, 0, 1])
+        axes.set_xlabel("Distance (mm)", fontsize=9, labelpad=1)
+        axes.set_ylabel(label, fontsize=9, labelpad=1)
+        axes.tick_params(labelsize=9)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.axhline(0, color="0.6", linewidth=0.6)
+
+        def dots(label: str, **style: Any) -> Any:
+            return self.live(axes.plot([], [], "o", label=label, **style)[0])
+
+        known = model.state.analysis.connectivity is not None
+        self._dots = {
+            label: dots(label if known else "_", color=colour, markersize=4, mew=0)
+            for label, colour in reversed(SYNCHRONY.items())
+        }
+        self._significant = dots(f"p ≤ {ALPHA}", color="k", mfc="none", ms=5, mew=0.7)
+        self._chosen = dots("_", color=PARTNER, mfc="none", markersize=11, mew=2)
+        self.message = self.live(
+            axes.text(0.5, 0.6, "", ha="center", color="0.35", transform=axes.transAxes)
+        )
+        self.figure.legend(
+            loc="outside upper center",
+            ncols=4,
+            fontsize=9,
+            frameon=False,
+            borderpad=0,
+            columnspacing=0.8,
+            handletextpad=0,
+        )
+
+    def _show_pairs(self) -> None:
+        table = self._model.listed.table
+        column = "real" if "real" in table else "observed"
+        self.points = table[["distance_mm", column]].to_numpy()
+        labels, size = synchrony_of(table), 5 if len(table) < _MANY else 2
+        for label, dots in self._dots.items():
+            dots.set(data=self.points[labels == label].T, markersize=size)
+        marked = table["p_corrected"].to_numpy() <= ALPHA if "excess" in table else []
+        self._significant.set(data=self.points[marked].T, markersize=size + 2)
+        self.message.set_text(self._model.why_no_pairs())
+
+    def _pair_at(self, event: Any) -> int | None:
+        if event.inaxes is None or not len(self.points):
+            return None
+        away = np.hypot(
+            *(self.axes.transData.transform(self.points) - [event.x, event.y]).T
+        )
+        row = int(np.nan_to_num(away, nan=np.inf).argmin())
+        return row if away[row] <= _REACH_PIXELS * self.device_pixel_ratio else None
+
+    def _click(self, event: Any) -> None:
+        if event.button == 1 and (row := self._pair_at(event)) is not None:
+            self._model.select_listed(row)
+
+    def _hover(self, event: Any) -> None:
+        row, table = self._pair_at(event), self._model.listed.table
+        names = [] if row is None else table.loc[row, ["ch1", "ch2"]]
+        self.setToolTip(plain_tip(" and ".join(names)))
