@@ -160,14 +160,12 @@ def _laplacian_matrix(
     picked = mne.pick_info(info, eeg, verbose="error")
     picked["bads"] = []
     xyz = positions(picked)
-    try:
-        radius, centre, _ = mne.bem.fit_sphere_to_headshape(picked, verbose="error")
-    except (ValueError, RuntimeError):  # positions without digitised points
-        centre, radius = fit_sphere(xyz)
+    # MNE's own choice: the fitted radius, about the origin of the head frame.
+    sphere = "auto" if picked["dig"] else (0.0, 0.0, 0.0, fit_sphere(xyz)[1])
     # The transform is linear, so its response to the identity is its matrix.
     return mne.preprocessing.compute_current_source_density(
         mne.io.RawArray(np.eye(len(eeg)), picked, verbose="error"),
-        sphere=(*centre, radius),
+        sphere=sphere,
         lambda2=laplacian.smoothing,
         stiffness=laplacian.stiffness,
         verbose="error",

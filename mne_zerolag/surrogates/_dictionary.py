@@ -54,6 +54,10 @@ def make_dictionary(
 ) -> Dictionary:
     """Choose the patterns that differ most from one another, as a fit sees them."""
     leadfield, positions = head.leadfield, head.source_positions
+    if head.free_leadfield is not None and head.settings.get("origin") != "template":
+        # The template's folds offer every orientation; a user's volume does not.
+        leadfield = np.hstack([leadfield, *np.moveaxis(head.free_leadfield, -1, 0)])
+        positions = np.tile(positions, (4, 1))
     centred = leadfield - leadfield.mean(axis=0)
     modes, shares = leading_modes(centred @ centred.T, n_modes)
     whitened = centred.T @ (modes / np.sqrt(shares + floor))

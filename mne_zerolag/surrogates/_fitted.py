@@ -121,7 +121,10 @@ class FittedNull(Null):
     def _roots(self, patterns: np.ndarray, powers: np.ndarray) -> np.ndarray:
         """Return (n_bands, n, n) factors of the cleaned covariances in one head."""
         cleaning = self._cleaning(patterns, self._broadband_powers)
-        return cleaning @ factor(_covariances(patterns, powers))
+        # Noise is dealt out by name, so that the channels' order changes nothing.
+        order = np.argsort(self.ch_names)
+        covariances = _covariances(patterns, powers)[:, order][:, :, order]
+        return cleaning[:, order] @ factor(covariances)
 
     def _draw(self, indices: range, rng: np.random.Generator, head_seed: int) -> Draws:
         spectra = np.array(
