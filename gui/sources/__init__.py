@@ -1,0 +1,1 @@
+"""The viewer's page of the source study."""

@@ -1,0 +1,207 @@
+"""``mne-zerolag sources``: the source study of one recording or of a cohort."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from mne_zerolag.commands import _options
+
+HELP = "map source networks, and test their synchrony against leakage"
+
+_REPORT_FILES = ("report.html", "pairs.csv")
+_PASSED_ON = (
+    "prepare",
+    "method",
+    "n_surrogates",
+    "fmin",
+    "fmax",
+    "bands",
+    "head_error",
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags."""
+    parser.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE", help="recordings, or folders"
+    )
+    _options.add_output(parser)
+    _options.add_recording(parser)
+    parser.add_argument(
+        "--prepare",
+        action="store_true",
+        help="filter, reject spans, remove eye and heart components, interpolate and "
+        "resample, as the paper does",
+    )
+    for edge, default in (("fmin", 1), ("fmax", 40)):
+        parser.add_argument(
+            f"--{edge}",
+            type=float,
+            metavar="HZ",
+            help=f"filter edge (default: {default})",
+        )
+    _add_regions(parser.add_argument_group("regions"))
+    _add_model(parser.add_argument_group("source model"))
+    parser.add_argument(
+        "--method",
+        choices=("fitted", "shift"),
+        default="fitted",
+        help="the null of the p-values (default: %(default)s)",
+    )
+    _options.add_surrogates(parser)
+    _options.add_bands(parser)
+    _options.add_head_error(parser)
+    _options.add_cohort(parser)
+
+
+def _add_regions(group: Any) -> None:
+    group.add_argument(
+        "--seeds",
+        nargs="+",
+        type=_region,
+        metavar="REGION",
+        help="regions whose networks are mapped (default: PCC and SMA). A region is "
+        "PCC, SMA, thalamus, 'left IPL', 'right IPL', 'left PFC', 'right PFC', a parcel "
+        "of the atlas, or NAME=X,Y,Z in MNI millimetres",
+    )
+    group.add_argument(
+        "--regions",
+        nargs="+",
+        type=_region,
+        metavar="REGION",
+        help="the nodes whose pairs are tested (default: the built-in ones, or the "
+        "whole atlas)",
+    )
+    group.add_argument(
+        "--atlas",
+        type=Path,
+        metavar="A",
+        help="a NIfTI atlas in MNI space, or a FreeSurfer annotation",
+    )
+
+
+def _add_model(group: Any) -> None:
+    choices = {
+        "inverse": ("LAURA", "eLORETA", "sLORETA", "dSPM", "MNE"),
+        "conductor": ("bem", "lsmac"),
+        "space": ("volume", "cortex"),
+    }
+    for name, values in choices.items():
+        group.add_argument(
+            f"--{name}", choices=values, default=values[0], help="default: %(default)s"
+        )
+    group.add_argument(
+        "--forward", type=Path, metavar="F", help="your own forward solution"
+    )
+    group.add_argument(
+        "--subjects-dir",
+        type=Path,
+        metavar="DIR",
+        help="FreeSurfer's subjects, which give the forward solution MNI coordinates",
+    )
+
+
+def _region(text: str) -> str | dict[str, tuple[float, ...]]:
+    """Return a name as it is, and ``NAME=X,Y,Z`` as a sphere."""
+    if text.count(",") < 2 and "=" not in text:
+        return text
+    name, _, numbers = text.rpartition("=")
+    try:
+        x, y, z = (float(number) / 1000 for number in numbers.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"a sphere is NAME=X,Y,Z in millimetres, as in V1=0,-85,5, got {text!r}"
+        ) from None
+    return {name or numbers: (x, y, z)}
+
+
+def run(args: argparse.Namespace) -> int:
+    """Analyse, and write the report."""
+    from mne_zerolag.report._write import write_report
+    from mne_zerolag.studies.cohort._job import RECORDS
+    from mne_zerolag.studies.cohort._subjects import find_recordings
+
+    subjects, options = find_recordings(args.files), _study_options(args)
+    if len(subjects) == 1:
+        fname = args.out_dir / f"{subjects[0].name}-zerolag.h5"
+        _refuse_to_replace(args, fname.name, *_REPORT_FILES)
+        result = _analyze_one(subjects[0], fname, args, options)
+        table, failures = result.to_data_frame(), {}
+    else:
+        if not (args.out_dir / RECORDS).is_dir():  # a cohort's own folder resumes
+            _refuse_to_replace(args, *_REPORT_FILES)
+        result = _analyze_many(args, options)
+        table, failures = result.group_test(), result.failures
+    write_report(result, args.out_dir, overwrite=True)
+    found = table[table["p_corrected"] <= 0.05].groupby(["ch1", "ch2"]).ngroups
+    print(
+        f"{found} of {len(result.pairs)} pairs differ from leakage under the "
+        f"{args.method} null. Report: {args.out_dir / 'report.html'}"
+    )
+    for name, failure in failures.items():
+        print(f"Not analysed: {name}: {failure}")
+    return int(bool(failures))
+
+
+def _study_options(args: argparse.Namespace) -> dict[str, Any]:
+    from mne_zerolag.head._source_regions import BUILT_IN, Parcels
+
+    regions = args.regions
+    if args.atlas is not None:
+        if not args.atlas.is_file():
+            raise FileNotFoundError(f"There is no atlas at {args.atlas}.")
+        regions = args.atlas
+        if args.regions is not None:
+            named = [*args.regions, *(args.seeds or [])]
+            parcels = [n for n in named if isinstance(n, str) and n not in BUILT_IN]
+            others = [region for region in args.regions if region not in parcels]
+            regions = [Parcels(args.atlas, parcels), *others]
+    model = ("forward", "space", "conductor", "inverse", "subjects_dir")
+    return {
+        "model": {name: getattr(args, name) for name in model},
+        "regions": regions,
+        "seeds": args.seeds,
+        **{name: getattr(args, name) for name in _PASSED_ON},
+    }
+
+
+def _refuse_to_replace(args: argparse.Namespace, *names: str) -> None:
+    present = [name for name in names if (args.out_dir / name).exists()]
+    if present and not args.overwrite:
+        raise FileExistsError(
+            f"{args.out_dir} already holds {', '.join(present)}. Choose another folder, "
+            "or add --overwrite."
+        )
+
+
+def _analyze_one(
+    subject: Any, fname: Path, args: argparse.Namespace, options: dict[str, Any]
+) -> Any:
+    from mne_zerolag.io._recordings import load_recording
+    from mne_zerolag.studies.sources._analyze import analyze_sources
+
+    inst, notes = load_recording(subject.path, args.montage, args.electrodes)
+    args.out_dir.mkdir(parents=True, exist_ok=True)
+    study = analyze_sources(inst, subject=subject.name, rng=args.seed, **options)
+    study.notes[:0] = notes
+    study.save(fname, overwrite=args.overwrite)
+    return study
+
+
+def _analyze_many(args: argparse.Namespace, options: dict[str, Any]) -> Any:
+    from mne_zerolag.io._tables import write_table
+    from mne_zerolag.studies.sources._cohort import analyze_sources_cohort
+
+    shared = ("montage", "electrodes", "n_jobs", "scheduler", "overwrite")
+    cohort = analyze_sources_cohort(
+        args.files,
+        args.out_dir,
+        rng=args.seed,
+        **{name: getattr(args, name) for name in shared},
+        **options,
+    )
+    write_table(cohort.group_test(), args.out_dir / "group.csv", True)
+    for method in cohort.methods:
+        table = cohort.wilcoxon_test(method=method)
+        write_table(table, args.out_dir / f"wilcoxon-{method}.csv", True)
+    return cohort

@@ -1,0 +1,1 @@
+"""The source-space study: networks, leakage and brief synchrony."""

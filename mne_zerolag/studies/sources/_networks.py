@@ -1,0 +1,161 @@
+"""Seed networks: where the brain follows a seed while the seed is strong."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.head._laura import neighbour_distances
+from mne_zerolag.head._source_model import SourceModel, map_coordinates
+from mne_zerolag.head._volume import STEP, place_names
+from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.studies.sources._spans import analytic_signal
+from mne_zerolag.studies.sources._watershed import watershed
+from mne_zerolag.utils._checks import check_option
+from mne_zerolag.utils._html import html_table
+
+KINDS = ("raw", "leakage", "corrected")
+# Points closer to a seed than this, in metres, are not tested.
+DISTANT = 0.04
+# Shares of a map's largest value, and then of a node's own peak.
+_LOWEST_PEAK = 0.25
+_LEAST_RISE = 0.05
+_NODE_EDGE = 0.5
+
+
+@dataclass(eq=False, repr=False)
+class SeedNetwork(StoredResult):
+    """How every source covaries with one seed.
+
+    A map holds the slope of each source on the seed's signal while the seed's envelope
+    is above its mean plus one standard deviation.
+
+    Attributes
+    ----------
+    name : str
+        The seed.
+    centre : ndarray, shape (3,)
+        Its MNI coordinates in metres.
+    method : str
+        The null whose leakage is subtracted by default.
+    maps : dict
+        The map of the data (``"raw"``) and of each null's leakage.
+    peaks : pandas.DataFrame
+        The local maxima of each of these maps, and the maxima and minima of the
+        ``"corrected"`` one: place, value, distance from the seed and p-value.
+    nodes : dict
+        For each map, the row in ``peaks`` of the node that a source belongs to, or -1.
+    p_corrected : ndarray, shape (n_sources,)
+        The fitted null's test of each source's correlation with the seed, corrected
+        over sources and seeds. NaN within 40 mm of the seed and wherever no test ran.
+    """
+
+    name: str
+    centre: np.ndarray
+    method: str
+    maps: dict[str, np.ndarray]
+    peaks: pd.DataFrame
+    nodes: dict[str, np.ndarray]
+    p_corrected: np.ndarray
+
+    def get_data(self, kind: str = "raw", *, method: str | None = None) -> np.ndarray:
+        """Return a map.
+
+        Parameters
+        ----------
+        kind : "raw" | "leakage" | "corrected"
+            The data's map, the null's, or their difference.
+        method : "fitted" | "shift" | None
+            The null. ``None`` is the study's.
+
+        Returns
+        -------
+        values : ndarray, shape (n_sources,)
+            For :meth:`SourceModel.to_source_estimate` or :meth:`SourceModel.to_nifti`.
+        """
+        method = self.method if method is None else method
+        check_option("method", method, [name for name in self.maps if name != "raw"])
+        return of_kind(self.maps["raw"], self.maps[method], kind)
+
+    def __repr__(self) -> str:
+        return (
+            f"<SeedNetwork | {self.name}, {(self.peaks['map'] == 'raw').sum()} peaks>"
+        )
+
+    def _repr_html_(self) -> str:
+        counts = self.peaks["map"].value_counts(sort=False)
+        rows = {f"Peaks, {name}": count for name, count in counts.items()}
+        return html_table({"Seed": self.name} | rows, "SeedNetwork")
+
+
+def of_kind(raw: np.ndarray, leakage: np.ndarray, kind: str) -> np.ndarray:
+    """Return a copy of one or the other, or their difference."""
+    check_option("kind", kind, KINDS)
+    if kind == "corrected":
+        return raw - leakage
+    return np.array(raw if kind == "raw" else leakage)
+
+
+def seed_envelope(seed: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the envelope, and the level above which the seed counts as active."""
+    envelope = np.abs(analytic_signal(seed, lengths))
+    return envelope, float(envelope.mean() + envelope.std())
+
+
+def covariation_map(
+    data: np.ndarray, lengths: np.ndarray, seed_filter: np.ndarray, kernel: np.ndarray
+) -> np.ndarray:
+    """Return each source's slope on the seed over the seed's active samples."""
+    seed = seed_filter @ data
+    envelope, level = seed_envelope(seed, lengths)
+    active = envelope > level
+    if not active.any():
+        raise ValueError(
+            "The seed's envelope never exceeds its mean plus one standard deviation. "
+            "Check that the recording is spontaneous EEG."
+        )
+    seed = seed[active] - seed[active].mean()
+    return kernel @ (data[:, active] @ seed) / (seed @ seed)
+
+
+def expected_map(
+    covariance: np.ndarray, seed_filter: np.ndarray, kernel: np.ndarray
+) -> np.ndarray:
+    """Return the same map for Gaussian signals, whose slopes ignore the envelope."""
+    with_seed = covariance @ seed_filter
+    return kernel @ with_seed / (seed_filter @ with_seed)
+
+
+def make_network(
+    name: str,
+    centre: np.ndarray,
+    method: str,
+    maps: dict[str, np.ndarray],
+    model: SourceModel,
+    p_corrected: np.ndarray | None = None,
+) -> SeedNetwork:
+    """Find the nodes of each map."""
+    places = map_coordinates(model)
+    neighbours = neighbour_distances(model.source_positions, STEP)
+    if p_corrected is None:
+        p_corrected = np.full(len(places), np.nan)
+    nodes, rows = {}, []
+    for key, values in (maps | {"corrected": maps["raw"] - maps[method]}).items():
+        nodes[key] = np.full(len(values), -1)
+        signs = (1, -1) if key == "corrected" else (1,)
+        top = max((sign * values).max() for sign in signs)
+        for heights in (sign * values / top for sign in signs):
+            summits = watershed(heights, neighbours, _LEAST_RISE)
+            for peak in sorted(set(summits[summits >= 0]), key=lambda s: -heights[s]):
+                if heights[peak] >= _LOWEST_PEAK:
+                    inside = (summits == peak) & (heights >= _NODE_EDGE * heights[peak])
+                    nodes[key][inside] = len(rows)
+                    rows.append((key, int(peak), values[peak]))
+    peaks = pd.DataFrame(rows, columns=["map", "source", "value"])
+    sources = peaks["source"].to_numpy(dtype=int)
+    peaks["region"] = place_names(places[sources])
+    peaks[["x_mm", "y_mm", "z_mm"]] = 1000 * places[sources]
+    peaks["distance_mm"] = 1000 * np.linalg.norm(places[sources] - centre, axis=1)
+    of_data = peaks["map"].isin(["raw", "corrected"])
+    peaks["p_corrected"] = np.where(of_data, p_corrected[sources], np.nan)
+    return SeedNetwork(name, centre, method, maps, peaks, nodes, p_corrected)

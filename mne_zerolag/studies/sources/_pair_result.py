@@ -1,0 +1,255 @@
+"""What the study of one recording and that of a cohort have in common."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.head._source_model import SourceModel
+from mne_zerolag.head._source_regions import Regions
+from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.sensors._channels import rows_by_name
+from mne_zerolag.spectral._tapers import in_range
+from mne_zerolag.studies.sources._measures import PHASES, ZERO_BIN, Measures
+from mne_zerolag.studies.sources._networks import SeedNetwork, of_kind
+from mne_zerolag.utils._checks import check_option
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Pair = tuple[str, str]
+
+ALPHA_BAND = (8.0, 12.0)
+# The four columns of the paper's table.
+SUMMARIES = ("correlation", "alpha_plv", "zero_density", "duration")
+CURVES = ("correlogram", "plv", "coherency", "phase_density")
+
+
+def pair_indices(pairs: Sequence[Pair], names: list[str]) -> tuple[Any, Any]:
+    """Return the rows of the first and of the second region of each pair."""
+    if np.ndim(pairs) != 2 or np.shape(pairs)[1] != 2:
+        raise ValueError(
+            f"A pair is two names of regions, as in ('PCC', 'left IPL'), got {pairs!r}."
+        )
+    first, second = zip(*pairs, strict=True)
+    return (
+        rows_by_name(first, names, "the regions"),
+        rows_by_name(second, names, "the regions"),
+    )
+
+
+@dataclass(eq=False, repr=False)
+class PairResult(StoredResult):
+    """Measures between regions, raw and as each null's leakage."""
+
+    model: SourceModel
+    regions: Regions
+    pairs: list[Pair]
+    freqs: np.ndarray
+    lags: np.ndarray
+    measures: dict[str, Measures]
+    networks: dict[str, SeedNetwork]
+    notes: list[str]
+    settings: dict[str, Any]
+
+    @property
+    def phases(self) -> np.ndarray:
+        """The centres of the bins of ``"phase_density"``, in radians."""
+        return PHASES.copy()
+
+    @property
+    def methods(self) -> list[str]:
+        """The nulls whose leakage is there; the first gives the p-values."""
+        return [name for name in ("fitted", "shift") if name in self.measures]
+
+    def _values(
+        self, measure: str, pairs: Sequence[Pair] | None, kind: str, method: str | None
+    ) -> np.ndarray:
+        """Return a measure by pair, after any axis of subjects."""
+        check_option("measure", measure, CURVES + SUMMARIES)
+        method = self.methods[0] if method is None else method
+        check_option("method", method, self.methods)
+        rows = pair_indices(self.pairs if pairs is None else pairs, self.regions.names)
+        raw, leakage = (
+            self._by_pair(self.measures[key], measure, rows) for key in ("raw", method)
+        )
+        return of_kind(raw, leakage, kind)
+
+    def _by_pair(self, measures: Measures, name: str, rows: Any) -> np.ndarray:
+        if name == "duration":
+            return measures[name][..., rows[0], rows[1]]
+        if name in CURVES:
+            return measures[name][..., rows[0], rows[1], :]
+        curve, chosen = {
+            "correlation": ("correlogram", self.lags == 0),
+            "alpha_plv": ("plv", in_range(self.freqs, *ALPHA_BAND)),
+            "zero_density": ("phase_density", PHASES[ZERO_BIN] == PHASES),
+        }[name]
+        values = self._by_pair(measures, curve, rows)[..., chosen]
+        return values.mean(axis=-1) if chosen.any() else values.sum(axis=-1) * np.nan
+
+    def _mean_values(
+        self, measure: str, pairs: Sequence[Pair] | None, kind: str, method: str | None
+    ) -> np.ndarray:
+        return self._values(measure, pairs, kind, method)
+
+    def _pair_table(self) -> pd.DataFrame:
+        first, second = pair_indices(self.pairs, self.regions.names)
+        apart = self.regions.centres[first] - self.regions.centres[second]
+        table = pd.DataFrame(self.pairs, columns=["ch1", "ch2"])
+        return table.assign(distance_mm=1000 * np.linalg.norm(apart, axis=1))
+
+    def _matrix(self, measure: str, kind: str, method: str | None) -> np.ndarray:
+        names = self.regions.names
+        everything = [(first, second) for first in names for second in names]
+        values = self._mean_values(measure, everything, kind, method)
+        return values.reshape(len(names), len(names), *values.shape[1:])
+
+    def to_connectivity(
+        self,
+        measure: str = "correlation",
+        kind: str = "corrected",
+        *,
+        method: str | None = None,
+    ) -> Any:
+        """Export the matrix of all regions to mne-connectivity.
+
+        Parameters
+        ----------
+        measure : str
+            Any of ``get_data`` but ``"phase_density"``. A cohort gives its mean.
+        kind : "raw" | "leakage" | "corrected"
+            The data's values, the null's, or their difference.
+        method : "fitted" | "shift" | None
+            The null. ``None`` is the study's.
+
+        Returns
+        -------
+        con : Connectivity | SpectralConnectivity | TemporalConnectivity
+            One of mne-connectivity's classes, with every cell filled.
+        """
+        import mne_connectivity
+
+        check_option("measure", measure, CURVES[:-1] + SUMMARIES)
+        matrix, names = self._matrix(measure, kind, method), list(self.regions.names)
+        data = matrix.reshape(len(names) ** 2, *matrix.shape[2:])
+        options = {
+            "n_nodes": len(names),
+            "names": names,
+            "indices": tuple(np.indices(matrix.shape[:2], np.int64).reshape(2, -1)),
+            "method": f"{measure} ({kind})",
+        }
+        if measure in SUMMARIES:
+            return mne_connectivity.Connectivity(data, **options)
+        if measure == "correlogram":
+            return mne_connectivity.TemporalConnectivity(data, self.lags, **options)
+        return mne_connectivity.SpectralConnectivity(data, self.freqs, **options)
+
+    def to_source_estimate(
+        self, seed: str, kind: str = "raw", *, method: str | None = None
+    ) -> mne.VolSourceEstimate | mne.SourceEstimate | mne.MixedSourceEstimate:
+        """Export a seed's map to MNE.
+
+        Parameters
+        ----------
+        seed : str
+            One of ``networks``.
+        kind : "raw" | "leakage" | "corrected"
+            The data's map, the null's, or their difference.
+        method : "fitted" | "shift" | None
+            The null. ``None`` is the study's.
+
+        Returns
+        -------
+        stc : mne.VolSourceEstimate | mne.SourceEstimate | mne.MixedSourceEstimate
+            The map, as one time point.
+        """
+        values = self._network(seed).get_data(kind, method=method)
+        return self.model.to_source_estimate(values)
+
+    def _network(self, seed: str | SeedNetwork) -> SeedNetwork:
+        if isinstance(seed, SeedNetwork):
+            return seed
+        rows_by_name([seed], list(self.networks), "the seeds")
+        return self.networks[seed]
+
+    def plot_network(self, seed: str | SeedNetwork, *, show: bool = True) -> "Figure":
+        """Draw a seed's network beside its leakage, on a glass brain.
+
+        Parameters
+        ----------
+        seed : str | SeedNetwork
+            One of ``networks``, or a network of the same sources.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._source_maps import plot_network
+
+        return plot_network(self._network(seed), self.model, show)
+
+    def plot_pairs(
+        self,
+        pairs: Sequence[Pair] | None = None,
+        *,
+        corrected: bool = False,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw correlogram, phase locking, coherency and phases of node pairs.
+
+        Parameters
+        ----------
+        pairs : list of (str, str) | None
+            Up to 12 pairs of regions. ``None`` is the study's.
+        corrected : bool
+            Subtract the leakage rather than draw it.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            One row per pair; for a cohort, the mean and its standard error.
+        """
+        from mne_zerolag.viz._source_pairs import plot_pairs
+
+        return plot_pairs(self, self.pairs if pairs is None else pairs, corrected, show)
+
+    def plot_circle(
+        self,
+        measure: str = "correlation",
+        kind: str = "corrected",
+        *,
+        method: str | None = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw the matrix of all regions as mne-connectivity's circle.
+
+        Parameters
+        ----------
+        measure : "correlation" | "alpha_plv" | "zero_density" | "duration"
+            What to draw.
+        kind : "raw" | "leakage" | "corrected"
+            The data's values, the null's, or their difference.
+        method : "fitted" | "shift" | None
+            The null. ``None`` is the study's.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure, with at most the 100 strongest pairs.
+        """
+        from mne_zerolag.viz._source_maps import plot_circle
+
+        check_option("measure", measure, SUMMARIES)
+        matrix = self._matrix(measure, kind, method)
+        return plot_circle(matrix, self.regions, f"{measure}, {kind}", show)

@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.stats
+from numpy.testing import assert_allclose
+
+import mne_zerolag as zl
+from mne_zerolag.commands._main import main
+
+QUICK = {"n_surrogates": 19, "n_leakage": 2, "seeds": "left IPL", "fmin": 8, "fmax": 13}
+
+
+@pytest.fixture(scope="module")
+def folder(planting, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("recordings")
+    for number in range(4):
+        planting.record(rng=number, duration=20)[0].save(folder / f"s{number}_raw.fif")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def cohort(planting, folder):
+    paths = [*sorted(folder.glob("*.fif")), folder / "missing_raw.fif"]
+    return zl.analyze_sources_cohort(
+        paths, folder / "out", model=planting.model, rng=0, **QUICK
+    )
+
+
+def test_cohort_holds_each_subjects_numbers_and_lists_failures(cohort, folder):
+    assert len(cohort.subjects) == 4
+    assert "does not exist" in next(iter(cohort.failures.values()))
+    study = zl.read_zerolag(folder / "out" / f"{cohort.subjects[2]}-zerolag.h5")
+    assert_allclose(cohort.get_data("plv")[2], study.get_data("plv"))
+    assert study.settings["head_seed"] == 0 != study.settings["seed"]
+    cohort.save(folder / "group-zerolag.h5")
+    assert (
+        zl.read_zerolag(folder / "group-zerolag.h5")
+        .group_test()
+        .equals(cohort.group_test())
+    )
+
+
+def test_table_one(planting, cohort):
+    table = cohort.wilcoxon_test(method="shift")
+    assert len(table) == 7 * 4
+    raw, leakage = (
+        cohort.get_data("duration", None, kind, method="shift")
+        for kind in ("raw", "leakage")
+    )
+    rows = table[table["measure"] == "duration_ms"]
+    assert_allclose(rows["raw"], 1000 * raw.mean(axis=0))
+    p_values = scipy.stats.wilcoxon(raw, leakage).pvalue
+    assert_allclose(rows["p_corrected"], np.minimum(7 * p_values, 1))
+    planted = table.set_index(["ch1", "ch2", "measure"]).sort_index()
+    assert planted.loc[(*planting.pair, "correlation"), "p_value"] == 2 / 2**4
+
+
+def test_group_test_and_network_find_the_planted_pair(planting, cohort):
+    table = cohort.group_test().set_index(["ch1", "ch2", "band"]).sort_index()
+    assert table.loc[(*planting.pair, "alpha"), "p_corrected"] <= 0.05
+    peak = cohort.to_source_estimate("left IPL", "corrected").data.argmax()
+    assert np.linalg.norm(cohort.model.source_mni[peak] - planting.places[1]) < 0.025
+
+
+def test_unknown_options_and_unlike_recordings_are_refused(planting, folder, tmp_path):
+    with pytest.raises(TypeError, match="Unknown options: region"):
+        zl.analyze_sources_cohort(folder, tmp_path, region="PCC")
+    planting.record(duration=6, sfreq=100)[0].save(tmp_path / "slow_raw.fif")
+    paths = [folder / "s0_raw.fif", tmp_path / "slow_raw.fif"]
+    options = QUICK | {"model": planting.model, "seeds": []}
+    with pytest.raises(ValueError, match="differ in sampling rate"):
+        zl.analyze_sources_cohort(paths, tmp_path, **options)
+
+
+@pytest.mark.parametrize("n_files", [1, 2])
+def test_command_writes_report_table_and_results(folder, tmp_path, n_files):
+    files = [str(path) for path in sorted(folder.glob("*.fif"))[:n_files]]
+    flags = (
+        "--seeds <b>V1=0,-85,5 --regions PCC SMA --n-surrogates 19 --fmin 8 --fmax 13"
+    )
+    assert main(["sources", *files, "-o", str(tmp_path), *flags.split()]) == 0
+    table = pd.read_csv(tmp_path / "pairs.csv")
+    assert len(table) == n_files * 3 * 2
+    assert {"subject", "ch1", "ch2", "distance_mm", "p_corrected"} <= set(table)
+    assert len(list(tmp_path.glob("s?*-zerolag.h5"))) == n_files
+    html = (tmp_path / "report.html").read_text()
+    assert "&lt;b&gt;V1" in html
+    assert "<b>V1" not in html

@@ -1,0 +1,195 @@
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mne_zerolag as zl
+
+XYZ = ["x_mm", "y_mm", "z_mm"]
+NO_MAPS = {"seeds": [], "method": "shift"}
+
+
+def row_of(table, pair):
+    return table[(table["ch1"] == pair[0]) & (table["ch2"] == pair[1])].iloc[0]
+
+
+@pytest.fixture(scope="module")
+def raw(planting):
+    return planting.record(duration=12)[0]
+
+
+def test_planted_network_is_found_in_the_data_and_not_in_the_leakage(
+    planting, planted_study
+):
+    peaks = planted_study.networks["left IPL"].peaks.copy()
+    peaks["error"] = np.linalg.norm(peaks[XYZ] - 1000 * planting.places[1], axis=1)
+    nearest = peaks.sort_values("error").groupby("map").first()
+    assert nearest.loc[["raw", "corrected"], "error"].max() < 25
+    assert nearest.loc[["shift", "fitted"], "error"].min() > 40
+    assert nearest.loc["raw", "p_corrected"] <= 0.05
+
+
+def test_planted_pair_peaks_at_zero_lag_and_is_significant(planting, planted_study):
+    summary = row_of(planted_study.summary(), planting.pair)
+    assert abs(summary["lag_ms"]) < 2
+    for name in ("correlation", "alpha_plv", "zero_density"):
+        assert summary[name] > summary[f"{name}_leakage"] + 0.05
+    table = planted_study.to_data_frame()
+    assert row_of(table, planting.pair)["p_corrected"] <= 0.05
+    assert row_of(table, ("left PFC", "right PFC"))["p_corrected"] > 0.05
+
+
+def test_spectral_test_and_time_domain_curves_agree(planted_study):
+    whole = planted_study.to_data_frame().query("band == 'broadband'")
+    for column, kind in (("observed", "raw"), ("expected", "leakage")):
+        curve = planted_study.get_data("correlation", kind=kind)
+        assert_allclose(whole[column], curve, atol=0.04)
+
+
+@pytest.mark.parametrize("sfreq", [125, 250])
+def test_planted_delay_peaks_at_20_ms(planting, sfreq):
+    raw, _ = planting.record(delay=0.02, sfreq=sfreq, duration=40)
+    study = planting.analyze(raw, seeds=[], pairs=[planting.pair])
+    assert study.summary()["lag_ms"][0] == pytest.approx(20, abs=2)
+
+
+def test_planted_episodes_come_out_in_order_and_above_leakage(planting):
+    durations = []
+    for planted in (0.06, 0.12):
+        raw, _ = planting.record(
+            duration=120,
+            correlation=1.0,
+            strength=0.5,
+            band=(8, 35),
+            episode_duration=planted,
+            episode_share=0.3,
+        )
+        study = planting.analyze(raw, seeds=[], pairs=[planting.pair], fmin=8)
+        durations.append(study.get_data("duration")[0])
+        for method in ("fitted", "shift"):
+            assert study.get_data("duration", None, "corrected", method=method) > 0.005
+    assert durations[0] + 0.003 < durations[1]
+
+
+def test_no_coupling_leaves_nothing_after_correction(planting):
+    raw, _ = zl.simulate_recording(sfreq=125, power="uneven", rng=5)
+    study = planting.analyze(raw, seeds=[], n_surrogates=39)
+    assert np.abs(study.get_data("correlation", kind="corrected")).max() < 0.1
+    assert study.to_data_frame()["p_corrected"].min() > 0.05
+
+
+def test_bad_spans_are_left_out_and_annotations_land_on_the_recording(planting, raw):
+    raw = raw.copy().set_meas_date(1e9).crop(1)
+    raw.set_annotations(mne.Annotations([4.0], [2.0], "BAD_move"))
+    raw[:, 500:750] = np.nan
+    before = raw.get_data()
+    study = planting.analyze(raw, **NO_MAPS)
+    assert_array_equal(raw.get_data(), before)
+    raw.set_annotations(study.to_annotations(planting.pair))
+    starts = np.rint(125 * (raw.annotations.onset - raw.first_time)).astype(int)
+    sizes = np.rint(125 * raw.annotations.duration).astype(int)
+    cosine = np.full(raw.n_times, np.nan)
+    cosine[np.rint(125 * study.times).astype(int)] = study.get_synchrony(planting.pair)
+    assert np.isnan(cosine[500:750]).all()
+    assert all(
+        (cosine[s : s + n] > 0.5).all() for s, n in zip(starts, sizes, strict=True)
+    )
+    duration = study.get_data("duration", [planting.pair])[0]
+    assert raw.annotations.duration.mean() == pytest.approx(duration, rel=1e-3)
+
+
+def test_reference_order_and_other_channels_change_nothing(planting, raw):
+    expected = planting.analyze(raw, **NO_MAPS)
+    other = (
+        raw.copy().reorder_channels(raw.ch_names[::-1]).set_eeg_reference(["T7", "T8"])
+    )
+    other.add_channels(
+        [
+            mne.io.RawArray(
+                np.zeros((1, raw.n_times)), mne.create_info(["STI"], 125, "stim")
+            )
+        ],
+        force_update_info=True,
+    )
+    other.set_eeg_reference(projection=True)
+    study = planting.analyze(other, **NO_MAPS)
+    for kind in ("raw", "leakage"):
+        values = (one.get_data("correlogram", None, kind) for one in (study, expected))
+        assert_allclose(*values, atol=1e-4)
+
+
+def test_epochs(planting, raw):
+    study = planting.analyze(mne.make_fixed_length_epochs(raw, 1.0), seeds=[])
+    assert study.freqs[0] == 3
+    episodes = study.get_episodes(planting.pair)
+    assert (episodes["onset_s"] % 1 + episodes["duration_s"] <= 1 + 1e-9).all()
+    with pytest.raises(ValueError, match="analyse the Raw"):
+        study.to_annotations(planting.pair)
+
+
+def test_saved_study_repeats_its_numbers_and_maps_new_seeds(planted_study, tmp_path):
+    planted_study.save(tmp_path / "one-zerolag.h5")
+    study = zl.read_zerolag(tmp_path / "one-zerolag.h5")
+    assert study.to_data_frame().equals(planted_study.to_data_frame())
+    again = study.map_seed({"here": (-0.046, -0.064, 0.034)})
+    for key, values in planted_study.networks["left IPL"].maps.items():
+        assert_allclose(again.maps[key], values, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:You are writing invalid netcdf")
+def test_exports(planting, planted_study, tmp_path):
+    from mne_connectivity import read_connectivity
+
+    names = planted_study.regions.names
+    i, j = (names.index(name) for name in planting.pair)
+    for measure in ("correlation", "coherency", "correlogram"):
+        planted_study.to_connectivity(measure, "raw").save(tmp_path / f"{measure}.nc")
+        dense = read_connectivity(tmp_path / f"{measure}.nc").get_data("dense")
+        assert_allclose(
+            dense[i, j], planted_study.get_data(measure, [planting.pair])[0]
+        )
+    stc = planted_study.to_source_estimate("left IPL", "corrected")
+    peak = planted_study.model.source_mni[stc.data.argmax()]
+    assert np.linalg.norm(peak - planting.places[1]) < 0.025
+
+
+def test_a_further_seed_becomes_a_node(planting, raw):
+    seed = {"V1 $x^$": (0, -0.085, 0.005)}
+    study = planting.analyze(raw, seeds=seed, method="shift")
+    assert list(study.networks) == ["V1 $x^$"]
+    assert len(study.pairs) == 14
+    study.plot_pairs(study.pairs[-1:], show=False).canvas.draw()
+    study.plot_circle(show=False).canvas.draw()
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "match"),
+    [
+        ({"method": "shuffle"}, ValueError, "method must be"),
+        ({"pairs": [("PCC", "PCC")]}, ValueError, "same sources"),
+        ({"pairs": ("PCC", "SMA")}, ValueError, "A pair is two names"),
+        ({"seeds": "PPC"}, ValueError, "Not in the regions: PPC"),
+        ({"regions": "PCC"}, ValueError, "at least two regions"),
+        ({"bands": {"high": (45, 60)}}, ValueError, "must lie within"),
+        ({"fmax": 80}, ValueError, "below 62.5"),
+        ({"min_duration": 24}, ValueError, "in seconds"),
+        ({"model": "LAURA"}, TypeError, "make_source_model"),
+    ],
+)
+def test_bad_options(planting, raw, options, error, match):
+    with pytest.raises(error, match=match):
+        planting.analyze(raw, **options)
+
+
+def test_bad_recordings(planting, raw):
+    with pytest.raises(ValueError, match="Only 2"):
+        planting.analyze(raw.copy().crop(0, 2))
+    flat = raw.copy().apply_function(lambda x: 0 * x, picks="Pz")
+    with pytest.raises(ValueError, match="are flat: Pz"):
+        planting.analyze(flat)
+    flat.info["bads"] = ["Pz"]
+    with pytest.raises(ValueError, match="good EEG channels: Pz"):
+        planting.analyze(flat)
+    projected = raw.copy().add_proj(mne.compute_proj_raw(raw, n_eeg=1))
+    with pytest.raises(ValueError, match="other projectors"):
+        planting.analyze(projected)
