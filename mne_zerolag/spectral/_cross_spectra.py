@@ -6,6 +6,7 @@ from mne_zerolag.spectral._segments import Segments
 from mne_zerolag.spectral._tapers import Tapering, check_enough_estimates
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._threads import for_each
 
 
 def cross_spectra(
@@ -30,8 +31,12 @@ def cross_spectra(
 
 def add_products(total: np.ndarray, coefficients: np.ndarray) -> None:
     """Add ``x_i conj(x_j)``, summed over all axes after the channels', to total."""
-    for matrix, values in zip(total, coefficients, strict=True):
-        matrix += sum_of_products(values.reshape(len(values), -1))
+
+    def add(index: int) -> None:
+        values = coefficients[index]
+        total[index] += sum_of_products(values.reshape(len(values), -1))
+
+    for_each(add, range(len(total)))
 
 
 def sum_of_products(values: np.ndarray) -> np.ndarray:
@@ -47,17 +52,27 @@ def sum_of_products(values: np.ndarray) -> np.ndarray:
 
 def mix(matrix: np.ndarray, csd: np.ndarray) -> np.ndarray:
     """Return the (..., m, m) cross-spectra of signals mixed by a real matrix."""
-    transposed = np.swapaxes(matrix, -1, -2)
-    if not np.iscomplexobj(csd):
-        real = matrix @ csd @ transposed
-        return (real + np.swapaxes(real, -1, -2)) / 2
-    # The symmetric and the skew part share one real product and part again after.
-    both = matrix @ (csd.real + csd.imag) @ transposed / 2
+    if np.iscomplexobj(csd):
+        return mix_folded(matrix, fold(csd))
+    mixed = matrix @ csd @ np.swapaxes(matrix, -1, -2)
+    return (mixed + np.swapaxes(mixed, -1, -2)) / 2
+
+
+def fold(csd: np.ndarray) -> np.ndarray:
+    """Hold Hermitian matrices in real ones: the symmetric part plus the skew part."""
+    return (csd.real + csd.imag) / 2
+
+
+def mix_folded(
+    matrix: np.ndarray, folded: np.ndarray, out: np.ndarray | None = None
+) -> np.ndarray:
+    """Do what ``mix`` does with one real product, and take the parts apart again."""
+    both = matrix @ folded @ np.swapaxes(matrix, -1, -2)
     flipped = np.swapaxes(both, -1, -2)
-    mixed = np.empty(both.shape, dtype=complex)
-    np.add(both, flipped, out=mixed.real)
-    np.subtract(both, flipped, out=mixed.imag)
-    return mixed
+    out = np.empty(both.shape, dtype=complex) if out is None else out
+    np.add(both, flipped, out=out.real)
+    np.subtract(both, flipped, out=out.imag)
+    return out
 
 
 def powers(csd: np.ndarray) -> np.ndarray:

@@ -5,9 +5,11 @@ import numpy as np
 import scipy.fft
 
 from mne_zerolag.utils._checks import check_number, check_option, check_positive
+from mne_zerolag.utils._threads import for_each
 
 MODES = ("multitaper", "fourier")
 _DEFAULT_HALF_BANDWIDTH = 4.0
+_CACHED_VALUES = 2**16
 
 
 def in_range(freqs: np.ndarray, fmin: float, fmax: float) -> np.ndarray:
@@ -49,12 +51,16 @@ class Tapering:
         n_epochs, n_channels, _ = data.shape
         shape = (len(self.freqs), n_channels, n_epochs, self.n_tapers)
         coefficients = np.empty(shape, dtype=complex)
-        centred = data - data.mean(axis=-1, keepdims=True)
-        # Channel by channel, the tapered copy stays in the processor's cache.
-        for channel in range(n_channels):
-            tapered = centred[:, channel, np.newaxis] * self.windows
+        # A few channels at a time, the tapered copy stays in the processor's cache.
+        step = max(1, _CACHED_VALUES // (n_epochs * self.windows.size))
+
+        def transform_some(first: int) -> None:
+            some = data[:, first : first + step, np.newaxis]
+            tapered = (some - some.mean(axis=-1, keepdims=True)) * self.windows
             spectra = scipy.fft.rfft(tapered)[..., self.bins]
-            coefficients[:, channel] = spectra.transpose(2, 0, 1)
+            coefficients[:, first : first + step] = spectra.transpose(3, 1, 0, 2)
+
+        for_each(transform_some, range(0, n_channels, step))
         # 0 Hz and the Nyquist frequency have no negative twin.
         if self.bins.start == 0:
             coefficients[0] /= np.sqrt(2)

@@ -37,6 +37,7 @@ _SIGNAL_EDGES = (4, 8, 13, 20, 30, 45, 70, 120)
 class FittedNull(Null):
     """Independent sources and sensor noise, with the powers that fit best."""
 
+    n_blocks = 20
     meaning = (
         "A rejection means zero-lag structure that independent sources, whatever "
         "their power, do not explain in this head model or in a plausibly wrong one."

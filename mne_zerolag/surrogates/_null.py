@@ -34,6 +34,8 @@ class Null(ABC):
 
     #: Whether it needs a head model.
     needs_head: ClassVar[bool] = True
+    #: Into how many stretches it wants the recording split, to see their scatter.
+    n_blocks: ClassVar[int] = 1
     #: What a rejection says, in plain words.
     meaning: ClassVar[str]
     #: What it does not say, and how often the null was measured to be wrong.

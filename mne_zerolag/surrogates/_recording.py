@@ -1,6 +1,6 @@
 """A recording reduced to what every null model needs."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import mne
 import numpy as np
@@ -26,9 +26,8 @@ from mne_zerolag.spectral._tapers import Tapering, check_enough_estimates
 from mne_zerolag.surrogates._subspace import Subspace, find_subspace
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._threads import for_each
 
-# Stretches whose scatter tells how steady the recording is.
-_N_BLOCKS = 20
 _FEWEST_CHANNELS = 4
 
 
@@ -90,6 +89,7 @@ class PreparedRecording:
         duration: float = 1.0,
         mode: str = "multitaper",
         bandwidth: float | None = None,
+        n_blocks: int = 1,
     ) -> None:
         check_recording_type(inst)
         self.segments = segments = Segments(inst, names, tmin, tmax, duration)
@@ -107,7 +107,7 @@ class PreparedRecording:
         self.masks = band_masks(self.tapering.freqs, self.bands)
         self.projector = projector_matrix(self.info, average=self.reference is not None)
         self._reference_matrix = reference_matrix(self.info, self.reference)
-        self._accumulate()
+        self._accumulate(min(n_blocks, len(segments)))
         check_power(powers(self.referenced(self.csd)), self.info)
 
     @cached_property
@@ -154,34 +154,38 @@ class PreparedRecording:
         recorded = self.segments.inst.get_data(self.ch_names, verbose="error")
         return np.matmul(self.projector, recorded, out=signals)
 
-    def _accumulate(self) -> None:
+    def _accumulate(self, n_blocks: int) -> None:
         segments, n_channels = self.segments, len(self.ch_names)
-        n_blocks = min(_N_BLOCKS, len(segments))
         shape = (len(self.bands), n_channels, n_channels)
         require_memory(
-            8.0 * (n_blocks + 4) * np.prod(shape, dtype=float),
+            16.0 * (n_blocks + 2) * np.prod(shape, dtype=float),
             f"{len(self.bands)} bands of {n_channels} channels",
             "Ask for fewer bands",
         )
-        csd, blocks = np.zeros(shape, dtype=complex), np.zeros((n_blocks, *shape))
+        sums = np.zeros((n_blocks, *shape), dtype=complex)
         covariance = np.zeros(shape[1:])
         block_of = np.arange(len(segments)) * n_blocks // len(segments)
         done = 0
         for data in track(segments.chunks(), "Cross-spectra", segments.n_chunks):
             centred = data - data.mean(axis=-1, keepdims=True)
-            covariance += np.tensordot(centred, centred, axes=([0, 2], [0, 2]))
+            samples = np.hstack(list(centred))
+            covariance += samples @ samples.T
             coefficients = self.tapering.transform(self.projector @ centred)
-            coefficients = coefficients.swapaxes(0, 1)
             here = block_of[done : done + len(data)]
             done += len(data)
-            for block in np.unique(here):
-                stretch = coefficients[:, :, here == block]
-                for band, mask in enumerate(self.masks):
-                    values = stretch[:, mask].reshape(n_channels, -1)
-                    product = sum_of_products(values) / mask.sum()
-                    csd[band] += product
-                    blocks[block, band] += product.real
-        self.csd = csd / len(segments)
-        self.blocks = blocks / np.bincount(block_of).reshape(-1, 1, 1, 1)
+            for_each(partial(self._add, sums, coefficients, here), range(shape[0]))
+        self.csd = sums.sum(axis=0) / len(segments)
+        self.blocks = sums.real / np.bincount(block_of).reshape(-1, 1, 1, 1)
         self._recorded_covariance = covariance / (len(segments) * segments.n_times)
         self.covariance = mix(self.projector, self._recorded_covariance)
+
+    def _add(
+        self, sums: np.ndarray, coefficients: np.ndarray, blocks: np.ndarray, band: int
+    ) -> None:
+        """Add one band's products of some epochs to the block that each is in."""
+        bins = np.flatnonzero(self.masks[band])
+        in_band = coefficients[bins[0] : bins[-1] + 1].swapaxes(0, 1)
+        runs = np.unique(blocks, return_index=True, return_counts=True)
+        for block, first, count in zip(*runs, strict=True):
+            values = in_band[:, :, first : first + count].reshape(len(in_band), -1)
+            sums[block, band] += sum_of_products(values) / len(bins)

@@ -45,7 +45,7 @@ def fit_null(
     null = NULLS[method]
     names = modelled_names(inst.info, picks, head if null.needs_head else None)
     log_left_out(inst.info, picks)
-    recording = PreparedRecording(inst, names, **options)
+    recording = PreparedRecording(inst, names, n_blocks=null.n_blocks, **options)
     if null.needs_head:
         _check_potentials(recording, method)
         head = head or make_head_model(pick_info(inst.info, names))

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from mne_zerolag.head._eloreta import eloreta_kernel
-from mne_zerolag.spectral._cross_spectra import mix
+from mne_zerolag.spectral._cross_spectra import fold, mix_folded
 from mne_zerolag.surrogates._null import Draws, Null
+from mne_zerolag.utils._threads import for_each
 
 
 class ShuffleNull(Null):
@@ -26,16 +27,29 @@ class ShuffleNull(Null):
     def _kernel(self) -> np.ndarray:
         return np.ascontiguousarray(eloreta_kernel(self._gain))
 
+    @cached_property
+    def _folded(self) -> np.ndarray:
+        return fold(self.recording.csd)
+
     def mixing(self, rng: np.random.Generator | None) -> np.ndarray:
         """Return the (n, n) matrix of inverse, shuffle (unless None) and forward."""
         if rng is None:
             return self._gain @ self._kernel
-        return self._gain @ self._kernel.take(rng.permutation(len(self._kernel)), 0)
+        return self._shuffled(rng.permutation(len(self._kernel)))
+
+    def _shuffled(self, order: np.ndarray) -> np.ndarray:
+        return self._gain @ self._kernel.take(order, axis=0)
 
     def _draw(self, indices: range, rng: np.random.Generator, head_seed: int) -> Draws:
-        return Draws(
-            np.array([mix(self.mixing(rng), self.recording.csd) for _ in indices])
-        )
+        orders = [rng.permutation(len(self._kernel)) for _ in indices]
+        folded = self._folded
+        spectra = np.empty((len(orders), *folded.shape), dtype=complex)
+
+        def draw_one(row: int) -> None:
+            mix_folded(self._shuffled(orders[row]), folded, out=spectra[row])
+
+        for_each(draw_one, range(len(orders)))
+        return Draws(spectra)
 
     def draw_signals(self, rng: np.random.Generator) -> np.ndarray:
         """Return the signals of one shuffle."""
