@@ -1,0 +1,112 @@
+"""Digests that change whenever a subject's result would."""
+
+import hashlib
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+
+import joblib
+import mne
+import numpy as np
+
+from mne_zerolag.studies.cohort._bids import bids_sidecars
+
+_HEADER_LINK = re.compile(rb"^\s*(?:DataFile|MarkerFile)\s*=(.+)$", re.I | re.M)
+
+
+def file_digest(path: Path) -> str:
+    """Return the SHA-256 of a file's content."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def input_digest(path: Path) -> str:
+    """Digest a recording and its sidecars. Moving or touching them changes nothing."""
+    return _joined([f"{one.name}:{file_digest(one)}" for one in input_files(path)])
+
+
+def input_files(path: Path) -> list[Path]:
+    """Return every file that reading this recording may depend on."""
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist. Check the path.")
+    stem = path.name.removesuffix(".gz").rpartition(".")[0] or path.name
+    continued = stem.replace("_split-01_", "_split-0?_")
+    pattern = re.escape(continued).replace(r"0\?", r"\d+") + r"(-\d+\.fif|\..+)"
+    found = {path, *_linked_files(path), *bids_sidecars(path)}
+    found.update(
+        one for one in path.parent.iterdir() if re.fullmatch(pattern, one.name)
+    )
+    files = {
+        file
+        for one in found
+        for file in (one.rglob("*") if one == path and one.is_dir() else [one])
+        if file.is_file()
+    }
+    return sorted(files)
+
+
+def _linked_files(path: Path) -> list[Path]:
+    """Return the files that a header names, which need not share its name."""
+    suffix = path.suffix.lower()
+    if suffix in (".vhdr", ".ahdr"):
+        return [
+            path.parent / name.strip().decode(encoding, "replace")
+            for name in _HEADER_LINK.findall(path.read_bytes())
+            for encoding in ("utf-8", "cp1252")
+        ]
+    if suffix in (".set", ".fif"):
+        # The analysis reports a file that cannot be read; epochs have no links here.
+        with suppress(Exception):
+            raw = mne.io.read_raw(path, verbose="error")
+            return [Path(name) for name in raw.filenames if name]
+    return []
+
+
+def settings_digest(settings: object) -> str:
+    """Digest nested values. A ``Path`` stands for what it holds."""
+    return _joined(list(_describe(settings)))
+
+
+def _describe(value: object) -> Iterator[str]:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Path):
+        yield from _describe_path(value)
+    elif isinstance(value, Mapping):
+        yield f"{len(value)} entries"
+        for key, item in value.items():
+            yield from _describe(key)
+            yield from _describe(item)
+    elif isinstance(value, list | tuple):
+        yield f"{len(value)} items"
+        for item in value:
+            yield from _describe(item)
+    elif is_dataclass(value):
+        yield type(value).__name__
+        yield from _describe(
+            {one.name: getattr(value, one.name) for one in fields(value) if one.init}
+        )
+    elif isinstance(value, np.ndarray) and value.dtype != object:
+        yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    elif value is None or isinstance(value, str | int | float):
+        yield repr(value)
+    else:
+        yield str(joblib.hash(value))
+
+
+def _describe_path(path: Path) -> Iterator[str]:
+    if path.is_file():
+        yield file_digest(path)
+        return
+    yield str(path)
+    # A folder of anatomies is too large to read; sizes and dates must do.
+    for file in sorted(one for one in path.rglob("*") if one.is_file()):
+        status = file.stat()
+        yield f"{file}:{status.st_size}:{status.st_mtime_ns}"
+
+
+def _joined(parts: list[str]) -> str:
+    text = "\0".join(parts).encode(errors="backslashreplace")
+    return hashlib.sha256(text).hexdigest()

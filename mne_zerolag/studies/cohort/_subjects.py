@@ -1,0 +1,194 @@
+"""Finding the recordings of a cohort, and giving each a name, labels and a seed."""
+
+import hashlib
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mne_zerolag.io._tables import read_participants
+from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.studies.cohort._bids import (
+    bids_labels,
+    bids_root,
+    entities,
+    is_bids_root,
+)
+from mne_zerolag.utils._logging import warn
+
+PathLike = str | os.PathLike[str]
+
+_FILE_SUFFIXES = (".bdf", ".cnt", ".edf", ".fif", ".fif.gz", ".gdf", ".set", ".vhdr")
+_FOLDER_SUFFIXES = (".mff", ".ds")
+# FIF holds much besides recordings; MNE's naming rules tell which is which.
+_OTHER_FIF = re.compile(
+    r"[-_](annot|ave|bem|cov|dig|eve|fiducials|fwd|head|ica|info|inv|montage|proj|sol"
+    r"|src|trans)\.fif(\.gz)?$"
+)
+_FORBIDDEN_IN_NAMES = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One recording of a cohort.
+
+    Attributes
+    ----------
+    name : distinct within the cohort, and usable as a file name
+    path : the recording
+    labels : its row of the participants table, and what a BIDS name says
+    """
+
+    name: str
+    path: Path
+    labels: dict[str, str] = field(default_factory=dict)
+
+
+def subject_seed(seed: int, name: str) -> int:
+    """Return a seed that depends on neither the other subjects nor their order."""
+    text = f"{seed}/{name}".encode(errors="backslashreplace")
+    return int.from_bytes(hashlib.sha256(text).digest()[:7], "little")
+
+
+def find_recordings(
+    paths: PathLike | Iterable[PathLike], *, participants: PathLike | None = None
+) -> list[Subject]:
+    """Return the recordings among files, folders and BIDS datasets, each once.
+
+    A file that is missing is kept, so that it is reported with the other failures.
+    ``participants`` is a table whose first column holds recording names or BIDS
+    participants. Without it, a BIDS dataset's own table is used.
+    """
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not given:
+        raise ValueError("No recordings were given. Name files or a folder.")
+    distinct: dict[Path, Path] = {}
+    for one in given:
+        # Links are not followed: annexed datasets link to files without usable names.
+        start = Path(os.path.abspath(Path(one).expanduser()))  # noqa: PTH100
+        for path in _expand(start):
+            distinct.setdefault(path.resolve(), path)
+    files = list(distinct.values())
+    subjects = [
+        Subject(name, path, bids_labels(path))
+        for name, path in zip(_distinct_names(files), files, strict=True)
+    ]
+    _add_table_labels(subjects, None if participants is None else Path(participants))
+    return subjects
+
+
+def _expand(path: Path) -> list[Path]:
+    if not path.is_dir() or path.suffix.lower() in _FOLDER_SUFFIXES:
+        return [path]
+    folders = [path]
+    if is_bids_root(path):
+        folders = sorted([*path.glob("sub-*/eeg"), *path.glob("sub-*/ses-*/eeg")])
+    found = [one for folder in folders for one in _walk(folder)]
+    if not found:
+        raise FileNotFoundError(
+            f"{path} holds no EEG recording that ends in "
+            f"{', '.join(_FILE_SUFFIXES + _FOLDER_SUFFIXES)}. Name the files instead."
+        )
+    return found
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.iterdir()):
+        name = path.name.lower()
+        if name.startswith("."):
+            continue
+        if not path.is_dir():
+            if name.endswith(_FILE_SUFFIXES) and _starts_a_recording(path):
+                yield path
+        elif name.endswith(_FOLDER_SUFFIXES):
+            yield path
+        elif name not in ("derivatives", "sourcedata") and not (
+            folder.resolve().is_relative_to(path.resolve())  # a link back up
+        ):
+            yield from _walk(path)
+
+
+def _starts_a_recording(path: Path) -> bool:
+    """Rule out other kinds of FIF file, and the later parts of a split one."""
+    first_part = path.with_name(re.sub(r"-\d+\.fif$", ".fif", path.name))
+    split = entities(path).get("split", "1").lstrip("0")
+    return not (
+        _OTHER_FIF.search(path.name.lower())
+        or (first_part != path and first_part.exists())
+        or split != "1"
+    )
+
+
+def _stem(path: Path) -> str:
+    stem = Path(path.name.removesuffix(".gz")).stem
+    return stem.removesuffix("_eeg") if bids_labels(path) else stem
+
+
+def _distinct_names(files: list[Path]) -> list[str]:
+    """Name each by its stem; tell equal stems apart by where their paths differ."""
+    names = [_stem(path) for path in files]
+    for stem in {_folded(name) for name in names}:
+        rows = [row for row, path in enumerate(files) if _folded(_stem(path)) == stem]
+        if len(rows) == 1:
+            continue
+        folders = [files[row].parent.parts for row in rows]
+        shared = set.intersection(*map(set, folders))
+        for row, parts in zip(rows, folders, strict=True):
+            own = [part for part in parts if part not in shared]
+            suffix = [files[row].suffix[1:]] * (folders.count(parts) > 1)
+            names[row] = "_".join([*own, names[row], *suffix])
+    names = [_FORBIDDEN_IN_NAMES.sub("_", name) for name in names]
+    taken: Counter[str] = Counter()
+    for row, name in enumerate(list(names)):
+        while taken[_folded(names[row])]:
+            taken[_folded(name)] += 1
+            names[row] = f"{name}_{taken[_folded(name)]}"
+        taken[_folded(names[row])] += 1
+    return names
+
+
+def _folded(name: str) -> str:
+    """Return a name as a file system that ignores case and accents' form sees it."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _add_table_labels(subjects: list[Subject], table: Path | None) -> None:
+    tables: dict[Path, dict[str, dict[str, str]]] = {}
+    unlisted = []
+    for subject in subjects:
+        root = bids_root(subject.path)
+        path = table or (root and root / "participants.tsv")
+        if path is None or not (table or path.is_file()):
+            continue
+        if path not in tables:
+            tables[path] = _rows_by_key(path)
+        keys = (subject.name, subject.path.name, subject.labels.get("participant", ""))
+        rows = [tables[path][key] for key in map(_key, keys) if key in tables[path]]
+        if rows:
+            subject.labels.update(rows[0])
+        else:
+            unlisted.append(subject.name)
+    if table and unlisted:
+        warn(
+            f"{table.name} has no row for {list_names(unlisted)}, so these get no "
+            "labels. Its first column must hold file names or BIDS participants."
+        )
+
+
+def _key(name: str) -> str:
+    return _folded(name.strip()).removeprefix("sub-")
+
+
+def _rows_by_key(path: Path) -> dict[str, dict[str, str]]:
+    table = read_participants(path)
+    return {
+        _key(row[0]): {
+            str(column): value
+            for column, value in zip(table.columns[1:], row[1:], strict=True)
+            if isinstance(value, str) and value not in ("", "n/a")
+        }
+        for row in table.itertuples(index=False)
+    }

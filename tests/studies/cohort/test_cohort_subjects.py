@@ -1,0 +1,117 @@
+import pytest
+
+from mne_zerolag.studies.cohort._contrast import split_subjects
+from mne_zerolag.studies.cohort._fingerprint import input_digest
+from mne_zerolag.studies.cohort._subjects import find_recordings
+
+
+def touch(root, *names):
+    for name in names:
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(name)
+
+
+def names_in(*paths):
+    return [subject.name for subject in find_recordings(paths)]
+
+
+@pytest.fixture
+def bids(tmp_path):
+    for who in ("01", "02", "03"):
+        for task in ("open", "shut"):
+            touch(tmp_path, f"sub-{who}/eeg/sub-{who}_task-{task}_eeg.edf")
+    touch(
+        tmp_path,
+        "derivatives/sub-01/eeg/sub-01_task-open_eeg.edf",
+        "sub-01/meg/sub-01_task-open_meg.fif",
+    )
+    (tmp_path / "participants.tsv").write_text(
+        "participant_id\tgroup\nsub-02\tb\nsub-01\ta\nsub-03\tn/a\n"
+    )
+    return tmp_path
+
+
+def test_a_folder_gives_each_recording_once(tmp_path):
+    touch(tmp_path, "a.vhdr", "a.eeg", "a.vmrk", "b_raw.fif", "b_raw-1.fif", "._c.edf")
+    touch(tmp_path, "b-fwd.fif", "d.mff/signal1.bin", "déjà vu/e.1.EDF", "notes.txt")
+    assert names_in(tmp_path, tmp_path / "a.vhdr") == ["a", "b_raw", "d", "e.1"]
+    (tmp_path / "empty").mkdir()
+    with pytest.raises(FileNotFoundError, match="holds no EEG recording"):
+        find_recordings(tmp_path / "empty")
+
+
+def test_equal_file_names_get_distinct_names(tmp_path):
+    touch(tmp_path, "p1/eeg/rest.edf", "p2/eeg/rest.edf", "p2/eeg/rest.bdf")
+    assert names_in(tmp_path) == ["p1_rest", "p2_rest_bdf", "p2_rest_edf"]
+    touch(tmp_path, "P1_REST.edf", "a/b/x.edf", "b/a/x.edf")
+    names = names_in(tmp_path)
+    assert len({name.lower() for name in names}) == len(names) == 6
+
+
+def test_bids_labels_are_joined_by_participant(bids):
+    subjects = find_recordings(bids)
+    assert len(subjects) == 6
+    assert subjects[0].name == "sub-01_task-open"
+    assert subjects[0].labels == {"participant": "01", "task": "open", "group": "a"}
+    assert "group" not in subjects[-1].labels
+
+
+def test_contrasts(bids):
+    subjects = find_recordings(bids)
+    by_task = split_subjects(subjects, "Task")
+    assert by_task.paired
+    assert by_task.second["02"] == "sub-02_task-shut"
+    with pytest.raises(ValueError, match="would count as two people"):
+        split_subjects(subjects[:4], "group")
+    with pytest.warns(RuntimeWarning, match="Not compared.*sub-03"):
+        assert not split_subjects(subjects[::2], "group").paired
+    with pytest.raises(ValueError, match="no label 'age'"):
+        split_subjects(subjects, "age")
+    with pytest.raises(ValueError, match="needs two values"):
+        split_subjects(subjects, "participant")
+
+
+def test_a_table_labels_plain_files(tmp_path):
+    touch(tmp_path, "a1.edf", "a2.edf", "b1.edf")
+    table = tmp_path / "who.csv"
+    table.write_text("subject;participant;eyes\na2;a;shut\nA1.edf;a;open\n")
+    with pytest.warns(RuntimeWarning, match="no row for b1"):
+        first, second, _ = find_recordings(tmp_path, participants=table)
+    assert first.labels == {"participant": "a", "eyes": "open"}
+    assert second.labels["eyes"] == "shut"
+
+
+@pytest.mark.parametrize(
+    ("changed", "matters"),
+    [
+        ("sub-01/eeg/sub-01_task-open_channels.tsv", True),
+        ("sub-01/eeg/sub-01_space-CapTrak_electrodes.tsv", True),
+        ("task-open_eeg.json", True),
+        ("task-shut_eeg.json", False),
+        ("sub-01/eeg/sub-01_task-shut_channels.tsv", False),
+        ("participants.tsv", False),
+    ],
+)
+def test_bids_sidecars_are_part_of_the_input(bids, changed, matters):
+    path = bids / "sub-01/eeg/sub-01_task-open_eeg.edf"
+    before = input_digest(path)
+    touch(bids, changed)
+    assert (input_digest(path) != before) == matters
+
+
+@pytest.mark.parametrize(
+    ("name", "other"),
+    [
+        ("a.vhdr", "données.eeg"),
+        ("b.set", "b.fdt"),
+        ("c-epo.fif", "c-epo-1.fif"),
+        ("d.mff", "d.mff/signal1.bin"),
+    ],
+)
+def test_companion_files_are_part_of_the_input(tmp_path, name, other):
+    touch(tmp_path, other)
+    if not (tmp_path / name).is_dir():
+        (tmp_path / name).write_text("DataFile=données.eeg\r\n", encoding="cp1252")
+    before = input_digest(tmp_path / name)
+    (tmp_path / other).write_text("changed")
+    assert input_digest(tmp_path / name) != before
