@@ -84,7 +84,7 @@ class SourcePairScan:
         # A worse head raises the excess everywhere and a coupled pair only at its
         # peak, so a peak is discounted where the whole excess is larger than usual.
         whole = np.linalg.norm(excess, axis=(2, 3)).astype(float)
-        scales = np.sqrt(np.maximum(whole, np.median(whole, axis=0)).clip(1e-30))
+        scales = np.maximum(whole, np.median(whole, axis=0)).clip(1e-30)
         # Bands differ in their noise; on one scale, none hides another's effect.
         scales *= np.median(peaks / scales, axis=0).clip(1e-30)
         peaks /= scales

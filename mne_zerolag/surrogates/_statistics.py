@@ -11,6 +11,8 @@ STATISTICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "coherence": np.abs,
 }
 CORRECTIONS = ("max", "fdr", "bonferroni")
+# In standard deviations: source pairs are the keener statistic, and so count for more.
+_SOURCE_LEAD = 0.5
 
 
 def fisher(values: np.ndarray) -> np.ndarray:
@@ -47,15 +49,22 @@ def corrected_p(sizes: np.ndarray, correction: str) -> np.ndarray:
     return adjusted_p(pointwise_p(sizes), correction)
 
 
-def band_p_values(peaks: list[np.ndarray]) -> np.ndarray:
-    """Return each band's p-value from several kinds of (1 + n, n_bands) peaks.
+def band_p_values(
+    channel_peaks: np.ndarray, source_peaks: np.ndarray | None = None
+) -> np.ndarray:
+    """Return each band's p-value from (1 + n, n_bands) peaks, corrected over bands.
 
-    Each kind is put on one scale, and the largest over kinds and bands is tested.
+    The two kinds of peak are put on one scale, and the larger is tested.
     """
-    logs = np.log(np.maximum(peaks, 1e-30))
-    spread = logs.std(axis=(1, 2), keepdims=True).clip(1e-12)
-    joint = ((logs - logs.mean(axis=(1, 2), keepdims=True)) / spread).max(axis=0)
+    joint = _log_scores(channel_peaks)
+    if source_peaks is not None:
+        joint = np.maximum(joint, _log_scores(source_peaks) + _SOURCE_LEAD)
     return p_against(joint[1:].max(axis=1), joint[0])
+
+
+def _log_scores(peaks: np.ndarray) -> np.ndarray:
+    logs = np.log(np.maximum(peaks, 1e-30))
+    return (logs - logs.mean()) / max(logs.std(), 1e-12)
 
 
 def adjusted_p(p_values: np.ndarray, correction: str) -> np.ndarray:

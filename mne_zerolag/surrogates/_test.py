@@ -225,11 +225,8 @@ def _run(null: Null, names: list[str], settings: dict, keep: bool) -> SurrogateT
         for key, matrix in arrays.items():
             matrix[second, first] = -upper[mirrored.get(key, key)]
     sizes = np.abs(standardise(excess))
-    peaks, source_pairs = [sizes.max(axis=1)], no_source_pairs()
-    if scan is not None:
-        source_peaks, source_pairs = scan.run()
-        peaks.append(source_peaks)
-    band_p = band_p_values(peaks)
+    source_peaks, source_pairs = scan.run() if scan else (None, no_source_pairs())
+    band_p = band_p_values(sizes.max(axis=1), source_peaks)
     return SurrogateTest(
         **arrays,
         p_values=square(pointwise_p(sizes), 1.0),
