@@ -1,0 +1,1 @@
+"""The intracranial study: offset-PLI between homologous regions."""

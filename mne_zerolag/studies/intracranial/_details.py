@@ -1,0 +1,184 @@
+"""A closer look at single pairs: many offsets, phases and traces."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.connectivity._compute_pli import compute_offset_pli
+from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.sensors._channels import rows_by_name
+from mne_zerolag.sensors._pairs import pair_rows
+from mne_zerolag.spectral._offsets import Shifts
+from mne_zerolag.spectral._segments import Segments, good_spans
+from mne_zerolag.studies.intracranial._geometry import TARGET, is_distant
+from mne_zerolag.studies.intracranial._measure import offset_samples
+from mne_zerolag.studies.intracranial._phases import hann_coherency
+from mne_zerolag.studies.intracranial._recording import IntracranialRecording
+
+NamePair = tuple[str, str]
+
+_N_STEPS = 20
+_MOST_EPOCHS = 300
+_LONG_FACTOR = 5
+_FEWEST_LONG_EPOCHS = 5
+_TRACE_SECONDS = 2.5
+_PAIRS_AT_ONCE = 8
+_MOST_CONNECTED, _MOST_OTHERS = 48, 12
+
+
+@dataclass(eq=False, repr=False)
+class OffsetSweep(StoredResult):
+    """Debiased PLI of one pair as its first channel is delayed and advanced."""
+
+    #: (n_times, n_freqs)
+    pli: np.ndarray
+    #: The offsets in seconds, symmetric about 0.
+    times: np.ndarray
+    freqs: np.ndarray
+    duration: float
+    sfreq: float
+
+    @property
+    def plain(self) -> np.ndarray:
+        """The spectrum at offset 0."""
+        return self.pli[len(self.times) // 2]
+
+    @property
+    def shifted(self) -> np.ndarray:
+        """The spectrum at the study's offset, as the mean of both directions."""
+        middle = len(self.times) // 2
+        return (self.pli[middle - 1] + self.pli[middle + 1]) / 2
+
+
+@dataclass(eq=False, repr=False)
+class PairDetail(StoredResult):
+    """What the figures of one pair are drawn from."""
+
+    #: At the study's epoch length and, if the data allow, at five times that.
+    sweeps: list[OffsetSweep]
+    #: One phase difference for each frequency.
+    phases: np.ndarray
+    #: (2, n_times), in volts.
+    traces: np.ndarray
+
+
+def rows_to_detail(pairs: pd.DataFrame) -> list[int]:
+    """Choose the strongest connected distant pairs, and the best of the rest."""
+    distant = is_distant(pairs)
+    ranked = pairs.assign(
+        distant=distant,
+        aimed=pairs["homologous"] & (pairs["range"] == TARGET),
+        mirrored=pairs["homologous"] & distant,
+    ).sort_values(
+        ["aimed", "mirrored", "distant", "offset_pli_debiased"],
+        ascending=False,
+        kind="stable",
+    )
+    connected = ranked["connected"] & ranked["distant"]
+    rows = ranked.index[connected][:_MOST_CONNECTED], ranked.index[~connected]
+    return [*rows[0].tolist(), *rows[1][:_MOST_OTHERS].tolist()]
+
+
+def describe_pairs(
+    recording: IntracranialRecording,
+    pairs: list[NamePair],
+    settings: dict[str, Any],
+    *,
+    long_epochs: bool = True,
+) -> list[PairDetail]:
+    """Return the detail of some pairs of one recording."""
+    durations = [settings["duration"]]
+    if long_epochs and _allows(recording, _LONG_FACTOR * settings["duration"]):
+        durations.append(_LONG_FACTOR * settings["duration"])
+    details = []
+    for start in range(0, len(pairs), _PAIRS_AT_ONCE):
+        batch = pairs[start : start + _PAIRS_AT_ONCE]
+        names = list(dict.fromkeys(name for pair in batch for name in pair))
+        sweeps = [_sweeps(recording, batch, names, settings, d) for d in durations]
+        phases = hann_coherency(recording.inst, names, settings).phase
+        traces = _traces(recording, names)
+        for k, (i, j) in enumerate(zip(*pair_rows(batch, names), strict=True)):
+            own = [of_duration[k] for of_duration in sweeps]
+            details.append(PairDetail(own, phases[i, j].copy(), traces[[i, j]]))
+    return details
+
+
+def _allows(recording: IntracranialRecording, duration: float) -> bool:
+    if isinstance(recording.inst, mne.BaseEpochs):
+        return False
+    size = round(duration * recording.inst.info["sfreq"])
+    whole = (stop // size + start // -size for start, stop in good_spans(recording.inst))
+    return sum(max(count - 1, 0) for count in whole) >= _FEWEST_LONG_EPOCHS
+
+
+def _sweeps(
+    recording: IntracranialRecording,
+    pairs: list[NamePair],
+    names: list[str],
+    settings: dict[str, Any],
+    duration: float,
+) -> list[OffsetSweep]:
+    inst, tmax = recording.inst, None
+    segments = Segments(inst, names, duration=duration)
+    if len(segments) > _MOST_EPOCHS:
+        if segments.starts is None:
+            inst = segments.inst[:_MOST_EPOCHS]
+        else:
+            tmax = (segments.starts[_MOST_EPOCHS] + segments.n_times - 1) / segments.sfreq
+    steps = _steps(segments, offset_samples(recording, settings["offset"]))
+    pli = compute_offset_pli(
+        inst,
+        offsets=np.concatenate([-steps[::-1], [0], steps]),
+        picks=names,
+        tmax=tmax,
+        edge="slide",
+        duration=duration,
+        fmin=settings["fmin"],
+        fmax=settings["fmax"],
+        verbose=False,
+    )
+    length = pli.settings["duration"]
+    return [
+        OffsetSweep(values, pli.times, pli.freqs, length, segments.sfreq)
+        for values in pli._of_pairs(pairs).astype(np.float32)
+    ]
+
+
+def _steps(segments: Segments, step: int) -> np.ndarray:
+    """Return the multiples of the study's offset that the epochs leave room for."""
+    steps = step * np.arange(1, _N_STEPS + 1)
+    if segments.starts is None:
+        usable = steps <= segments.n_times / 4
+    else:
+        shifts = Shifts(segments, steps.tolist(), "slide")
+        usable = np.array([shifts.n_epochs(one) >= 2 for one in steps])
+    return steps[usable | (steps == step)]
+
+
+def _traces(recording: IntracranialRecording, names: list[str]) -> np.ndarray:
+    inst = recording.inst
+    size = round(_TRACE_SECONDS * inst.info["sfreq"])
+    if isinstance(inst, mne.BaseEpochs):
+        return next(Segments(inst, names).chunks(1))[0, :, :size].copy()
+    start, stop = max(good_spans(inst), key=lambda span: min(span[1] - span[0], size))
+    rows = rows_by_name(names, inst.ch_names, "the recording")
+    return inst.get_data(rows, start, min(stop, start + size), verbose="error")
+
+
+def mean_sweep(sweeps: list[OffsetSweep]) -> OffsetSweep:
+    """Average sweeps; those of other sampling rates are put on the first one's grid."""
+    from scipy.interpolate import make_interp_spline
+
+    first, total = sweeps[0], np.zeros(sweeps[0].pli.shape)
+    for sweep in sweeps:
+        values = sweep.pli
+        grids = (sweep.times, first.times), (sweep.freqs, first.freqs)
+        for axis, (own, wanted) in enumerate(grids):
+            if not np.array_equal(own, wanted):
+                line = make_interp_spline(own, values, min(1, len(own) - 1), axis=axis)
+                values = line(wanted.clip(own[0], own[-1]))
+        total += values / len(sweeps)
+    return OffsetSweep(total, first.times, first.freqs, first.duration, first.sfreq)

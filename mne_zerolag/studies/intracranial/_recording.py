@@ -1,0 +1,206 @@
+"""One patient's simultaneous channels, with their places and labels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.io._electrodes import read_electrodes
+from mne_zerolag.io._positions import MissingPositionsError
+from mne_zerolag.io._recordings import _dead_channels
+from mne_zerolag.sensors._channels import (
+    ELECTRODE_TYPES,
+    channel_types,
+    known_positions,
+    list_names,
+)
+from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.sensors._names import match_names, split_names
+from mne_zerolag.spectral._segments import Recording, check_recording_type
+from mne_zerolag.studies.intracranial._labels import LABELS, contacts_in, labels_of
+from mne_zerolag.utils._html import html_table
+
+Electrodes = str | Path | pd.DataFrame | None
+
+XYZ = ["x", "y", "z"]
+_INTRACRANIAL_TYPES = {"seeg", "ecog", "dbs"}
+
+
+@dataclass(eq=False, repr=False)
+class IntracranialRecording:
+    """One patient in one state, as returned by :func:`read_ieeg`.
+
+    Attributes
+    ----------
+    inst : mne.io.Raw | mne.Epochs
+        The signals.
+    channels : pandas.DataFrame
+        The channels to analyse, joined to ``inst`` by ``name``: ``x, y, z`` in metres
+        with x = 0 on the midline, and ``hemisphere``, ``region``, ``lobe``,
+        ``electrode``, and the ``contact1`` and ``contact2`` of a bipolar channel. An
+        unknown label is ``""``.
+    subject : str
+        The patient.
+    state : str
+        The vigilance state or the task.
+    notes : list of str
+        What was assumed on reading.
+    findings : list of Finding
+        What looked wrong on reading.
+    """
+
+    inst: Recording
+    channels: pd.DataFrame
+    subject: str
+    state: str = ""
+    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+
+    def to_bipolar(self) -> IntracranialRecording:
+        """Subtract neighbouring contacts of each electrode.
+
+        Contact n + 1 is subtracted from contact n if both are good and they lie within
+        15 mm, which keeps apart the rows of a grid. A channel lies midway between
+        its contacts and keeps the labels on which they do not disagree.
+
+        Returns
+        -------
+        recording : IntracranialRecording
+            A new one, in memory, whose ``channels`` name the contacts.
+        """
+        from mne_zerolag.studies.intracranial._bipolar import to_bipolar
+
+        return to_bipolar(self)
+
+    def _good_channels(self) -> pd.DataFrame:
+        """Return the rows of the channels that are still there and not marked bad."""
+        good = set(self.inst.ch_names) - set(self.inst.info["bads"])
+        return self.channels[self.channels["name"].isin(good)].reset_index(drop=True)
+
+    def __repr__(self) -> str:
+        label = f"{self.subject} {self.state}".strip()
+        return f"<IntracranialRecording | {label}, {len(self.channels)} channels>"
+
+    def _repr_html_(self) -> str:
+        rows = {"Patient": self.subject, "State": self.state}
+        rows["Channels"] = str(len(self.channels))
+        return html_table(rows, type(self).__name__)
+
+
+def from_inst(
+    inst: Recording,
+    electrodes: Electrodes,
+    subject: str,
+    state: str = "",
+    notes: list[str] | None = None,
+) -> IntracranialRecording:
+    """Join a recording to an electrode table, or to its own positions, by name."""
+    check_recording_type(inst)
+    notes = list(notes or [])
+    types = channel_types(inst.info)
+    kinds = set(types.values()) & _INTRACRANIAL_TYPES
+    if not kinds and electrodes is None:
+        raise MissingPositionsError(
+            "No channel has the type seeg, ecog or dbs. Give a table of the "
+            "intracranial contacts with electrodes= (--electrodes), or set the types "
+            "and positions."
+        )
+    names = [name for name in types if types[name] in (kinds or ELECTRODE_TYPES)]
+    if electrodes is None:
+        table = _own_positions(inst, names, notes)
+    else:
+        table = _read(electrodes, notes)
+    channels = _join(names, table.dropna(subset=XYZ))
+    unnamed = channels["electrode"] == ""
+    channels.loc[unnamed, "electrode"] = channels.loc[unnamed, "name"].map(types)
+    left_out = {
+        "are marked bad": [name for name in names if name in inst.info["bads"]],
+        "have no position": [n for n in names if n not in set(channels["name"])],
+        "are flat": [name for name in _dead_channels(inst) if name in names],
+    }
+    for reason, dropped in left_out.items():
+        if dropped:
+            channels = channels[~channels["name"].isin(dropped)]
+            listed = list_names(dropped, 40)
+            notes.append(f"These channels {reason}, and are left out: {listed}.")
+    if len(channels) < 2:
+        raise MissingPositionsError(
+            f"Fewer than two good channels have a position. The channels are "
+            f"{list_names(names)}; positions are known for "
+            f"{list_names(table.dropna(subset=XYZ)['name']) or 'none'}. Give a table "
+            "with the same names by electrodes= (--electrodes)."
+        )
+    channels = channels.reset_index(drop=True)
+    return IntracranialRecording(inst, channels, subject, state, notes)
+
+
+def _own_positions(inst: Recording, names: list[str], notes: list[str]) -> pd.DataFrame:
+    table = pd.DataFrame(known_positions(inst.info), columns=XYZ)
+    table.insert(0, "name", inst.ch_names)
+    notes.append(
+        "Positions are those stored with the recording, and x = 0 is taken for the "
+        "midline. For region labels and MNI coordinates, give an electrode table."
+    )
+    return table[table["name"].isin(names)]
+
+
+def _read(electrodes: str | Path | pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    if not isinstance(electrodes, pd.DataFrame):
+        table = read_electrodes(electrodes)
+        notes.append(
+            f"Positions come from the electrode table, read in {table.attrs['unit']}, "
+            "with x = 0 taken for the midline."
+        )
+        return table
+    if missing := [name for name in ("name", *XYZ) if name not in electrodes]:
+        raise ValueError(
+            f"electrodes lacks the columns {list_names(missing)}. It needs name, and "
+            "x, y and z in metres."
+        )
+    table = electrodes.astype({"name": str} | dict.fromkeys(XYZ, float))
+    if len(twice := table["name"][table["name"].duplicated()]):
+        raise ValueError(f"electrodes has {list_names(twice)} twice. Keep one row each.")
+    return table.reset_index(drop=True)
+
+
+def _join(names: list[str], table: pd.DataFrame) -> pd.DataFrame:
+    """Give each channel its row of the table, or the middle of its two contacts."""
+    rows = pd.concat([table[XYZ], labels_of(table)], axis=1).set_axis(table["name"])
+    known, bare = list(rows.index), split_names(names)
+    # A suffix that most names share is their common reference, not a neighbour.
+    pairs = {n: both for n in names if bare[n][1] is None and (both := contacts_in(n))}
+    pairs |= {n: both for n in names if (both := _neighbours_in(n))}
+    whole = match_names([name for name in names if name not in pairs], known)
+    whole |= {name: name for name in pairs if name in known}
+    parts = match_names(sorted({c for both in pairs.values() for c in both}), known)
+    joined = []
+    for name in names:
+        first, second = pairs.get(name, ("", ""))
+        if name in whole:
+            row = rows.loc[whole[name]].to_dict()
+        elif first in parts and second in parts:
+            first, second = parts[first], parts[second]
+            row = between(rows.loc[first], rows.loc[second])
+        else:
+            continue
+        joined.append(row | {"name": name, "contact1": first, "contact2": second})
+    return pd.DataFrame(joined, columns=["name", *XYZ, *LABELS])
+
+
+def _neighbours_in(name: str) -> tuple[str, str] | None:
+    """Return the contacts of ``A1-A2``, where A2 could pass for an ear reference."""
+    both = contacts_in(name)
+    stems = {contact.rstrip("0123456789").casefold() for contact in both or ()}
+    return both if len(stems) == 1 else None
+
+
+def between(first: pd.Series, second: pd.Series) -> dict[str, object]:
+    """Return the place midway between two contacts, and the labels that they allow."""
+    row: dict[str, object] = {a: np.mean([first[a], second[a]]) for a in XYZ}
+    for label in ("hemisphere", "region", "lobe", "electrode"):
+        known = {first[label], second[label]} - {""}
+        row[label] = known.pop() if len(known) == 1 else ""
+    return row

@@ -1,0 +1,259 @@
+"""The result of the intracranial study."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.studies.intracranial._details import (
+    OffsetSweep,
+    PairDetail,
+    mean_sweep,
+)
+from mne_zerolag.studies.intracranial._epoch_model import (
+    fit_scale,
+    penalty,
+    relative_curve,
+)
+from mne_zerolag.studies.intracranial._geometry import is_distant
+from mne_zerolag.studies.intracranial._statistics import homologous_targets, make_tables
+from mne_zerolag.studies.intracranial._summary import summarise
+from mne_zerolag.utils._html import html_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(eq=False, repr=False)
+class IntracranialStudy(StoredResult):
+    """Offset-PLI of all pairs within patients, as returned by :func:`analyze_ieeg`.
+
+    Attributes
+    ----------
+    channels : pandas.DataFrame
+        ``subject``, ``state`` and the columns of ``IntracranialRecording.channels``.
+    chance : pandas.DataFrame
+        ``state, distance_mm, pli, exact_bias`` of the pairs across patients. Empty
+        if the exact bias is used.
+    findings : list of Finding
+        What the checks for false zero lag found, warnings first.
+    notes : list of str
+        What was assumed.
+    settings : dict
+        The options that gave this result, with the seed.
+    """
+
+    channels: pd.DataFrame
+    _pairs: pd.DataFrame
+    chance: pd.DataFrame
+    _by_distance: pd.DataFrame
+    _details: dict[int, PairDetail]
+    findings: list[Finding]
+    notes: list[str]
+    settings: dict[str, Any]
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return one row for each pair of one patient in one state.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``subject, state, ch1, ch2, distance_mm, homologous`` and more. ``pli``
+            and ``offset_pli`` are biased; less ``pli_bias`` and ``bias`` they give
+            ``pli_debiased`` and ``offset_pli_debiased``. ``connected`` says that the
+            latter is above the threshold, at any distance: see ``range``.
+        """
+        return self._pairs.copy()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the counts and the tests.
+
+        Returns
+        -------
+        tables : dict of pandas.DataFrame
+            ``"target"`` and ``"distant"`` count homologous and other pairs in the
+            target range and beyond the margin. ``"subject"``, ``"state"``, ``"lobe"``,
+            ``"region"``, ``"electrode"`` and ``"state_electrode"`` count the homologous
+            pairs in the target range, and ``"tests"`` tests them; a test that lacks
+            data has NaN. ``"connected"`` lists the connected pairs beyond the margin.
+            ``"distance"`` is PLI against distance with 95% bootstrap intervals.
+        """
+        tables = make_tables(self._pairs, self.settings["threshold"])
+        return tables | {"distance": self._by_distance.copy()}
+
+    def summary(self) -> list[str]:
+        """Return the result in a few sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            Read them together with ``findings``.
+        """
+        return summarise(self.channels, self._pairs, self.settings)
+
+    def plot_distance(self, *, show: bool = True) -> Figure:
+        """Plot PLI and offset-PLI against distance and against mirrored distance.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            All distances, the target range, and its pairs by mirrored distance.
+        """
+        from mne_zerolag.viz._intracranial import plot_distance
+
+        return plot_distance(self, show)
+
+    def plot_groups(self, *, show: bool = True) -> Figure:
+        """Plot the homologous pairs in the target range by region and electrode type.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            Debiased PLI and offset-PLI of each pair, with medians.
+        """
+        from mne_zerolag.viz._intracranial import plot_groups
+
+        return plot_groups(self, show)
+
+    def plot_traces(self, *, show: bool = True) -> Figure:
+        """Overlay the signals of the strongest pairs, inverting those in antiphase.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            Up to three pairs; the title says how they were chosen.
+        """
+        from mne_zerolag.viz._intracranial_pairs import plot_traces
+
+        return plot_traces(self, show)
+
+    def plot_phases(self, *, show: bool = True) -> Figure:
+        """Plot the distribution over frequencies of each strong pair's phase.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            One panel for each state.
+        """
+        from mne_zerolag.viz._intracranial_pairs import plot_phases
+
+        return plot_phases(self, show)
+
+    def plot_frequency(self, *, average: bool = True, show: bool = True) -> Figure:
+        """Plot the debiased offset-PLI of the strong pairs against frequency.
+
+        Parameters
+        ----------
+        average : bool
+            Whether to average the pairs of each state, or give each pair a panel.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            With the ordinary PLI beside it.
+        """
+        from mne_zerolag.viz._intracranial_pairs import plot_frequency
+
+        return plot_frequency(self, average, show)
+
+    def plot_offsets(self, *, show: bool = True) -> Figure:
+        """Plot PLI against offset and frequency, with the model of epoch length.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            For the connected pairs beyond the margin, at two lengths of epochs.
+        """
+        from mne_zerolag.viz._intracranial_offsets import plot_offsets
+
+        return plot_offsets(self, show)
+
+    def _featured(self, any_region: bool = False) -> tuple[pd.DataFrame, str]:
+        """Return the pairs that figures show, strongest first, and what they are."""
+        everything = self._pairs
+        homologous = homologous_targets(everything)
+        distant = everything[is_distant(everything)]
+        choices = [
+            (homologous[homologous["connected"]], "connected homologous pairs in range"),
+            (homologous, "homologous pairs in range, none connected"),
+            (distant[distant["connected"]], "connected pairs beyond the margin"),
+            (distant, "pairs beyond the margin, none connected"),
+            (everything, "nearby pairs, open to volume conduction"),
+        ]
+        if any_region:
+            choices.insert(0, choices[2])
+        pairs, what = next(choice for choice in choices if len(choice[0]))
+        shown = pairs[pairs.index.isin(self._details)]
+        count = "All" if len(shown) == len(pairs) else f"The top {len(shown)} of"
+        return (
+            shown.sort_values("offset_pli_debiased", ascending=False, kind="stable"),
+            f"{count} {len(pairs):,} {what}",
+        )
+
+    def _mean_sweeps(self, pairs: pd.DataFrame) -> list[OffsetSweep]:
+        """Average the pairs' sweeps, at each epoch length that all of them have."""
+        sweeps = (self._details[row].sweeps for row in pairs.index)
+        return [mean_sweep(list(alike)) for alike in zip(*sweeps, strict=False)]
+
+    def _epoch_model(self, pairs: pd.DataFrame) -> tuple[float, list[pd.DataFrame]]:
+        """Return the fitted scale, and measured and modelled curves for each length."""
+        sweeps = self._mean_sweeps(pairs)
+        scale = fit_scale(sweeps)
+        return scale, [
+            pd.DataFrame(
+                {
+                    "offset_ms": 1e3 * one.times,
+                    "measured": relative_curve(one),
+                    "model": 1 - scale * penalty(one.times, one.duration, one.sfreq),
+                }
+            )
+            for one in sweeps
+        ]
+
+    def _rows(self) -> dict[str, str]:
+        homologous = homologous_targets(self._pairs)
+        warnings = sum(finding.severity == "warning" for finding in self.findings)
+        return {
+            "Patients": f"{self.channels['subject'].nunique()} patients",
+            "Pairs": f"{len(self._pairs):,} pairs",
+            "Result": f"{homologous['connected'].sum()} of {len(homologous)} homologous "
+            "pairs in the target range connected",
+            "Checks": f"{warnings} warnings",
+        }
+
+    def __repr__(self) -> str:
+        return f"<IntracranialStudy | {', '.join(self._rows().values())}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows(), "IntracranialStudy")
