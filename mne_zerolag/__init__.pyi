@@ -1,6 +1,8 @@
 from .connectivity._bootstrap import ZeroLagBootstrap as ZeroLagBootstrap
 from .connectivity._compute import compute_zerolag as compute_zerolag
 from .connectivity._epochs import EpochsZeroLag as EpochsZeroLag
+from .connectivity._indices import orientation_index as orientation_index
+from .connectivity._indices import zero_lag_index as zero_lag_index
 from .connectivity._zerolag import ZeroLagConnectivity as ZeroLagConnectivity
 from .head._model import HeadModel as HeadModel
 from .head._model import make_head_model as make_head_model
@@ -25,6 +27,10 @@ from .studies._checks import check_recording as check_recording
 from .studies._cleaning import clean_recording as clean_recording
 from .studies._cleaning_log import CleaningLog as CleaningLog
 from .studies._read import read_zerolag as read_zerolag
+from .studies.scalp._analyze import analyze_scalp as analyze_scalp
+from .studies.scalp._cohort import analyze_scalp_cohort as analyze_scalp_cohort
+from .studies.scalp._cohort_result import ScalpCohort as ScalpCohort
+from .studies.scalp._study import ScalpStudy as ScalpStudy
 from .studies.sources._analyze import analyze_sources as analyze_sources
 from .studies.sources._cohort import analyze_sources_cohort as analyze_sources_cohort
 from .studies.sources._cohort_result import SourceCohort as SourceCohort

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -9,12 +10,14 @@ import mne
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.connectivity._indices import zero_lag_index
 from mne_zerolag.connectivity._spectral_result import SpectralResult
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity, from_cross_spectra
 from mne_zerolag.io._result_file import StoredResult
-from mne_zerolag.sensors._channels import Picks
+from mne_zerolag.sensors._channels import Picks, rows_by_name
 from mne_zerolag.sensors._pairs import Pairs, pair_rows
 from mne_zerolag.sensors._references import Reference, reference_to_state
+from mne_zerolag.spectral._bands import band_masks
 from mne_zerolag.spectral._cross_spectra import add_products
 from mne_zerolag.spectral._tapers import check_enough_estimates
 from mne_zerolag.utils._checks import Rng, check_count, resolve_seed
@@ -146,6 +149,29 @@ class EpochsZeroLag(SpectralResult, StoredResult):
                 self.coefficients[:, other], self.coefficients[:, one]
             ).T
         return csd
+
+    def zero_lag_index(self, probe: str, band: Sequence[float]) -> np.ndarray:
+        """Return the zero-lag index of the epochs' phases, from a probe channel.
+
+        Parameters
+        ----------
+        probe : str
+            The channel.
+        band : tuple of float
+            Edges in Hz. Each epoch gives the phase of its cross-spectrum in the band.
+
+        Returns
+        -------
+        index : ndarray, shape (n_channels,)
+            As from :func:`zero_lag_index`.
+        """
+        (row,) = rows_by_name([probe], self.ch_names, "this result")
+        (mask,) = band_masks(self.freqs, {"band": band})
+        csd = sum(
+            np.vecdot(self.coefficients[index], self.coefficients[index, row])
+            for index in np.flatnonzero(mask)
+        )
+        return zero_lag_index(np.where(csd == 0, np.nan, np.angle(csd)))
 
     def pick(self, picks: Picks) -> Self:
         """Keep some channels, in place, as MNE's ``pick`` does.

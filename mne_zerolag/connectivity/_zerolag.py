@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -23,6 +24,7 @@ from mne_zerolag.spectral._bands import Bands, band_masks
 from mne_zerolag.spectral._cross_spectra import mix, powers, to_coherency
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from mne_connectivity import SpectralConnectivity
 
 
@@ -237,6 +239,57 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
             spec_method=self.settings["mode"],
             n_epochs_used=self.nave,
         )
+
+    def plot_topomap(
+        self,
+        probes: str | Sequence[str],
+        *,
+        band: Sequence[float] | None = None,
+        measure: str = "real",
+        show: bool = True,
+    ) -> Figure:
+        """Map the coherency between a probe channel and all the others.
+
+        Parameters
+        ----------
+        probes : str | list of str
+            One channel, or several to show side by side.
+        band : tuple of float | None
+            Its edges in Hz. ``None`` is all frequencies.
+        measure : "real" | "imaginary" | "coherence" | "phase"
+            What to show of the band's coherency.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._probes import plot_probes
+
+        band = (self.freqs[0], self.freqs[-1]) if band is None else band
+        return plot_probes(self, probes, band, measure, show)
+
+    def plot_phase(self, pairs: Pairs, *, show: bool = True) -> Figure:
+        """Plot the phase of some pairs against frequency, and the pairs on the head.
+
+        Parameters
+        ----------
+        pairs : pandas.DataFrame | list of tuple of str
+            From :func:`make_pairs`, or pairs of names. Each takes the colour of its
+            class in :meth:`classify_dominant`.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._phase import plot_phase
+
+        return plot_phase(self, pairs, show)
 
     def _phase_between(self, fmin: float | None, fmax: float | None) -> np.ndarray:
         low = self.freqs[0] if fmin is None else fmin

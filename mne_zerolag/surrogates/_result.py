@@ -1,8 +1,11 @@
 """The outcome of a surrogate test."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import mne
 import numpy as np
@@ -16,6 +19,9 @@ from mne_zerolag.sensors._references import (
     reference_from_state,
 )
 from mne_zerolag.utils._html import html_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(eq=False, repr=False)
@@ -126,6 +132,48 @@ class SurrogateTest(StoredResult):
             p_value=self.p_values[cells].ravel(),
             p_corrected=self.p_corrected[cells].ravel(),
         )
+
+    def plot_topomap(
+        self, probes: str | Sequence[str], *, band: str | None = None, show: bool = True
+    ) -> Figure:
+        """Map the recorded and expected statistic from a probe, and their difference.
+
+        Parameters
+        ----------
+        probes : str | list of str
+            One channel, or several to show side by side.
+        band : str | None
+            The band's name. ``None`` is the one with the smallest p-value.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._probes import plot_test_probes
+
+        return plot_test_probes(self, probes, band, show)
+
+    def plot_pairs(self, *, alpha: float | None = None, show: bool = True) -> Figure:
+        """Plot each band's significant pairs, and recorded against expected values.
+
+        Parameters
+        ----------
+        alpha : float | None
+            The level for ``p_corrected``. ``None`` is the test's own.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._probes import plot_test_pairs
+
+        return plot_test_pairs(self, alpha, show)
 
     def _rows(self) -> dict[str, str]:
         significant = (self.p_corrected <= 0.05).sum() // 2

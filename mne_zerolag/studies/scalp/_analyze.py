@@ -1,0 +1,261 @@
+"""From one scalp recording to its study."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mne_zerolag.connectivity._compute import compute_zerolag
+from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.sensors._channels import list_names, pick_names
+from mne_zerolag.sensors._references import (
+    Laplacian,
+    Reference,
+    check_reference,
+    reference_to_state,
+)
+from mne_zerolag.spectral._bands import (
+    DEFAULT_BANDS,
+    Bands,
+    highest_frequency,
+    resolve_bands,
+)
+from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
+from mne_zerolag.studies._checks import check_recording
+from mne_zerolag.studies._cleaning import clean_recording
+from mne_zerolag.studies.scalp._measures import example_pair, head_check, paper_measures
+from mne_zerolag.studies.scalp._study import ScalpStudy
+from mne_zerolag.surrogates._recording import PreparedRecording
+from mne_zerolag.surrogates._registry import NULLS
+from mne_zerolag.surrogates._result import SurrogateTest
+from mne_zerolag.surrogates._shuffle import ShuffleNull
+from mne_zerolag.surrogates._test import surrogate_test
+from mne_zerolag.utils._checks import (
+    Rng,
+    check_count,
+    check_option,
+    check_positive,
+    resolve_seed,
+)
+from mne_zerolag.utils._limits import check_n_surrogates, require_memory
+from mne_zerolag.utils._logging import Verbose, verbose
+
+FREQUENCIES = (10.0, 20.0, 40.0, 70.0)
+_PAPER_FMAX = 100.0
+_FEWEST_EPOCHS = 4
+_FEWEST_CHANNELS = 6
+_FEWEST_SECONDS = 4.0
+
+
+@verbose
+def analyze_scalp(
+    inst: Recording,
+    head: HeadModel | None = None,
+    *,
+    subject: str = "recording",
+    method: str = "fitted",
+    bands: Bands | None = None,
+    n_surrogates: int = 199,
+    correction: str = "max",
+    alpha: float = 0.05,
+    reference: Reference = "average",
+    head_error: str | float = "auto",
+    clean: bool = False,
+    duration: float = 1.0,
+    bandwidth: float | None = None,
+    fmin: float = 5.0,
+    fmax: float | None = None,
+    laplacian: Laplacian | None = None,
+    frequencies: Sequence[float] = FREQUENCIES,
+    n_shuffles: int = 100,
+    head_rng: Rng = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> ScalpStudy:
+    """Check a scalp recording, describe its phases and test them.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs
+        The recording, with positions. Its good EEG channels are used.
+    head : HeadModel | None
+        From :func:`make_head_model`. ``None`` is the template.
+    subject : str
+        Its name in tables and reports.
+    method, bands, n_surrogates, correction, alpha, reference, head_error
+        As in :func:`surrogate_test`.
+    clean : bool
+        Run :func:`clean_recording` first. It needs the extra ``clean``.
+    duration, bandwidth
+        As in :func:`compute_zerolag`.
+    fmin, fmax : float | None
+        The range in Hz over which phases are shown and classified; the test has its
+        ``bands``. ``None`` is 100 Hz, or as high as the recording supports.
+    laplacian : Laplacian | None
+        The reference of the paper's second analysis, over orientations and distances.
+        ``None`` is ``reference`` if that is a Laplacian, or else the default one.
+    frequencies : list of float
+        Where that analysis looks, in Hz. Those outside the range are left out.
+    n_shuffles : int
+        Source shuffles for the paper's analyses, whatever ``method`` is.
+    head_rng : int | numpy.random.Generator | None
+        One seed for the wrong heads of all subjects. With it the test keeps its
+        surrogates, for :func:`group_test`.
+    rng : int | numpy.random.Generator | None
+        The seed.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    study : ScalpStudy
+        Give it to :func:`write_report`.
+    """
+    _check_recording(inst, duration)
+    check_option("method", method, NULLS)
+    check_n_surrogates(n_surrogates)
+    if check_reference(reference) is None:
+        raise ValueError("The scalp study needs reference='average' or a Laplacian.")
+    seed = resolve_seed(rng)
+    notes = _band_notes(inst, bands)
+    findings = check_recording(inst, head, bands=bands, picks="eeg", duration=duration)
+    cleaning = None
+    if clean:
+        inst, cleaning = clean_recording(inst, duration=duration, rng=seed)
+    head = make_head_model(inst.info) if head is None else head
+    test = surrogate_test(
+        inst,
+        head,
+        method=method,
+        bands=bands,
+        n_surrogates=n_surrogates,
+        correction=correction,
+        alpha=alpha,
+        reference=reference,
+        head_error=head_error,
+        picks="eeg",
+        duration=duration,
+        bandwidth=bandwidth,
+        keep_surrogates=head_rng is not None and method == "fitted",
+        head_rng=head_rng,
+        rng=seed,
+    )
+    study = describe_scalp(
+        inst,
+        head,
+        test,
+        fmin=fmin,
+        fmax=fmax,
+        laplacian=laplacian,
+        frequencies=frequencies,
+        n_shuffles=n_shuffles,
+    )
+    study.subject, study.findings, study.cleaning = str(subject), findings, cleaning
+    study.notes[:0] = notes
+    study.settings["clean"] = clean
+    return study
+
+
+def describe_scalp(
+    inst: Recording,
+    head: HeadModel,
+    test: SurrogateTest,
+    *,
+    fmin: float = 5.0,
+    fmax: float | None = None,
+    laplacian: Laplacian | None = None,
+    frequencies: Sequence[float] = FREQUENCIES,
+    n_shuffles: int = 100,
+) -> ScalpStudy:
+    """Put the paper's measures beside a finished test, in its reference and epochs."""
+    reference, seed, names = test.reference, test.settings["seed"], test.ch_names
+    if laplacian is None:
+        laplacian = reference if isinstance(reference, Laplacian) else Laplacian()
+    require_memory(
+        4.0
+        * check_count("n_shuffles", n_shuffles)
+        * len(names) ** 2
+        * (len(frequencies) + 2),
+        f"{n_shuffles} shuffles of {len(names)} channels",
+        "Ask for fewer shuffles",
+    )
+    epoching = {key: test.settings[key] for key in ("duration", "bandwidth")}
+    fmax = min(_PAPER_FMAX, highest_frequency(inst.info)) if fmax is None else fmax
+    average = compute_zerolag(
+        inst, fmin=fmin, fmax=fmax, picks=names, reference="average", **epoching
+    )
+    frequencies, notes = _within(frequencies, average.freqs)
+    first = {"first": (average.freqs[0], average.freqs[0])}
+    null = ShuffleNull(PreparedRecording(inst, names, bands=first, **epoching), head)
+    rng = np.random.default_rng([seed, 3])
+    measures = paper_measures(
+        average, null, reference, laplacian, frequencies, n_shuffles, rng
+    )
+    con = average if reference == "average" else average.with_reference(reference)
+    settings = test.settings | {
+        "bands": test.bands,
+        "fmin": float(con.freqs[0]),
+        "fmax": float(con.freqs[-1]),
+        "laplacian": reference_to_state(laplacian),
+        "frequencies": frequencies,
+        "n_shuffles": n_shuffles,
+    }
+    return ScalpStudy(
+        subject="recording",
+        connectivity=con,
+        test=test,
+        findings=[],
+        notes=notes,
+        cleaning=None,
+        settings=settings,
+        _measures=measures,
+        _head=head_check(head, null, reference, rng),
+        _example=example_pair(inst, con, measures["pairs"], seed),
+    )
+
+
+def _check_recording(inst: Recording, duration: float) -> None:
+    check_recording_type(inst)
+    types = inst.get_channel_types(unique=True)
+    if "eeg" not in types:
+        raise ValueError(
+            f"The scalp study needs EEG potentials, and the channels are of type "
+            f"{list_names(types)}. For intracranial data use mne-zerolag ieeg, and for "
+            "MEG surrogate_test with your forward model."
+        )
+    if len(names := pick_names(inst.info, "eeg")) < _FEWEST_CHANNELS:
+        raise ValueError(
+            f"The scalp study needs at least {_FEWEST_CHANNELS} good EEG channels, got "
+            f"{len(names)}. Use compute_zerolag to look at so few."
+        )
+    segments = Segments(inst, names, duration=duration)
+    seconds = len(segments) * segments.n_times / segments.sfreq
+    if len(segments) < _FEWEST_EPOCHS or seconds < _FEWEST_SECONDS:
+        raise ValueError(
+            f"The recording is too short: it has {seconds:.3g} s of usable data, in "
+            f"{len(segments)} epoch(s). The study needs at least {_FEWEST_EPOCHS} "
+            f"epochs and {_FEWEST_SECONDS:g} s, and works best with a minute or more."
+        )
+
+
+def _band_notes(inst: Recording, bands: Bands | None) -> list[str]:
+    if bands is not None or resolve_bands(None, inst.info) == DEFAULT_BANDS:
+        return []
+    return [
+        "The default bands were trimmed to what the sampling rate and the filters "
+        f"support: {inst.info['highpass']:g} to {highest_frequency(inst.info):g} Hz."
+    ]
+
+
+def _within(
+    frequencies: Sequence[float], freqs: np.ndarray
+) -> tuple[list[float], list[str]]:
+    """Keep the frequencies that the spectrum covers, or else its middle one."""
+    asked = sorted({check_positive("A frequency", one) for one in frequencies})
+    kept = [one for one in asked if freqs[0] - 0.5 <= one <= freqs[-1] + 0.5]
+    if kept and kept == asked:
+        return kept, []
+    kept = kept or [float(freqs[len(freqs) // 2])]
+    return kept, [
+        f"Phases run from {freqs[0]:g} to {freqs[-1]:g} Hz, so the analyses at single "
+        f"frequencies use {', '.join(f'{one:g}' for one in kept)} Hz."
+    ]

@@ -1,0 +1,165 @@
+"""What the paper's analyses need of one recording."""
+
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.connectivity._compute import compute_zerolag
+from mne_zerolag.connectivity._phase import (
+    ANTIPHASE,
+    IN_PHASE,
+    UNDETERMINED,
+    classify_dominant,
+)
+from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
+from mne_zerolag.head._model import HeadModel
+from mne_zerolag.sensors._pairs import flat_positions, make_pairs, pair_rows
+from mne_zerolag.sensors._references import Laplacian, Reference, reference_matrix
+from mne_zerolag.spectral._cross_spectra import fold, mix, mix_folded
+from mne_zerolag.spectral._segments import Recording
+from mne_zerolag.surrogates._shuffle import ShuffleNull
+from mne_zerolag.utils._progress import track
+
+DIRECTIONS = ("IH", "AP")
+DOMINANT = (IN_PHASE, ANTIPHASE, UNDETERMINED)
+SIGNALS = ("recorded", "simulated", "surrogate")
+#: From the finest spatial scale to the coarsest.
+SCALES: dict[str, Reference] = {
+    "Laplacian, stiffness 2": Laplacian(stiffness=2),
+    "Laplacian, stiffness 3": Laplacian(stiffness=3),
+    "Laplacian, default": Laplacian(),
+    "Laplacian, smoothing 0.01": Laplacian(smoothing=1e-2),
+    "Average reference": "average",
+}
+_PROBES = ("Oz", "Pz", "Cz", "Fz", "Fpz", "T7", "C3", "C4", "T8")
+_N_RESAMPLES = 1000
+
+
+def default_probes(info: mne.Info, probes: tuple[str, ...] = _PROBES) -> list[str]:
+    """Return the good channels nearest to some probes, by default the paper's."""
+    cap = mne.create_info(list(_PROBES), 100.0, "eeg").set_montage("spherical_1005")
+    places = flat_positions(cap)[[_PROBES.index(probe) for probe in probes]]
+    gaps = places[:, np.newaxis] - flat_positions(info)
+    nearest = np.linalg.norm(gaps, axis=-1).argmin(axis=1)
+    names = [
+        probe if probe in info.ch_names else info.ch_names[row]
+        for probe, row in zip(probes, nearest, strict=True)
+    ]
+    return list(dict.fromkeys(names))
+
+
+def paper_measures(
+    average: ZeroLagConnectivity,
+    null: ShuffleNull,
+    reference: Reference,
+    laplacian: Laplacian,
+    frequencies: list[float],
+    n_shuffles: int,
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    """Return IH and AP classes, and phases at a few frequencies, beside shuffles.
+
+    ``average`` is the coherency in the average reference. Phases of pairs are in the
+    order of ``np.triu_indices``.
+    """
+    info, csd = average.info, np.moveaxis(average.csd, -1, 0)
+    chosen = [int(np.abs(average.freqs - one).argmin()) for one in frequencies]
+    few, real = fold(csd[chosen]), np.ascontiguousarray(csd.real)
+    own, density = reference_matrix(info, reference), reference_matrix(info, laplacian)
+    pairs = [make_pairs(info, direction) for direction in DIRECTIONS]
+    first, second = pair_rows(pd.concat(pairs), average.ch_names)
+    upper = np.triu_indices(len(own), 1)
+
+    def classes(mixing: np.ndarray) -> np.ndarray:
+        """Classify by the sign of the real part, which is all that "dominant" asks."""
+        operator = own @ mixing
+        values = ((operator[first] @ real) * operator[second]).sum(axis=-1)
+        return classify_dominant(np.angle(values), axis=0)
+
+    def phases(operator: np.ndarray) -> np.ndarray:
+        return np.angle(mix_folded(operator, few)[:, *upper]).astype(np.float32)
+
+    mixings = [null.mixing(rng) for _ in track(range(n_shuffles), "Shuffles")]
+    shuffled = np.array([phases(density @ mixing) for mixing in mixings])
+    labels = [np.eye(len(own)), null.mixing(None), *mixings]
+    names = np.array([classes(mixing) for mixing in labels])
+    table = pd.concat(pairs, keys=DIRECTIONS, names=["direction"]).reset_index(level=0)
+    return {
+        "pairs": table.reset_index(drop=True),
+        # Rows: recorded, simulated, then each shuffle. Values index DOMINANT.
+        "classes": (names[..., np.newaxis] == DOMINANT).argmax(axis=-1).astype(np.int8),
+        "simulated_phase": np.angle(mix(own @ labels[1], csd)[:, first, second].T),
+        "surrogate_phase": np.angle(mix(own @ labels[2], csd)[:, first, second].T),
+        "density_phase": np.angle(mix(density, csd)[:, *upper]).astype(np.float32),
+        "shuffled_phase": shuffled,
+        "scale_phase": np.array(
+            [phases(reference_matrix(info, scale)) for scale in SCALES.values()]
+        ),
+    }
+
+
+def phase_shares(measures: dict[str, Any]) -> pd.DataFrame:
+    """Return the share of IH and AP pairs in each class, for each kind of signal."""
+    rows = []
+    for row, classes in enumerate(measures["classes"]):
+        for direction in DIRECTIONS:
+            own = classes[(measures["pairs"]["direction"] == direction).to_numpy()]
+            shares = np.bincount(own, minlength=3) / (len(own) or np.nan)
+            draw = max(row - 2, 0)
+            rows.append([SIGNALS[min(row, 2)], draw, direction, len(own), *shares])
+    columns = ["signal", "draw", "direction", "n_pairs", *DOMINANT]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def example_pair(
+    inst: Recording, con: ZeroLagConnectivity, pairs: pd.DataFrame, seed: int
+) -> dict[str, Any] | None:
+    """Return bootstrap intervals for PO7-PO8, or else for the longest IH pair."""
+    pairs = pairs[pairs["direction"] == "IH"].sort_values("distance_mm")
+    if pairs.empty or con.nave < 2:
+        return None
+    pair = tuple(pairs.iloc[-1][["ch1", "ch2"]])
+    pair = ("PO7", "PO8") if {"PO7", "PO8"} <= set(con.ch_names) else pair
+    options = {
+        key: con.settings[key] for key in ("fmin", "fmax", "duration", "bandwidth")
+    }
+    bootstrap = compute_zerolag(
+        inst,
+        picks=list(pair),
+        reference=con.reference,
+        average=False,
+        verbose="warning",
+        **options,
+    ).bootstrap(_N_RESAMPLES, rng=seed)
+    bounds = {
+        one: bootstrap.interval(one, [pair])[:, 0] for one in ("coherence", "phase")
+    }
+    return {"pair": pair, **bounds}
+
+
+def head_check(
+    head: HeadModel, null: ShuffleNull, reference: Reference, rng: np.random.Generator
+) -> dict[str, Any]:
+    """Return what the drawings of the head model need, which is little of it."""
+    recording = null.recording
+    own, surfaces = head.pick(recording.ch_names), head.surfaces()
+    epoch = recording.projector @ next(recording.segments.chunks(1))[0]
+    epoch -= epoch.mean(axis=1, keepdims=True)
+    gain = reference_matrix(recording.info, reference) @ recording.gain(head)
+    scalp = None if surfaces.scalp is None else surfaces.scalp.vertices
+    return {
+        "correlation": np.corrcoef(gain),
+        "signals": np.array(
+            [epoch, null.mixing(None) @ epoch, null.mixing(rng) @ epoch]
+        ),
+        "electrodes": own.electrode_positions,
+        "sources": _thinned(own.source_positions),
+        "scalp": None if scalp is None else _thinned(scalp),
+        "fiducials": surfaces.fiducials,
+    }
+
+
+def _thinned(points: np.ndarray) -> np.ndarray:
+    return points[:: -(-len(points) // 3000)].astype(np.float32)

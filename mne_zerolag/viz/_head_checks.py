@@ -1,0 +1,96 @@
+"""Drawings by which to judge a head model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from mne_zerolag.sensors._channels import rows_by_name
+from mne_zerolag.sensors._pairs import pair_rows
+from mne_zerolag.viz._style import finish, new_figure, plain
+from mne_zerolag.viz._topomaps import Cap, colour_scale
+
+_VIEWS = {"From above": (0, 1), "From behind": (0, 2), "From the right": (1, 2)}
+_AXES = ("Right (mm)", "Forward (mm)", "Up (mm)")
+_POINTS = {
+    "scalp": {"color": "0.75", "markersize": 1.5},
+    "sources": {"color": "#e0a800", "markersize": 1.5},
+    "electrodes": {"color": "#d62728", "markersize": 6},
+    "fiducials": {"color": "#009e73", "markersize": 12},
+}
+_SIGNALS = {"Recorded": "black", "Simulated": "#e69f00", "Surrogate": "#56b4e9"}
+
+
+def plot_leadfield(
+    info: mne.Info,
+    correlation: np.ndarray,
+    probes: Sequence[str],
+    pairs: pd.DataFrame,
+    show: bool,
+) -> Figure:
+    """Draw leadfield correlations from each probe, and for IH and AP pairs."""
+    n_rows = -(-(len(probes) + 2) // 6)
+    fig, cap, scale = new_figure((11, 2 * n_rows)), Cap(info), colour_scale(1)
+    axes = fig.subplots(n_rows, 6).ravel()
+    rows = rows_by_name(probes, info.ch_names, "this result")
+    for ax, probe, row in zip(axes, probes, rows, strict=False):
+        cap.map(ax, correlation[row], scale, probe)
+        ax.set_title(plain(probe))
+    for ax in axes[len(probes) :]:
+        ax.set_axis_off()
+    for ax, direction in zip(axes[-2:], ("IH", "AP"), strict=True):
+        own = pairs[pairs["direction"] == direction]
+        cap.pairs(ax, own, scale.to_rgba(correlation[pair_rows(own, info.ch_names)]))
+        ax.set_title(f"{direction} pairs")
+    fig.colorbar(scale, ax=axes, label="Leadfield correlation", shrink=0.8)
+    return finish(fig, show)
+
+
+def plot_coregistration(points: dict[str, Any], show: bool) -> Figure:
+    """Draw scalp, sources, electrodes and fiducials from three sides."""
+    fig = new_figure((10, 4))
+    for ax, (view, (across, up)) in zip(
+        fig.subplots(1, 3), _VIEWS.items(), strict=True
+    ):
+        for name, style in _POINTS.items():
+            if points[name] is not None:
+                ax.plot(
+                    *(1e3 * points[name][:, [across, up]].T), ".", label=name, **style
+                )  # type: ignore[arg-type]
+        ax.set(title=view, xlabel=_AXES[across], ylabel=_AXES[up], aspect="equal")
+    handles, labels = ax.get_legend_handles_labels()
+    fig.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+    return finish(fig, show)
+
+
+def plot_signals(
+    info: mne.Info, signals: np.ndarray, names: Sequence[str], show: bool
+) -> Figure:
+    """Draw a (3, n_channels, n_times) epoch as images, and a few channels' traces."""
+    gain = signals[0].std() / signals[2].std()
+    signals = 1e6 * signals * np.reshape([1, 1, gain], (3, 1, 1))
+    times = np.arange(signals.shape[-1]) / info["sfreq"]
+    scale = colour_scale(float(np.quantile(np.abs(signals[0]), 0.99)))
+    fit = np.corrcoef(signals[0].ravel(), signals[1].ravel())[0, 1]
+    titles = ["Recorded", f"Simulated (r = {fit:.2f})", f"Surrogate, × {gain:.1f}"]
+    fig = new_figure((10, 5.2))
+    above, below = fig.subplots(2, 3, sharex=True)
+    for ax, title, image in zip(above, titles, signals, strict=True):
+        extent = (0, times[-1], len(image), 0)
+        ax.imshow(image, scale.cmap, scale.norm, aspect="auto", extent=extent)
+        ax.set_title(title)
+    above[0].set_ylabel("Channel")
+    fig.colorbar(scale, ax=above, label="Potential (µV)")
+    for ax, row in zip(
+        below, rows_by_name(names, info.ch_names, "this result"), strict=False
+    ):
+        for (label, colour), signal in zip(_SIGNALS.items(), signals, strict=True):
+            ax.plot(times, signal[row], color=colour, linewidth=0.9, label=label)
+        ax.set(title=plain(info.ch_names[row]), xlabel="Time (s)")
+    below[0].set_ylabel("Potential (µV)")
+    handles, labels = below[0].get_legend_handles_labels()
+    fig.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+    return finish(fig, show)

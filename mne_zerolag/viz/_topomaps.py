@@ -1,0 +1,132 @@
+"""Heads seen from above: maps over the scalp, and pairs as lines."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.patches import Circle
+
+from mne_zerolag.sensors._channels import rows_by_name
+from mne_zerolag.sensors._pairs import Pairs, flat_positions, pair_rows
+from mne_zerolag.viz._scalp_grid import ScalpGrid
+from mne_zerolag.viz._style import SIGNED
+
+# Red at 0 and blue at ±π, like the classes; a lead is pale and a lag dark.
+PHASE_COLOURS = ["#1f5fbf", "#2b2b2b", "#d62728", "#f0f0f0", "#1f5fbf"]
+
+
+def colour_scale(
+    limit: float, cmap: Any = SIGNED, low: float | None = None
+) -> ScalarMappable:
+    """Return a scale from ``low`` (or minus the limit) up to the limit."""
+    return ScalarMappable(Normalize(-limit if low is None else low, limit), cmap)
+
+
+def phase_scale() -> ScalarMappable:
+    """Return the cyclic scale of phases."""
+    return colour_scale(
+        np.pi, LinearSegmentedColormap.from_list("phase", PHASE_COLOURS)
+    )
+
+
+class Cap:
+    """Draws on any number of axes for one set of channels."""
+
+    def __init__(self, info: mne.Info) -> None:
+        self.ch_names = list(info.ch_names)
+        self.flat = flat_positions(info)
+        self._grid = ScalpGrid(self.flat)
+
+    def outline(self, ax: Axes) -> None:
+        """Draw the head with its nose up, and the electrodes."""
+        radius = self._grid.radius
+        ax.add_artist(Circle((0, 0), radius, fill=False, linewidth=0.8))
+        nose = radius * np.array([[-0.12, 0, 0.12], [0.993, 1.12, 0.993]])
+        ax.plot(*nose, color="black", linewidth=0.8)
+        size = 2.0 if len(self.flat) < 100 else 1.0
+        ax.plot(*self.flat.T, ".", color="0.2", markersize=size, zorder=3)
+        ax.set(
+            xlim=(-1.05 * radius, 1.05 * radius), ylim=(-1.05 * radius, 1.15 * radius)
+        )
+        ax.set_aspect("equal")
+        ax.set_axis_off()
+
+    def map(
+        self,
+        ax: Axes,
+        values: np.ndarray,
+        scale: ScalarMappable,
+        probe: str | None = None,
+        marked: np.ndarray | None = None,
+    ) -> None:
+        """Colour the scalp; complex values show their phase, and NaN is filled in."""
+        if not np.isnan(values).all():
+            image = self._grid.image(self._filled(values))
+            radius = self._grid.radius
+            ax.imshow(
+                np.angle(image) if np.iscomplexobj(image) else image,
+                cmap=scale.cmap,
+                norm=scale.norm,
+                origin="lower",
+                extent=(-radius, radius, -radius, radius),
+                interpolation="nearest" if np.iscomplexobj(image) else "bilinear",
+            ).set_clip_path(Circle((0, 0), radius, transform=ax.transData))
+        self.outline(ax)
+        if marked is not None:
+            ax.plot(
+                *self.flat[marked].T,
+                "o",
+                markersize=4,
+                mfc="white",
+                mec="black",
+                zorder=4,
+            )
+        if probe is not None:
+            (row,) = rows_by_name([probe], self.ch_names, "this result")
+            ax.plot(
+                *self.flat[row],
+                "*",
+                markersize=11,
+                mfc="#ffd21f",
+                mec="black",
+                zorder=5,
+            )
+
+    def pairs(
+        self, ax: Axes, pairs: Pairs, colours: Sequence[Any] | np.ndarray
+    ) -> None:
+        """Draw pairs as arcs, so that those along one line stay apart."""
+        self.outline(ax)
+        first, second = (self.flat[rows] for rows in pair_rows(pairs, self.ch_names))
+        if len(first) == 0:
+            box = {"facecolor": "white", "edgecolor": "none"}
+            ax.text(0, 0, "no pair", ha="center", va="center", bbox=box, zorder=6)
+            return
+        along = np.linspace(0, 1, 12)[:, np.newaxis, np.newaxis]
+        across = (second - first)[:, ::-1] * [-1, 1]
+        arcs = first + along * (second - first) + 0.3 * along * (1 - along) * across
+        width = 1.4 if len(first) <= 60 else 0.6
+        ax.add_collection(
+            LineCollection(
+                list(arcs.swapaxes(0, 1)), colors=colours, linewidths=width, alpha=0.85
+            ),
+            autolim=False,
+        )
+
+    def _filled(self, values: np.ndarray) -> np.ndarray:
+        known = ~np.isnan(values)
+        gaps = np.linalg.norm(self.flat[:, np.newaxis] - self.flat[known], axis=-1)
+        weights = 1 / (gaps**4 + 1e-12)
+        return np.where(known, values, weights @ values[known] / weights.sum(axis=1))
+
+
+def label_row(ax: Axes, text: str) -> None:
+    """Name a row of heads at its left."""
+    ax.text(
+        -0.04, 0.5, text, transform=ax.transAxes, rotation=90, ha="right", va="center"
+    )
