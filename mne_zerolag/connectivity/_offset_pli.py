@@ -69,7 +69,9 @@ class OffsetPLI(SpectralResult, StoredResult):
 
         It is exact for independent epochs, and 0 at 0 Hz and the Nyquist frequency.
         """
-        return np.outer(exact_bias(self.nave), has_phase(self.freqs, self.info["sfreq"]))
+        return np.outer(
+            exact_bias(self.nave), has_phase(self.freqs, self.info["sfreq"])
+        )
 
     def get_data(
         self, *, bands: Bands | None = None, debias: bool | float = False

@@ -208,7 +208,9 @@ def _debiased(
             "state. Use bias='exact'."
         )
     pairs = pairs.loc[:, ~pairs.columns.str.startswith("_")].copy()
-    pairs[["bias", "pli_bias"]] = pairs[["bias", "pli_bias"]].mul(factor.fillna(1), axis=0)
+    pairs[["bias", "pli_bias"]] = pairs[["bias", "pli_bias"]].mul(
+        factor.fillna(1), axis=0
+    )
     pairs["pli_debiased"] = pairs["pli"] - pairs["pli_bias"]
     pairs["offset_pli_debiased"] = pairs["offset_pli"] - pairs["bias"]
     pairs["connected"] = pairs["offset_pli_debiased"] > settings["threshold"]

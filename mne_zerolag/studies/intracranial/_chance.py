@@ -38,7 +38,9 @@ def _alike(recordings: list[IntracranialRecording]) -> list[IntracranialRecordin
         for inst in (one.inst for one in recordings)
     ]
     ((usual, _),) = Counter(shapes).most_common(1)
-    return [one for one, shape in zip(recordings, shapes, strict=True) if shape == usual]
+    return [
+        one for one, shape in zip(recordings, shapes, strict=True) if shape == usual
+    ]
 
 
 def _of_state(

@@ -125,7 +125,9 @@ def _common_signal(channels: pd.DataFrame, pairs: pd.DataFrame) -> Iterator[Find
     medians = _distant_medians(pairs, "_agreement")
     # An average reference is shared with the opposite sign.
     averaged = medians["subject"].isin(unipolar["subject"]) & (medians["median"] < 0)
-    shared = medians[medians["median"].mask(averaged, -medians["median"]) > _SHARED_AGREEMENT]
+    shared = medians[
+        medians["median"].mask(averaged, -medians["median"]) > _SHARED_AGREEMENT
+    ]
     if len(shared):
         yield Finding(
             "common-reference",
@@ -162,7 +164,9 @@ def _line_noise(pairs: pd.DataFrame) -> Iterator[Finding]:
 
 def _hemispheres(channels: pd.DataFrame) -> Iterator[Finding]:
     side = channels["hemisphere"].map({"L": -1.0, "R": 1.0}).astype(float)
-    wrong = channels[side * channels["x"] < -_MIDLINE].drop_duplicates(["subject", "name"])
+    wrong = channels[side * channels["x"] < -_MIDLINE].drop_duplicates(
+        ["subject", "name"]
+    )
     if len(wrong):
         yield Finding(
             "hemisphere",

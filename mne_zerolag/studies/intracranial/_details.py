@@ -6,6 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from scipy.interpolate import make_interp_spline
 
 from mne_zerolag.connectivity._compute_pli import compute_offset_pli
 from mne_zerolag.io._result_file import StoredResult
@@ -110,7 +111,9 @@ def _allows(recording: IntracranialRecording, duration: float) -> bool:
     if isinstance(recording.inst, mne.BaseEpochs):
         return False
     size = round(duration * recording.inst.info["sfreq"])
-    whole = (stop // size + start // -size for start, stop in good_spans(recording.inst))
+    whole = (
+        stop // size + start // -size for start, stop in good_spans(recording.inst)
+    )
     return sum(max(count - 1, 0) for count in whole) >= _FEWEST_LONG_EPOCHS
 
 
@@ -127,7 +130,9 @@ def _sweeps(
         if segments.starts is None:
             inst = segments.inst[:_MOST_EPOCHS]
         else:
-            tmax = (segments.starts[_MOST_EPOCHS] + segments.n_times - 1) / segments.sfreq
+            tmax = (
+                segments.starts[_MOST_EPOCHS] + segments.n_times - 1
+            ) / segments.sfreq
     steps = _steps(segments, offset_samples(recording, settings["offset"]))
     pli = compute_offset_pli(
         inst,
@@ -170,8 +175,6 @@ def _traces(recording: IntracranialRecording, names: list[str]) -> np.ndarray:
 
 def mean_sweep(sweeps: list[OffsetSweep]) -> OffsetSweep:
     """Average sweeps; those of other sampling rates are put on the first one's grid."""
-    from scipy.interpolate import make_interp_spline
-
     first, total = sweeps[0], np.zeros(sweeps[0].pli.shape)
     for sweep in sweeps:
         values = sweep.pli

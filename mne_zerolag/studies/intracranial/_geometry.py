@@ -43,7 +43,9 @@ class Ranges:
 def sides(channels: pd.DataFrame) -> np.ndarray:
     """Return -1 for left, 1 for right and 0 for neither; a label outranks x."""
     labelled = channels["hemisphere"].map({"L": -1.0, "R": 1.0}).to_numpy(float)
-    return np.where(np.isnan(labelled), np.sign(channels["x"].to_numpy(float)), labelled)
+    return np.where(
+        np.isnan(labelled), np.sign(channels["x"].to_numpy(float)), labelled
+    )
 
 
 def _mm(metres: np.ndarray | float) -> np.ndarray:

@@ -65,7 +65,8 @@ def measure(
         pairs = pairs.assign(
             **_pli_columns(recording, names, settings),
             **_phase_columns(hann_coherency(recording.inst, names, settings)),
-            is_copy=np.abs(correlation := _correlation(data)[upper]) > _COPY_CORRELATION,
+            is_copy=np.abs(correlation := _correlation(data)[upper])
+            > _COPY_CORRELATION,
             _correlation=correlation,
             _agreement=agreement(
                 *[_phasors(data, sfreq, settings["fmin"], settings["fmax"])] * 2
@@ -76,7 +77,9 @@ def measure(
         table.insert(0, "state", recording.state)
         table.insert(0, "subject", recording.subject)
     low, high = np.minimum(_SIGNATURE_BAND, 0.45 * sfreq)
-    return Measured(channels, pairs, _phasors(data[:_SIGNATURE_EPOCHS], sfreq, low, high))
+    return Measured(
+        channels, pairs, _phasors(data[:_SIGNATURE_EPOCHS], sfreq, low, high)
+    )
 
 
 def _pli_columns(
@@ -130,7 +133,9 @@ def _correlation(data: np.ndarray) -> np.ndarray:
 def _phasors(data: np.ndarray, sfreq: float, fmin: float, fmax: float) -> np.ndarray:
     spectra = Tapering(data.shape[-1], sfreq, fmin, fmax, "fourier").transform(data)
     spectra = spectra[..., 0].transpose(1, 2, 0)
-    return (spectra / np.maximum(np.abs(spectra), 1e-300)).astype(np.complex64, order="C")
+    return (spectra / np.maximum(np.abs(spectra), 1e-300)).astype(
+        np.complex64, order="C"
+    )
 
 
 def agreement(first: np.ndarray, second: np.ndarray) -> np.ndarray:

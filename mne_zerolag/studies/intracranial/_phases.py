@@ -31,7 +31,9 @@ def peak_discriminator(phases: np.ndarray) -> np.ndarray:
     Half a count is added to each, so that an empty peak gives a finite value.
     """
     cosine, least = np.cos(phases), np.cos(_PEAK_HALF_WIDTH)
-    return np.log10(((cosine < -least).sum(-1) + 0.5) / ((cosine > least).sum(-1) + 0.5))
+    return np.log10(
+        ((cosine < -least).sum(-1) + 0.5) / ((cosine > least).sum(-1) + 0.5)
+    )
 
 
 def dominant_phase(discriminator: np.ndarray) -> np.ndarray:

@@ -162,7 +162,9 @@ def _read(electrodes: str | Path | pd.DataFrame, notes: list[str]) -> pd.DataFra
         )
     table = electrodes.astype({"name": str} | dict.fromkeys(XYZ, float))
     if len(twice := table["name"][table["name"].duplicated()]):
-        raise ValueError(f"electrodes has {list_names(twice)} twice. Keep one row each.")
+        raise ValueError(
+            f"electrodes has {list_names(twice)} twice. Keep one row each."
+        )
     return table.reset_index(drop=True)
 
 

@@ -12,7 +12,14 @@ _BIN_MM = 5.0
 _FEWEST_IN_BIN = 3
 _N_RESAMPLES = 1000
 _TEST_COLUMNS = ["test", "question", "n", "statistic", "p_value", "cohens_d"]
-_PAIR_COLUMNS = ["subject", "state", "ch1", "ch2", "distance_mm", "mirrored_distance_mm"]
+_PAIR_COLUMNS = [
+    "subject",
+    "state",
+    "ch1",
+    "ch2",
+    "distance_mm",
+    "mirrored_distance_mm",
+]
 _PAIR_COLUMNS += ["homologous", "offset_pli_debiased", "pli_debiased", "dominant_phase"]
 _PAIR_COLUMNS += ["electrode", "region"]
 
@@ -120,6 +127,11 @@ def _interval(values: np.ndarray, rng: np.random.Generator) -> tuple[float, floa
     if len(values) < _FEWEST_IN_BIN or np.ptp(values) == 0:
         return np.nan, np.nan
     result = stats.bootstrap(
-        (values,), np.mean, n_resamples=_N_RESAMPLES, batch=100, method="percentile", random_state=rng
+        (values,),
+        np.mean,
+        n_resamples=_N_RESAMPLES,
+        batch=100,
+        method="percentile",
+        random_state=rng,
     )
     return result.confidence_interval

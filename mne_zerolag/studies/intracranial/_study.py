@@ -199,27 +199,26 @@ class IntracranialStudy(StoredResult):
 
         return plot_offsets(self, show)
 
-    def _featured(self, any_region: bool = False) -> tuple[pd.DataFrame, str]:
+    def _featured(
+        self, most: int | None = None, *, any_region: bool = False
+    ) -> tuple[pd.DataFrame, str]:
         """Return the pairs that figures show, strongest first, and what they are."""
         everything = self._pairs
         homologous = homologous_targets(everything)
         distant = everything[is_distant(everything)]
         choices = [
-            (homologous[homologous["connected"]], "connected homologous pairs in range"),
-            (homologous, "homologous pairs in range, none connected"),
-            (distant[distant["connected"]], "connected pairs beyond the margin"),
-            (distant, "pairs beyond the margin, none connected"),
-            (everything, "nearby pairs, open to volume conduction"),
+            (homologous[homologous["connected"]], "Connected homologous pairs"),
+            (homologous, "Top homologous pairs, none connected"),
+            (distant[distant["connected"]], "Connected pairs beyond the margin"),
+            (distant, "Top pairs beyond the margin, none connected"),
+            (everything, "Top nearby pairs, open to volume conduction"),
         ]
         if any_region:
             choices.insert(0, choices[2])
         pairs, what = next(choice for choice in choices if len(choice[0]))
         shown = pairs[pairs.index.isin(self._details)]
-        count = "All" if len(shown) == len(pairs) else f"The top {len(shown)} of"
-        return (
-            shown.sort_values("offset_pli_debiased", ascending=False, kind="stable"),
-            f"{count} {len(pairs):,} {what}",
-        )
+        shown = shown.sort_values("offset_pli_debiased", ascending=False).iloc[:most]
+        return shown, f"{what} ({len(shown)} of {len(pairs):,} shown)"
 
     def _mean_sweeps(self, pairs: pd.DataFrame) -> list[OffsetSweep]:
         """Average the pairs' sweeps, at each epoch length that all of them have."""
