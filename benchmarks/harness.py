@@ -1,13 +1,16 @@
 """Measuring, and the workload and peers that several benchmarks share."""
 
+import threading
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 
 import mne
 import numpy as np
+import psutil
 from mne_connectivity import spectral_connectivity_epochs
 
 import mne_zerolag as zl
@@ -51,6 +54,26 @@ def measure(
         work()
         times.append(time.perf_counter() - start)
     return Measurement(min(times), peak)
+
+
+@contextmanager
+def sampled_peak() -> Iterator[list[float]]:
+    """Yield a list that ends up with the peak MB of this process and its children."""
+    peak, stop, me = [0.0], threading.Event(), psutil.Process()
+
+    def sample() -> None:
+        while not stop.wait(0.2):
+            with suppress(psutil.Error):  # a child may end meanwhile
+                family = [me, *me.children(recursive=True)]
+                peak[0] = max(peak[0], sum(p.memory_info().rss for p in family) / 1e6)
+
+    thread = threading.Thread(target=sample)
+    thread.start()
+    try:
+        yield peak
+    finally:
+        stop.set()
+        thread.join()
 
 
 @cache

@@ -72,9 +72,10 @@ class Page:
 
     def add_findings(self, findings: Iterable[Finding]) -> None:
         """Add what the checks found, warnings first."""
+        looks = {"warning": "alert-danger", "note": "alert-info"}
         boxes = [
-            f'<div class="alert alert-{"danger" if one.severity == "warning" else "info"}'
-            f' py-2 zerolag-text"><b>{one.severity.capitalize()}:</b> '
+            f'<div class="alert {looks[one.severity]} py-2 zerolag-text">'
+            f"<b>{one.severity.capitalize()}:</b> "
             f"{escape(one.message)}</div>"
             for one in sorted(findings, key=lambda one: one.severity != "warning")
         ]

@@ -46,11 +46,12 @@ def summary(study: ScalpStudy) -> list[str]:
     paragraphs = [
         verdict(test),
         *_best_pair(test),
+        _classes(study),
         f"{null.meaning} {null.caveat}",
-        f"{len(test.ch_names)} channels, {test.nave} epochs of {settings['duration']:g} "
-        f"s, reference: {describe_reference(test.reference)}. Tested against "
-        f"{settings['n_surrogates']} surrogates of the {test.method} null"
-        + (f", on the {settings['head']} head." if null.needs_head else "."),
+        f"{len(test.ch_names)} channels, {test.nave} epochs of "
+        f"{settings['duration']:g} s, reference: {describe_reference(test.reference)}. "
+        f"Tested against {settings['n_surrogates']} surrogates of the {test.method} "
+        "null" + (f", on the {settings['head']} head." if null.needs_head else "."),
     ]
     if study._planted is not None:
         paragraphs.insert(0, _planted(study._planted))
@@ -73,16 +74,27 @@ def verdict(test: SurrogateTest) -> str:
         )
         for significant in (True, False)
     )
+    several = sum(p <= alpha for p in test.band_p_values.values()) > 1
+    spill = " A strong effect in one band spills into its neighbours." * several
     pairs = (test.p_corrected <= alpha).any(axis=-1).sum() // 2
     total = len(test.ch_names) * (len(test.ch_names) - 1) // 2
     answer = (
-        f"There is more zero-lag structure than the {test.method} null explains in {found}"
-        + (f", and no clear excess in {rest}." if rest else ".")
+        f"There is more zero-lag structure than the {test.method} null explains in "
+        f"{found}" + (f", and no clear excess in {rest}." if rest else ".")
         if found
         else f"No band shows a clear excess over the {test.method} null: {rest}."
     )
+    return f"{answer}{spill} {pairs} of {total} channel pairs are significant after correction."
+
+
+def _classes(study: ScalpStudy) -> str:
+    con = study.connectivity
+    labels = con.classify_dominant()[np.triu_indices(len(con.ch_names), 1)]
+    same, opposite = (np.mean(labels == label) for label in DOMINANT[:2])
     return (
-        f"{answer} {pairs} of {total} channel pairs are significant after correction."
+        f"From {con.freqs[0]:g} to {con.freqs[-1]:g} Hz, {same:.0%} of pairs stay in "
+        f"phase and {opposite:.0%} in antiphase. Volume conduction alone gives many "
+        "such pairs; only the test tells them apart."
     )
 
 
@@ -135,7 +147,7 @@ def band_table(test: SurrogateTest) -> pd.DataFrame:
                 "pairs towards in-phase": (found["excess"] > 0).sum(),
                 "pairs towards antiphase": (found["excess"] < 0).sum(),
                 "largest excess": own["excess"].abs().max(),
-                "explained by the null": f"{explained:.1%}",
+                "explained, at most": f"{max(explained, 0):.1%}",
             }
         )
     return pd.DataFrame(rows)
@@ -149,8 +161,8 @@ def _add_test(page: Page, test: SurrogateTest) -> None:
         "Bands",
         "Pairs are those significant after correction. The last column is the share of "
         "the variance of real coherency, over pairs, that the null accounts for. The "
-        f"spectra are smoothed over ±{smear:g} Hz, so a strong effect also shows in the "
-        "bands next to it.",
+        f"spectra are smoothed over ±{smear:g} Hz, so a strong effect also shows in "
+        "the bands next to it.",
         section=section,
     )
     page.add_figure(
@@ -213,8 +225,8 @@ def add_phases(page: Page, study: ScalpStudy, section: str) -> None:
         shares[list(DOMINANT)].mean().round(2).reset_index(),
         "Shares of pairs",
         "Simulated EEG is the estimated sources projected back, and should be close to "
-        f"the recording. Surrogate is the mean of {study.settings['n_shuffles']} source "
-        "shuffles.",
+        f"the recording. Surrogate is the mean of {study.settings['n_shuffles']} "
+        "source shuffles.",
         section=section,
     )
     if study._example is not None:

@@ -50,8 +50,8 @@ def summary(cohort: ScalpCohort) -> list[str]:
     alpha, method = cohort.settings["alpha"], cohort.settings["method"]
     found = (cohort.subjects.filter(regex="^p_") <= alpha).any(axis=1).sum()
     paragraphs = [
-        f"{found} of {len(cohort.subjects)} recordings show, in some band, more zero-lag "
-        f"structure than the {method} null explains."
+        f"{found} of {len(cohort.subjects)} recordings show, in some band, more "
+        f"zero-lag structure than the {method} null explains."
     ]
     for test, what in [
         (cohort.group, "The group shares an excess"),
@@ -93,24 +93,27 @@ def _pooled_findings(cohort: ScalpCohort) -> list[Finding]:
 
 def _add_directions(page: Page, cohort: ScalpCohort) -> None:
     section = "IH against AP"
-    reference = describe_reference(reference_from_state(cohort.settings["reference"]))
+    reference, laplacian = (
+        describe_reference(reference_from_state(cohort.settings[key]))
+        for key in ("reference", "laplacian")
+    )
     page.add_text(
         "About the paper's analyses",
         [
             "From here on the report follows O'Reilly et al. (2021), and sets the "
             f"recordings against shuffled sources. {NULLS['shuffle'].caveat}",
             f"This section's reference: {reference}. The next two use the "
-            f"{describe_reference(reference_from_state(cohort.settings['laplacian']))}, "
-            f"and count a phase within {cohort.settings['threshold']:g} rad of 0 or π as "
-            "zero lag.",
+            f"{laplacian}, "
+            f"and count a phase within {cohort.settings['threshold']:g} rad of 0 or π "
+            "as zero lag.",
         ],
         section=section,
     )
     page.add_figure(
         cohort.plot_phase_shares(show=False),
         "Shares of pairs",
-        "A line is one recording, a bar the mean. A pair is in phase or in antiphase if "
-        "it stays within a quarter cycle of 0 or π at every frequency.",
+        "A line is one recording, a bar the mean. A pair is in phase or in antiphase "
+        "if it stays within a quarter cycle of 0 or π at every frequency.",
         section=section,
     )
     page.add_table(
@@ -167,8 +170,8 @@ def _add_orientation(page: Page, cohort: ScalpCohort) -> None:
         (
             cohort.plot_spatial_scales(show=False),
             "Spatial scales",
-            "From the finest scale to the coarsest. The index here is of all pairs in a "
-            "class, with no shuffles.",
+            "From the finest scale to the coarsest. The index here is of all pairs in "
+            "a class, with no shuffles.",
         ),
     ]:
         page.add_figure(fig, title, caption, section=section)
@@ -182,7 +185,8 @@ def _add_distance(page: Page, cohort: ScalpCohort) -> None:
     page.add_figure(
         cohort.plot_clusters(show=False),
         "Clusters of pairs",
-        "Pairs whose mean phase runs alike over frequency. At most 200 of each are drawn.",
+        "Pairs whose mean phase runs alike over frequency. At most 200 of each are "
+        "drawn.",
         section=section,
     )
     for frequency in frequencies:
@@ -198,7 +202,8 @@ def _add_distance(page: Page, cohort: ScalpCohort) -> None:
             cohort.plot_zero_lag_index(frequency, show=False),
             f"Zero-lag index: {frequency:g} Hz",
             "+1 where the recordings' phases with the starred channel gather at 0, −1 "
-            "where at π. The p-values take the shuffles as normal and are not corrected.",
+            "where at π. The p-values take the shuffles as normal and are not "
+            "corrected.",
             section=section,
         )
 

@@ -64,10 +64,6 @@ def _draw_polar(
     )
 
 
-def _label_polar_row(ax: Axes, text: str) -> None:
-    ax.set_ylabel(text, labelpad=8)
-
-
 def plot_polar(cohort: "ScalpCohort", synchrony: str, show: bool) -> Figure:
     """Draw recorded shares, the shuffles' 99th percentile and significance."""
     check_option("synchrony", synchrony, (IN_PHASE, ANTIPHASE, LAGGED))
@@ -76,7 +72,7 @@ def plot_polar(cohort: "ScalpCohort", synchrony: str, show: bool) -> Figure:
         subset="share"
     )
     frequencies = cohort.settings["frequencies"]
-    fig = new_figure((2.4 + 2.2 * len(frequencies), 7))
+    fig = new_figure((2.8 + 2.3 * len(frequencies), 7))
     axes = fig.subplots(3, len(frequencies), squeeze=False, subplot_kw={"polar": True})
     shares, levels = (
         colour_scale(1, "viridis", 0),
@@ -92,9 +88,9 @@ def plot_polar(cohort: "ScalpCohort", synchrony: str, show: bool) -> Figure:
         _draw_polar(column[2], own, level, levels, "max")
         column[0].set_title(f"{frequency:g} Hz")
     for ax, name in zip(
-        axes[:, 0], ("Recorded", "Shuffles, 99th percentile", "Best pair"), strict=True
+        axes[:, 0], ("Recorded", "Shuffles, 99%", "Best pair"), strict=True
     ):
-        _label_polar_row(ax, name)
+        label_row(ax, name)
     fig.colorbar(
         shares,
         ax=axes[:2],
@@ -196,8 +192,8 @@ def plot_scales(cohort: "ScalpCohort", show: bool) -> Figure:
         axes[0, column].set_title(scale.replace(", ", ",\n"), fontsize="medium")
     for ax, probe in zip(axes[:2, 0], probes, strict=True):
         label_row(ax, f"From {plain(probe)}")
-    _label_polar_row(axes[2, 0], "Antiphase")
-    _label_polar_row(axes[3, 0], "In-phase")
+    label_row(axes[2, 0], "Antiphase")
+    label_row(axes[3, 0], "In-phase")
     axes[4, 0].set_ylabel("Orientation index")
     fig.colorbar(phases, ax=axes[:2], label="Mean phase (rad)", shrink=0.8)
     fig.colorbar(shares, ax=axes[2:4], label="Share of recordings", shrink=0.8)

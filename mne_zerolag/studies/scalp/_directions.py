@@ -53,7 +53,7 @@ def _t_test(
 def mean_phases(
     phases: np.ndarray, pairs: pd.DataFrame, lowest: float, sfreq: float
 ) -> pd.DataFrame:
-    """Summarise (n_subjects, n_pairs, n_freqs) phases; see ``ScalpCohort.mean_phases``."""
+    """Return the means and bounds of (n_subjects, n_pairs, n_freqs) phases."""
     by_subject = pd.DataFrame(circular_mean(phases))
     mean = np.arctan2(np.sin(by_subject).mean(), np.cos(by_subject).mean())
     counts = by_subject.count()

@@ -162,7 +162,7 @@ def _group_tests(
 def _onto(
     phases: np.ndarray, own: list[str], first: np.ndarray, second: np.ndarray
 ) -> np.ndarray:
-    """Take (..., own pairs) phases to pairs of own rows, where -1 is a missing channel."""
+    """Take (..., n_own_pairs) phases to pairs of own rows; row -1 is missing."""
     low, high = np.minimum(first, second), np.maximum(first, second)
     place = low * (2 * len(own) - low - 1) // 2 + high - low - 1
     sign = np.where(low < 0, np.nan, np.sign(second - first)).astype(np.float32)

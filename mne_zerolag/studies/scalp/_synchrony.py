@@ -20,7 +20,7 @@ _MOST_TO_LINK = 8500
 
 
 def synchrony_masks(phases: np.ndarray, threshold: float) -> np.ndarray:
-    """Return (3, ...) masks in the order of STRICT, for phases from -pi to pi or NaN."""
+    """Return (3, ...) masks in STRICT's order, of phases from -pi to pi or NaN."""
     size = np.abs(phases)
     near, far = size < threshold, np.pi - size < threshold
     return np.array([near, far, ~(near | far | np.isnan(size))])
@@ -32,12 +32,12 @@ def synchrony_table(
     settings: dict[str, Any],
     threshold: float,
 ) -> pd.DataFrame:
-    """Return a row for each class, frequency and pair; see ``ScalpCohort.synchrony``."""
+    """Return the table of ``ScalpCohort.synchrony`` at a threshold."""
     row = pooled["thresholds"].index(threshold)
     counts = synchrony_masks(pooled["density"], threshold).sum(axis=1)
     n_subjects = counts[:, 0].sum(axis=0)
     present = np.where(n_subjects > 0, n_subjects, np.nan)
-    # The shuffles give the chance for one subject, and so a tail far beyond their number.
+    # The shuffles give one subject's chance, and so a tail far beyond their number.
     chance = (1 + pooled["null_total"][row]) / (1 + settings["n_shuffles"] * n_subjects)
     p_values = scipy.stats.binom.sf(counts - 1, n_subjects, chance)
     tables = []
@@ -98,7 +98,7 @@ def zero_lag_table(
 
 
 def cluster_phases(phases: np.ndarray, n_clusters: int) -> np.ndarray:
-    """Number (n_pairs, n_freqs) phases by Ward's clusters, from in-phase to antiphase.
+    """Return Ward's clusters of (n_pairs, n_freqs) phases, the most in-phase first.
 
     The order of a pair's channels is arbitrary, so only the size of a phase counts.
     """
