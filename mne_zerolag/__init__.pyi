@@ -1,8 +1,10 @@
 from .connectivity._bootstrap import ZeroLagBootstrap as ZeroLagBootstrap
 from .connectivity._compute import compute_zerolag as compute_zerolag
+from .connectivity._compute_pli import compute_offset_pli as compute_offset_pli
 from .connectivity._epochs import EpochsZeroLag as EpochsZeroLag
 from .connectivity._indices import orientation_index as orientation_index
 from .connectivity._indices import zero_lag_index as zero_lag_index
+from .connectivity._offset_pli import OffsetPLI as OffsetPLI
 from .connectivity._zerolag import ZeroLagConnectivity as ZeroLagConnectivity
 from .head._model import HeadModel as HeadModel
 from .head._model import make_head_model as make_head_model
@@ -27,6 +29,12 @@ from .studies._checks import check_recording as check_recording
 from .studies._cleaning import clean_recording as clean_recording
 from .studies._cleaning_log import CleaningLog as CleaningLog
 from .studies._read import read_zerolag as read_zerolag
+from .studies.intracranial._analyze import analyze_ieeg as analyze_ieeg
+from .studies.intracranial._read import read_ieeg as read_ieeg
+from .studies.intracranial._recording import (
+    IntracranialRecording as IntracranialRecording,
+)
+from .studies.intracranial._study import IntracranialStudy as IntracranialStudy
 from .studies.scalp._analyze import analyze_scalp as analyze_scalp
 from .studies.scalp._cohort import analyze_scalp_cohort as analyze_scalp_cohort
 from .studies.scalp._cohort_result import ScalpCohort as ScalpCohort

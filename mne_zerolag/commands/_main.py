@@ -24,10 +24,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name in _COMMANDS:
-        try:
-            module = import_module(f"mne_zerolag.commands._{name}")
-        except ModuleNotFoundError:  # WIP
-            continue
+        module = import_module(f"mne_zerolag.commands._{name}")
         subparser = subparsers.add_parser(
             name, help=module.HELP, description=module.HELP, allow_abbrev=False
         )

@@ -84,7 +84,8 @@ def verdict(test: SurrogateTest) -> str:
         if found
         else f"No band shows a clear excess over the {test.method} null: {rest}."
     )
-    return f"{answer}{spill} {pairs} of {total} channel pairs are significant after correction."
+    count = f"{pairs} of {total} channel pairs are significant after correction."
+    return f"{answer}{spill} {count}"
 
 
 def _classes(study: ScalpStudy) -> str:
