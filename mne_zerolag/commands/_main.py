@@ -1,6 +1,7 @@
 """The ``mne-zerolag`` command: parse, run one subcommand, explain a failure."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -43,6 +44,10 @@ def make_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # a name must not stop an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = make_parser().parse_args(argv)
     try:
         return _run(args)

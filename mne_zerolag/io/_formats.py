@@ -15,6 +15,10 @@ _HARMLESS = (
     "naming conventions",
     "coordinate information",
     "participants.tsv",
+    "Not setting position",
+    "annotation(s)",
+    "without locations",
+    "measurement date",
     "events",
 )
 
@@ -56,7 +60,10 @@ def _open(path: Path, notes: list[str]) -> Recording:
     if name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
         return mne.read_epochs(path, preload=False, proj=False, verbose="warning")
     if name.endswith(".mff"):  # its library prints remarks of its own
-        with contextlib.redirect_stdout(io.StringIO()):
+        with (
+            contextlib.redirect_stdout(io.StringIO()),
+            contextlib.redirect_stderr(io.StringIO()),
+        ):
             return mne.io.read_raw(path, verbose="warning")
     try:
         return mne.io.read_raw(path, verbose="warning")

@@ -144,7 +144,7 @@ def _guess_montage(names: list[str]) -> str:
 def _match(
     names: list[str], montage: mne.channels.DigMontage, notes: list[str]
 ) -> dict[str, str]:
-    """Match by name, or by BioSemi's sockets if the montage is one of its small caps."""
+    """Match by name, or by socket if the montage is one of BioSemi's small caps."""
     for size in (16, 32, 64):
         cap = mne.channels.make_standard_montage(f"biosemi{size}").ch_names
         sockets = (

@@ -106,9 +106,10 @@ def _check_one_reference(inst: Recording, notes: list[str]) -> None:
     references = {ref for _, ref in split_names(_eeg_names(inst)).values() if ref}
     if len(references) > 1:
         notes.append(
-            f"The channel names show different references ({list_names(sorted(references))})."
-            " No re-referencing removes their difference, which looks like zero-lag "
-            "coupling. Export the recording against one common reference."
+            "The channel names show different references "
+            f"({list_names(sorted(references))}). No re-referencing removes their "
+            "difference, which looks like zero-lag coupling. Export the recording "
+            "against one common reference."
         )
         warn(notes[-1])
 

@@ -1,6 +1,7 @@
 """The one HDF5 format in which every result is saved."""
 
 import dataclasses
+import io
 import json
 import platform
 from functools import cache
@@ -35,6 +36,34 @@ def _versions() -> dict[str, str]:
     return versions | {name: metadata.version(name) for name in _LIBRARIES}
 
 
+class _PatientFile(io.FileIO):
+    """A file that raises a failed write on closing: HDF5 crashes if it sees one."""
+
+    _failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while len(rest) and self._failure is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = self._failure or error
+            return 0
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+        if self._failure is not None:
+            raise self._failure
+
+
 class StoredResult:
     """A dataclass whose fields are saved and read back whole."""
 
@@ -60,10 +89,9 @@ class StoredResult:
         """
         encoder = Encoder(_describe)
         state = json.dumps(encoder.encode(self._to_state()))
-        # Through Python's own file, a full disk is an ordinary exception.
         with (
             atomic_write(fname, overwrite) as temporary,
-            temporary.open("wb+") as stream,
+            _PatientFile(temporary, "w+") as stream,
             h5py.File(stream, "w") as file,
         ):
             file.attrs["format"] = FORMAT_NAME

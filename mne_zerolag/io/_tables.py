@@ -81,8 +81,8 @@ def check_names(names: pd.Series, path: str | Path) -> None:
     repeated = names[names.str.casefold().duplicated()]
     if len(repeated):
         raise ValueError(
-            f"Line {repeated.index[0]} of {path} repeats {repeated.iloc[0]!r}. Keep one "
-            "row for each name."
+            f"Line {repeated.index[0]} of {path} repeats {repeated.iloc[0]!r}. Keep "
+            "one row for each name."
         )
 
 

@@ -67,6 +67,15 @@ def _decode(path: Path) -> str:
                 f"{path} is not readable text. Save it as CSV in UTF-8."
             ) from None
     text = data.decode("cp1252", errors="replace")
+    # Western accents stand singly among plain letters. Other code pages give runs of
+    # signs, and so does UTF-8 with a stray byte.
+    garbled = re.search(r"[^\x00-\x7f]{3,}|[ÂÃ][^\x00-\x7f]|\ufffd", text)
+    if garbled:
+        line = text.count("\n", 0, garbled.start()) + 1
+        raise ValueError(
+            f"Line {line} of {path} is in neither UTF-8 nor Windows-1252: it would "
+            f"read {garbled[0][:20]!r}. Save the table as CSV in UTF-8."
+        )
     word = re.search(r"\w*[^\x00-\x7f]\w*", text)
     warn(
         f"{path.name} is not UTF-8 and was read as Windows-1252, which gives "
@@ -82,7 +91,7 @@ def _split(text: str, separator: str) -> list[Row]:
         cells = [_unquote(cell.strip()) for cell in cells]
         while separator == " " and cells and not cells[-1]:
             cells.pop()
-        if any(cells):
+        if any(cells) and not cells[0].startswith("```"):
             rows.append((reader.line_num, cells))
     return rows
 

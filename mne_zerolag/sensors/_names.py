@@ -27,7 +27,8 @@ _OTHER_TYPES = {
     "ecg": r".*e[ck]g.*",
     "emg": r".*emg.*|chin.*",
     "stim": r"status|trig(ger)?.*|sti ?\d+|marker|events?",
-    "misc": r"exg ?\d+|gsr\d?|erg\d|resp.*|plet.*|temp|photic.*|acc.*|spo2|aux.*|dc ?\d+",
+    "misc": r"exg ?\d+|gsr\d?|erg\d|resp.*|plet.*|temp|photic.*"
+    r"|acc.*|spo2|aux.*|dc ?\d+",
 }
 _MASTOIDS = r"[am][12]|[lr](m|pa)|.*mast.*"
 

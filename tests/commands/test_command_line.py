@@ -1,0 +1,100 @@
+import signal
+import subprocess
+import sys
+
+import mne
+import pandas as pd
+import pytest
+
+import mne_zerolag as zl
+from mne_zerolag.commands._main import main
+from mne_zerolag.commands._options import METHODS
+from mne_zerolag.surrogates._registry import NULLS
+
+QUICK = ["--n-surrogates", "19", "--n-shuffles", "2", "--band", "a", "8", "13"]
+
+
+def test_import_and_help_load_nothing_heavy():
+    script = """
+import sys, mne_zerolag
+from mne_zerolag.commands._main import make_parser
+assert "analyze" in make_parser().format_help()
+heavy = {"PyQt5", "qtpy", "vtk", "vtkmodules", "numba", "nilearn"}
+assert not (heavy | {"mne"}) & set(sys.modules)
+[getattr(mne_zerolag, name) for name in dir(mne_zerolag)]
+assert not heavy & set(sys.modules), heavy & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert set(METHODS) == set(NULLS)
+
+
+@pytest.mark.parametrize("command", ["analyze", "ieeg", "sources", "calibrate"])
+def test_a_failure_is_one_message(tmp_path, capsys, command):
+    arguments = [command, str(tmp_path / "absent.edf"), "-o", str(tmp_path / "out")]
+    assert main(arguments) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("mne-zerolag: error:") and "absent.edf" in line
+    with pytest.raises(FileNotFoundError):
+        main([*arguments, "--traceback"])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_cleanly(tmp_path):
+    zl.simulate_recording("10-20", duration=10, rng=0)[0].save(tmp_path / "a_raw.fif")
+    arguments = ["analyze", "a_raw.fif", "-o", "out", "--n-surrogates", "50000"]
+    with subprocess.Popen(
+        [sys.executable, "-u", "-m", "mne_zerolag", *arguments],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert any(line.startswith("Testing") for line in process.stdout)
+        process.send_signal(signal.SIGINT)
+        errors = process.communicate()[1]
+    assert process.returncode == 130 and "stopped" in errors
+    assert "Traceback" not in errors and not list(tmp_path.glob("out/*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("eeglab/eeglab_data.set", "EOG1, EOG2"),
+        ("eeglab/S003_R02_clean.set", "cover only 32 channels"),
+        ("brainvision/testv2.vhdr", "7 epochs"),
+        ("egi256/test_egi_pns.mff", "flat or empty"),
+    ],
+)
+def test_real_recordings_need_no_preparation(data_dir, tmp_path, name, said):
+    assert main(["analyze", str(data_dir / name), "-o", str(tmp_path), *QUICK]) == 0
+    assert said in (tmp_path / "report.html").read_text()
+    assert pd.read_csv(tmp_path / "pairs.csv").notna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"),
+    [
+        ("biosemi64/test.bdf", "too short: it has 1 s"),
+        ("brainvision/test-user-annotation.vhdr", "positions of the electrodes"),
+        ("bids_ieeg/sub-*/*/*/*.vhdr", "mne-zerolag ieeg"),
+    ],
+)
+def test_real_recordings_are_refused_for_their_real_reason(
+    data_dir, tmp_path, capsys, name, reason
+):
+    assert main(["analyze", str(next(data_dir.glob(name))), "-o", str(tmp_path)]) == 1
+    assert reason in capsys.readouterr().err
+
+
+def test_names_stay_text_and_assumptions_are_said(tmp_path):
+    raw, _ = zl.simulate_recording("10-20", duration=20, sfreq=100, rng=0)
+    raw.rename_channels({"C3": "<b>$\\x$", "C4": "=1+1"}).filter(None, 25)
+    raw.set_annotations(mne.Annotations([4.5], [0], ["boundary"]))
+    path = tmp_path / "<img src=x>&é_raw.fif"
+    raw.save(path)
+    assert main(["analyze", str(path), "-o", str(tmp_path / "out"), *QUICK[:4]]) == 0
+    html = (tmp_path / "out" / "report.html").read_text()
+    assert "<img src=x>" not in html and "<b>$" not in html and "&amp;lt;" not in html
+    assert "19 epochs" in html and "default bands were trimmed" in html
+    assert "'=1+1" in set(pd.read_csv(tmp_path / "out" / "pairs.csv")["ch1"])
