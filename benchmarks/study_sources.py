@@ -3,10 +3,13 @@
 python benchmarks/study_sources.py level       # no coupling: false rejections
 python benchmarks/study_sources.py recovery    # a mirrored pair, anywhere
 python benchmarks/study_sources.py dipoles     # localisation of single dipoles
+python benchmarks/study_sources.py skew --files EEGBCI/*R02.edf
 """
 
 import argparse
+import tempfile
 from itertools import combinations
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -16,6 +19,7 @@ from scipy.stats import binomtest
 import mne_zerolag as zl
 from mne_zerolag.head._kernels import outward_directions
 from mne_zerolag.head._source_space import space_from_template
+from mne_zerolag.sensors._channels import positions
 from mne_zerolag.simulation._caps import cap_info
 from mne_zerolag.simulation._conditions import simulate_condition
 
@@ -73,7 +77,7 @@ def _errors(study: zl.SourceStudy) -> dict[str, object]:
 
 
 def recovery(n_recordings: int) -> pd.DataFrame:
-    """Plant distant mirrored pairs in a wrong head, seed one end, look for the other."""
+    """Plant distant mirrored pairs in a wrong head, seed one end, find the other."""
     head = zl.make_head_model(cap_info(CAP))
     model, places = zl.make_source_model(head.info), head.source_mni
     outward = np.sum(head.source_normals * outward_directions(head.source_positions), 1)
@@ -137,10 +141,45 @@ def dipoles() -> pd.DataFrame:
     return pd.DataFrame(rows, index=["median_mm", "90%_mm"]).T.round(1)
 
 
+def skew(files: list[Path]) -> pd.DataFrame:
+    """Undo sampling of one channel after another, and count the rejected pairs."""
+    with tempfile.TemporaryDirectory() as folder:
+        for path in files:
+            raw = zl.read_recording(path).load_data()
+            step = 1 / (raw.info["sfreq"] * len(raw.ch_names))
+            before = _lag_per_channel(raw)
+            freqs = np.fft.rfftfreq(raw.n_times, 1 / raw.info["sfreq"])
+            delays = step * np.arange(len(raw.ch_names))
+            ramps = np.exp(-2j * np.pi * np.outer(delays, freqs))
+            raw[:] = np.fft.irfft(np.fft.rfft(raw.get_data()) * ramps, raw.n_times)
+            print(
+                f"{path.stem}: {before:.3f} ms a channel, and "
+                f"{_lag_per_channel(raw):.3f} after undoing {1000 * step:.3f}"
+            )
+            raw.save(Path(folder) / f"{path.stem}_raw.fif")
+        cohort = zl.analyze_sources_cohort(
+            folder, Path(folder) / "out", prepare=True, rng=0
+        )
+    table = cohort.wilcoxon_test(method="shift").groupby("measure")
+    print(table[["raw", "corrected"]].agg(["min", "max"]).round(2).to_string())
+    rejected = cohort.group_test().eval("rejected = p_corrected <= 0.05")
+    return rejected.groupby("band", sort=False)[["rejected"]].sum()
+
+
+def _lag_per_channel(raw: mne.io.BaseRaw) -> float:
+    """Regress the lead between neighbours on their distance in the file's order."""
+    con, xyz = zl.compute_zerolag(raw, fmin=20, fmax=50), positions(raw.info)
+    near = np.linalg.norm(xyz[:, None] - xyz, axis=2) < 0.045
+    first, second = np.nonzero(np.triu(near, 1))
+    leads = np.median(con.phase[second, first] / (2 * np.pi * con.freqs), axis=1)
+    return 1000 * np.polyfit(second - first, leads, 1)[0]
+
+
 def main() -> None:
     """Run one part and print its table."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["level", "recovery", "dipoles"])
+    parser.add_argument("part", choices=["level", "recovery", "dipoles", "skew"])
+    parser.add_argument("--files", nargs="+", type=Path, help="for skew")
     parser.add_argument("-n", "--n-recordings", type=int, help="of each condition")
     parser.add_argument("--conditions", nargs="+", default=CONDITIONS)
     args = parser.parse_args()
@@ -149,6 +188,7 @@ def main() -> None:
         "level": lambda: level(args.n_recordings or 40, args.conditions),
         "recovery": lambda: recovery(args.n_recordings or 20),
         "dipoles": dipoles,
+        "skew": lambda: skew(args.files),
     }
     print(parts[args.part]().to_string())
 

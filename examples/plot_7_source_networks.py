@@ -25,8 +25,9 @@ raw, _ = zl.simulate_recording(sfreq=125, couplings=[coupling], rng=0)
 study = zl.analyze_sources(raw, seeds="left IPL", n_surrogates=99, rng=0)
 
 # %%
-# The seed (green) has a partner in the other hemisphere that neither null shows.
-# Stars are peaks that the fitted null rejects.
+# The seed (green) has a partner in the other hemisphere that leakage does not explain.
+# Stars are peaks that the fitted null rejects. In the last row they also mark side
+# lobes of the planted pair: a rejection does not locate the coupling.
 study.plot_network("left IPL")
 
 # %%

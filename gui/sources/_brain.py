@@ -8,7 +8,8 @@ from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.head._template import template_anatomy
 from mne_zerolag.head._volume import place_names
 from mne_zerolag.studies.sources._networks import SeedNetwork
-from mne_zerolag.viz._source_maps import COLOUR_MAP, SEED_COLOUR
+from mne_zerolag.viz._source_maps import SEED_COLOUR
+from mne_zerolag.viz._style import SIGNED
 
 from .._arcs import arcs_between
 from .._scene import Scene
@@ -42,9 +43,10 @@ class BrainView(Scene):
         cortex = anatomy["cortex_vertices"]
         self.set_surface("cortex", cortex, anatomy["cortex_triangles"], opacity=0.12)
         self.look_from(frame=1.1 * cortex)
-        self.picked.connect(
-            lambda _, row: self.source_picked.emit(int(self.shown[row]))
-        )
+        self.picked.connect(self._announce)
+
+    def _announce(self, layer: str, row: int) -> None:
+        self.source_picked.emit(int(self.shown[row]))
 
     def set_model(self, model: SourceModel) -> None:
         """Take the places of the sources."""
@@ -67,7 +69,7 @@ class BrainView(Scene):
         values = network.get_data("corrected") if corrected else network.maps[key]
         # Data and leakage share a scale, so that they can be compared by eye.
         limit = np.abs(values if corrected else list(network.maps.values())).max()
-        colours = colormaps[COLOUR_MAP](0.5 + 0.5 * values / limit)
+        colours = colormaps[SIGNED](0.5 + 0.5 * values / limit)
         self.shown = np.flatnonzero(
             {
                 "Whole brain": np.ones(len(values), bool),
@@ -89,7 +91,7 @@ class BrainView(Scene):
         self.set_points("seed", self.places[near], SEED_COLOUR, size=size + 2)
         for layer in ("cortex", "pair"):
             self.set_shown(layer, is_glass)
-        self.set_colour_bar("Slope on the seed", COLOUR_MAP, (-limit, limit))
+        self.set_colour_bar("Slope on the seed", SIGNED, (-limit, limit))
         pair = {"Node pair": _PAIR_COLOUR} if is_glass else {}
         self.set_key({"Seed": SEED_COLOUR} | pair)
         self._seed = {network.name: network.centre}

@@ -65,16 +65,14 @@ class SourcesPage(Page):
 
     def _connect(self) -> None:
         panel = self.panel
-        panel.run.clicked.connect(lambda: self.run())
-        panel.seed.activated.connect(lambda: self._choose_seed(panel.seed.value()))
-        panel.map.activated.connect(lambda: self._draw_map())
-        panel.part.activated.connect(lambda: self._change_part())
-        panel.camera.activated.connect(
-            lambda: self.brain.look_from(panel.camera.value())
-        )
-        for signal in (panel.first.activated, panel.second.activated):
-            signal.connect(lambda: self._draw_pair())
-        panel.corrected.toggled.connect(lambda: self._draw_pair())
+        panel.run.clicked.connect(self.run)
+        panel.seed.activated.connect(self._choose_region)
+        panel.map.activated.connect(self._draw_map)
+        panel.part.activated.connect(self._change_part)
+        panel.camera.activated.connect(self._turn)
+        panel.first.activated.connect(self._draw_pair)
+        panel.second.activated.connect(self._draw_pair)
+        panel.corrected.toggled.connect(self._draw_pair)
         self.brain.source_picked.connect(self._pick_source)
         self.pairs.row_chosen.connect(self._choose_row)
 
@@ -108,6 +106,9 @@ class SourcesPage(Page):
         self._choose_row(0)
         self._choose_seed(next(iter(study.networks), study.regions.names[0]))
 
+    def _choose_region(self) -> None:
+        self._choose_seed(self.panel.seed.value())
+
     def _pick_source(self, source: int) -> None:
         place = self.brain.places[source].round(4).tolist()
         self._choose_seed({self.brain.name_of(source): place})
@@ -130,10 +131,12 @@ class SourcesPage(Page):
         self.worker.run("Seed network", work, finished)
 
     def _change_part(self) -> None:
-        view = PARTS[self.panel.part.value()]
-        self.panel.camera.set_value(view)
-        self.brain.look_from(view)
+        self.panel.camera.set_value(PARTS[self.panel.part.value()])
+        self._turn()
         self._draw_map()
+
+    def _turn(self) -> None:
+        self.brain.look_from(self.panel.camera.value())
 
     def _draw_map(self) -> None:
         if self.network is None:

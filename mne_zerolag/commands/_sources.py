@@ -8,7 +8,6 @@ from mne_zerolag.commands import _options
 
 HELP = "map source networks, and test their synchrony against leakage"
 
-_REPORT_FILES = ("report.html", "pairs.csv")
 _PASSED_ON = (
     "prepare",
     "method",
@@ -61,8 +60,8 @@ def _add_regions(group: Any) -> None:
         type=_region,
         metavar="REGION",
         help="regions whose networks are mapped (default: PCC and SMA). A region is "
-        "PCC, SMA, thalamus, 'left IPL', 'right IPL', 'left PFC', 'right PFC', a parcel "
-        "of the atlas, or NAME=X,Y,Z in MNI millimetres",
+        "PCC, SMA, thalamus, 'left IPL', 'right IPL', 'left PFC', 'right PFC', a "
+        "parcel of the atlas, or NAME=X,Y,Z in MNI millimetres",
     )
     group.add_argument(
         "--regions",
@@ -117,26 +116,28 @@ def _region(text: str) -> str | dict[str, tuple[float, ...]]:
 
 def run(args: argparse.Namespace) -> int:
     """Analyse, and write the report."""
+    from mne_zerolag.commands._outputs import check_outputs
     from mne_zerolag.report._write import write_report
     from mne_zerolag.studies.cohort._job import RECORDS
     from mne_zerolag.studies.cohort._subjects import find_recordings
 
     subjects, options = find_recordings(args.files), _study_options(args)
     if len(subjects) == 1:
-        fname = args.out_dir / f"{subjects[0].name}-zerolag.h5"
-        _refuse_to_replace(args, fname.name, *_REPORT_FILES)
+        if args.scheduler:
+            raise ValueError("--scheduler needs more than one recording.")
+        fname = check_outputs(args, subjects[0].name)
         result = _analyze_one(subjects[0], fname, args, options)
         table, failures = result.to_data_frame(), {}
     else:
         if not (args.out_dir / RECORDS).is_dir():  # a cohort's own folder resumes
-            _refuse_to_replace(args, *_REPORT_FILES)
+            check_outputs(args)
         result = _analyze_many(args, options)
         table, failures = result.group_test(), result.failures
-    write_report(result, args.out_dir, overwrite=True)
+    report = write_report(result, args.out_dir, overwrite=True)
     found = table[table["p_corrected"] <= 0.05].groupby(["ch1", "ch2"]).ngroups
     print(
         f"{found} of {len(result.pairs)} pairs differ from leakage under the "
-        f"{args.method} null. Report: {args.out_dir / 'report.html'}"
+        f"{args.method} null. Report: {report}"
     )
     for name, failure in failures.items():
         print(f"Not analysed: {name}: {failure}")
@@ -165,15 +166,6 @@ def _study_options(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _refuse_to_replace(args: argparse.Namespace, *names: str) -> None:
-    present = [name for name in names if (args.out_dir / name).exists()]
-    if present and not args.overwrite:
-        raise FileExistsError(
-            f"{args.out_dir} already holds {', '.join(present)}. Choose another folder, "
-            "or add --overwrite."
-        )
-
-
 def _analyze_one(
     subject: Any, fname: Path, args: argparse.Namespace, options: dict[str, Any]
 ) -> Any:
@@ -185,10 +177,15 @@ def _analyze_one(
     study = analyze_sources(inst, subject=subject.name, rng=args.seed, **options)
     study.notes[:0] = notes
     study.save(fname, overwrite=args.overwrite)
+    for finding in study.findings:
+        if finding.severity == "warning":
+            print(f"Warning: {finding.message}")
     return study
 
 
 def _analyze_many(args: argparse.Namespace, options: dict[str, Any]) -> Any:
+    import pandas as pd
+
     from mne_zerolag.io._tables import write_table
     from mne_zerolag.studies.sources._cohort import analyze_sources_cohort
 
@@ -201,7 +198,6 @@ def _analyze_many(args: argparse.Namespace, options: dict[str, Any]) -> Any:
         **options,
     )
     write_table(cohort.group_test(), args.out_dir / "group.csv", True)
-    for method in cohort.methods:
-        table = cohort.wilcoxon_test(method=method)
-        write_table(table, args.out_dir / f"wilcoxon-{method}.csv", True)
+    tables = [cohort.wilcoxon_test(method=m).assign(method=m) for m in cohort.methods]
+    write_table(pd.concat(tables), args.out_dir / "wilcoxon.csv", True)
     return cohort

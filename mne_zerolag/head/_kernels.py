@@ -11,7 +11,7 @@ from mne_zerolag.head._potentials import electrode_info
 from mne_zerolag.head._source_space import SourceSpace
 from mne_zerolag.sensors._channels import list_names, rows_by_name
 
-MNE_METHODS = ("eLORETA", "sLORETA", "dSPM", "MNE")
+MNE_METHODS: tuple[str, ...] = ("eLORETA", "sLORETA", "dSPM", "MNE")
 
 
 def operator_kernel(

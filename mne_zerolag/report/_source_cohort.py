@@ -6,24 +6,20 @@ import pandas as pd
 from mne_zerolag.report._page import Page
 from mne_zerolag.report._sources import (
     ALPHA,
-    add_methods,
+    COLUMNS,
     add_networks,
+    add_notes,
     add_pairs,
+    add_settings,
     add_tests,
     among,
+    in_brackets,
     summary,
     with_pair_column,
 )
 from mne_zerolag.studies.sources._cohort_result import SourceCohort
 from mne_zerolag.studies.sources._pair_result import Pair
 from mne_zerolag.viz._source_pairs import NULL_NAMES
-
-_COLUMNS = {
-    "correlation": ("r", 2),
-    "alpha_plv": ("PLV, 8-12 Hz", 2),
-    "zero_density": ("density at 0°", 2),
-    "duration_ms": ("duration, ms", 1),
-}
 
 
 def build(cohort: SourceCohort) -> Page:
@@ -32,6 +28,12 @@ def build(cohort: SourceCohort) -> Page:
     page = Page(f"Source networks of {count} recordings")
     paragraphs = summary(cohort, tests, f"{count} recordings")
     paragraphs.append("Maps and curves are means; shading is the standard error.")
+    warned = sum(
+        any(finding.severity == "warning" for finding in findings)
+        for findings in cohort.findings.values()
+    )
+    if warned:
+        paragraphs.append(f"The checks warn of {warned} of them; see Recordings.")
     if cohort.failures:
         paragraphs.append(f"{len(cohort.failures)} more failed; see Recordings.")
     page.add_text("Summary", paragraphs, section="Summary")
@@ -39,7 +41,8 @@ def build(cohort: SourceCohort) -> Page:
     add_networks(page, cohort)
     _add_signed_ranks(page, cohort, add_pairs(page, cohort, tests))
     page.add_table(_recordings(cohort), "Recordings", section="Recordings")
-    add_methods(page, cohort)
+    add_notes(page, cohort)
+    add_settings(page, cohort)
     return page
 
 
@@ -47,8 +50,8 @@ def _add_signed_ranks(page: Page, cohort: SourceCohort, pairs: list[Pair]) -> No
     section = "Signed-rank tests"
     text = [
         "Table 1 of Seeber and Michel (2021), for this cohort. Each cell has the mean, "
-        "with its leakage in brackets; p is Wilcoxon's two-sided test with Bonferroni's "
-        "correction over pairs. The test takes the leakage as unbiased, so it also "
+        "with its leakage in brackets; p is Wilcoxon's two-sided test with "
+        "Bonferroni's correction over pairs. It takes the leakage as unbiased, and so "
         "finds errors that all recordings share. The summary's test allows for those."
     ]
     needed = int(np.ceil(np.log2(2 * len(cohort.pairs) / ALPHA)))
@@ -61,12 +64,9 @@ def _add_signed_ranks(page: Page, cohort: SourceCohort, pairs: list[Pair]) -> No
     for method in cohort.methods[::-1]:
         long = with_pair_column(among(cohort.wilcoxon_test(method=method), pairs))
         wide = {"pair": long["pair"].unique()}
-        for measure, (label, digits) in _COLUMNS.items():
+        for measure, (label, digits) in COLUMNS.items():
             rows = long[long["measure"] == measure]
-            wide[label] = [
-                f"{raw:.{digits}f} ({leakage:.{digits}f})"
-                for raw, leakage in zip(rows["raw"], rows["leakage"], strict=True)
-            ]
+            wide[label] = in_brackets(rows["raw"], rows["leakage"], digits)
             wide[f"p ({label.split()[0].rstrip(',')})"] = rows["p_corrected"].to_numpy()
         title = f"Against the {NULL_NAMES[method]}"
         page.add_table(pd.DataFrame(wide), title, section=section)

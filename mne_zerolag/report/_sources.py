@@ -14,7 +14,14 @@ from mne_zerolag.viz._source_maps import plot_nodes
 from mne_zerolag.viz._source_pairs import NULL_NAMES
 
 ALPHA = 0.05
-MOST_ROWS = 60
+# The label and the decimals of each measure.
+COLUMNS = {
+    "correlation": ("r", 2),
+    "alpha_plv": ("PLV, 8-12 Hz", 2),
+    "zero_density": ("density at 0°", 2),
+    "duration_ms": ("duration, ms", 1),
+}
+MOST_ROWS = 30
 _MOST_PAIRS_DRAWN = 8
 _MOST_SEEDS_DRAWN = 6
 _MOST_PEAKS = 12
@@ -33,6 +40,7 @@ def build(study: SourceStudy) -> Page:
     amount = f"{study._signals.seconds:.0f} s of {len(study.model.ch_names)} channels"
     page.add_text("Summary", summary(study, tests, amount), section="Summary")
     page.add_findings(study.findings)
+    add_notes(page, study)
     add_tests(page, tests)
     add_networks(page, study)
     pairs = add_pairs(page, study, tests)
@@ -46,11 +54,28 @@ def build(study: SourceStudy) -> Page:
         section="Episodes",
     )
     for method in study.methods:
-        table = among(study.summary(method=method), pairs).drop(columns="distance_mm")
-        title = f"Measures and their leakage: {NULL_NAMES[method]}"
-        page.add_table(with_pair_column(table), title, section="Episodes")
-    add_methods(page, study)
+        title = f"Measures, with the {NULL_NAMES[method]}'s leakage in brackets"
+        page.add_table(_measures(study, method, pairs), title, section="Episodes")
+    add_settings(page, study)
     return page
+
+
+def _measures(study: SourceStudy, method: str, pairs: list[Pair]) -> pd.DataFrame:
+    rows = with_pair_column(among(study.summary(method=method), pairs))
+    table = {"pair": rows["pair"].tolist()}
+    for measure, (label, digits) in COLUMNS.items():
+        name, unit, _ = measure.partition("_ms")
+        table[label] = in_brackets(rows[measure], rows[f"{name}_leakage{unit}"], digits)
+    return pd.DataFrame(table | {"peak lag, ms": rows["lag_ms"].round().tolist()})
+
+
+def in_brackets(raw: pd.Series, leakage: pd.Series, digits: int) -> list[str]:
+    """Write each value with its leakage, on one line."""
+    cells = (
+        f"{value:.{digits}f}\u00a0({leaked:.{digits}f})"
+        for value, leaked in zip(raw, leakage, strict=True)
+    )
+    return [cell.replace("nan", "–") for cell in cells]
 
 
 def summary(result: PairResult, tests: pd.DataFrame, amount: str) -> list[str]:
@@ -66,8 +91,8 @@ def summary(result: PairResult, tests: pd.DataFrame, amount: str) -> list[str]:
         )
     ]
     verdict = (
-        f"In {len(pairs) or 'none'} of {len(result.pairs)} pairs the zero-lag coherency "
-        f"differs from leakage ({NULL_NAMES[method]}, "
+        f"In {len(pairs) or 'none'} of {len(result.pairs)} pairs the zero-lag "
+        f"coherency differs from leakage ({NULL_NAMES[method]}, "
         f"{result.settings['n_surrogates']} surrogates, corrected p ≤ {ALPHA:g})"
     )
     verdict += f": {'; '.join(pairs)}." if 0 < len(pairs) <= _MOST_PAIRS_DRAWN else "."
@@ -87,18 +112,22 @@ def add_tests(page: Page, tests: pd.DataFrame) -> None:
     if len(shown) > MOST_ROWS:
         shown = _strongest_first(tests).head(MOST_ROWS)
         title = f"Zero-lag coherency: the strongest {MOST_ROWS} of {len(tests):,} tests"
-    page.add_table(with_pair_column(shown), title, section="Summary")
+    table = with_pair_column(shown.drop(columns="p_value"))
+    page.add_table(table, title, section="Tests")
 
 
 def add_networks(page: Page, result: PairResult) -> None:
     """Draw each seed's network beside its leakage, and list the peaks."""
     for network in list(result.networks.values())[:_MOST_SEEDS_DRAWN]:
         caption = (
-            "The nodes of each map; the seed is green and dots are peaks. A node that "
-            "the leakage has too is no sign of coupling. The last row has its own scale."
+            "The nodes of each map; the seed is green and dots are peaks. A node as "
+            "strong in the leakage is no sign of coupling. The last row is rescaled."
         )
         if network.peaks["p_corrected"].notna().any():
-            caption += " Stars are peaks that the fitted null rejects."
+            caption += (
+                " Stars are peaks that the fitted null rejects, which the side lobes "
+                "of a coupling elsewhere can be too."
+            )
         figure = result.plot_network(network, show=False)
         title = f"Network of {network.name}"
         page.add_figure(figure, title, caption, section="Networks")
@@ -146,11 +175,16 @@ def add_pairs(page: Page, result: PairResult, tests: pd.DataFrame) -> list[Pair]
     return drawn
 
 
-def add_methods(page: Page, result: PairResult) -> None:
+def add_notes(page: Page, result: PairResult) -> None:
     """Say what was assumed and done."""
     if result.notes:
-        page.add_text("Notes", result.notes, section="Methods")
-    page.add_settings(result.settings | result.model.settings)
+        page.add_text("Notes", result.notes)
+
+
+def add_settings(page: Page, result: PairResult) -> None:
+    """List the options of the study and of its model."""
+    model = {f"model: {name}": value for name, value in result.model.settings.items()}
+    page.add_settings(result.settings | model)
 
 
 def _strongest_first(tests: pd.DataFrame) -> pd.DataFrame:

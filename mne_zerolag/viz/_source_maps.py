@@ -12,12 +12,11 @@ from matplotlib.figure import Figure
 from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.head._source_regions import Regions
 from mne_zerolag.viz._source_pairs import NULL_NAMES
-from mne_zerolag.viz._style import finish, new_figure, plain
+from mne_zerolag.viz._style import SIGNED, finish, new_figure, plain
 
 if TYPE_CHECKING:
     from mne_zerolag.studies.sources._networks import SeedNetwork
 
-COLOUR_MAP = "RdBu_r"
 SEED_COLOUR = "#00a651"
 _VOXEL_MM = 3.0
 _REACH_MM = 5.5
@@ -59,7 +58,7 @@ def plot_network(network: "SeedNetwork", model: SourceModel, show: bool) -> Figu
                 )
         fig.text(0.01, low + height / 2, title, va="center")
         bar = fig.add_axes((0.905, low + 0.15 * height, 0.012, 0.7 * height))
-        scale = ScalarMappable(Normalize(-limit, limit), COLOUR_MAP)
+        scale = ScalarMappable(Normalize(-limit, limit), SIGNED)
         fig.colorbar(scale, cax=bar).set_label("Slope on the seed", fontsize=8)
         bar.tick_params(labelsize=8)
     fig.suptitle(plain(f"Network of {network.name}"), y=0.99)
@@ -120,7 +119,7 @@ def _glass_brain(ax: Axes, image: Any, limit: float) -> Any:
         figure=ax.figure,
         axes=ax,
         threshold=1e-6 * limit,
-        cmap=COLOUR_MAP,
+        cmap=SIGNED,
         vmin=-limit,
         vmax=limit,
         plot_abs=False,
@@ -131,7 +130,7 @@ def _glass_brain(ax: Axes, image: Any, limit: float) -> Any:
 
 
 def plot_circle(matrix: np.ndarray, regions: Regions, title: str, show: bool) -> Figure:
-    """Draw a symmetric matrix with the left hemisphere on the left, front at the top."""
+    """Draw a symmetric matrix with left on the left and the front at the top."""
     from mne_connectivity.viz import plot_connectivity_circle
 
     x, y, _ = (regions.centres - regions.centres.mean(axis=0)).T
@@ -152,7 +151,7 @@ def plot_circle(matrix: np.ndarray, regions: Regions, title: str, show: bool) ->
         facecolor="white",
         textcolor="black",
         node_edgecolor="white",
-        colormap=COLOUR_MAP,
+        colormap=SIGNED,
         vmin=-limit,
         vmax=limit,
         linewidth=1.2 if many else 2.5,

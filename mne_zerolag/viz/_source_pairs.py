@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from mne_zerolag.viz._style import finish, new_figure, plain
+from mne_zerolag.viz._style import IN_PHASE, finish, new_figure, plain
 
 if TYPE_CHECKING:
     from mne_zerolag.studies.sources._pair_result import PairResult
@@ -43,7 +43,8 @@ def plot_pairs(
     for row, pair in enumerate(pairs):
         axes = _panels(fig, [grid[row, column] for column in range(4)], corrected)
         _draw_pair(axes, result, pair, corrected)
-        axes[0].set_ylabel(plain(f"{_short(pair[0])}\nwith {_short(pair[1])}"))
+        label = plain(f"{_short(pair[0])}\nwith {_short(pair[1])}")
+        axes[0].set_ylabel(label, fontsize=10 if max(map(len, pair)) < 14 else 7)
         _label(axes, titles=row == 0, bottom=row == len(pairs) - 1)
     _legend(fig, result.methods, corrected, 4)
     return finish(fig, show)
@@ -53,7 +54,8 @@ def draw_one_pair(
     fig: Figure, result: "PairResult", pair: tuple[str, str], corrected: bool
 ) -> None:
     """Fill a figure with the four panels of one pair, two by two."""
-    axes = _panels(fig, list(fig.add_gridspec(2, 2)), corrected)
+    grid = fig.add_gridspec(2, 2)
+    axes = _panels(fig, [grid[cell] for cell in range(4)], corrected)
     _draw_pair(axes, result, pair, corrected)
     _label(axes, titles=True, bottom=True)
     fig.suptitle(plain(f"{pair[0]} with {pair[1]}"))
@@ -66,8 +68,8 @@ def _short(name: str) -> str:
 
 def _panels(fig: Figure, cells: list[Any], corrected: bool) -> list[Axes]:
     # A difference of densities can be negative, which a polar plot cannot show.
-    last = fig.add_subplot(cells[3], polar=not corrected)
-    return [*(fig.add_subplot(cell) for cell in cells[:3]), last]
+    polar = [False, False, False, not corrected]
+    return [fig.add_subplot(c, polar=p) for c, p in zip(cells, polar, strict=True)]
 
 
 def _draw_pair(
@@ -168,14 +170,14 @@ def plot_episodes(
     t, unit = window(times), signal.std()
     top.plot(t, window(signal) / unit, color="0.55", linewidth=0.9, label="Signal")
     top.plot(t, window(envelope) / unit, label="Envelope", **_DATA)
-    top.axhline(level / unit, color="#b2182b", linewidth=1, label="Mean + SD")
+    top.axhline(level / unit, color=IN_PHASE, linewidth=1, label="Mean + SD")
     top.set_ylabel(plain(f"{_short(pair[0])} (SD)"))
     surrogate = window(study.get_synchrony(pair, "leakage"))
     bottom.plot(t, surrogate, label="Time shift", alpha=0.5, **_LEAKAGE["shift"])
     bottom.plot(t, window(study.get_synchrony(pair)), label="Data", **_DATA)
     episodes = study.get_episodes(pair).to_numpy()
     near = episodes[np.abs(episodes[:, 0] - tmin) <= 2 * _WINDOW_SECONDS]
-    bottom.broken_barh(near, (-1.1, 2.2), color="#b2182b", alpha=0.15, label="Episodes")
+    bottom.broken_barh(near, (-1.1, 2.2), color=IN_PHASE, alpha=0.15, label="Episodes")
     bottom.axhline(study.settings["threshold"], color="0.6", linewidth=0.8)
     bottom.set(xlim=(t[0], t[-1]), ylim=(-1.1, 1.1), xlabel="Time (s)")
     bottom.set_ylabel(plain(f"cos Δφ with\n{_short(pair[1])}"))

@@ -24,7 +24,7 @@ def drawn_correlogram(page):
 
 
 def click_source(user, page, towards):
-    """Click the shown source that lies furthest in a direction, and return its place."""
+    """Click the shown source that lies furthest in a direction, return its place."""
     places = page.brain.places[page.brain.shown]
     row = int((places @ towards).argmax())
     user.click(page.brain.plotter, page.brain.point_at("sources", row))

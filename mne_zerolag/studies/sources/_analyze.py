@@ -291,9 +291,9 @@ def _resolve_bands(
         inside = signals.fmin <= low and high <= signals.fmax
         if not (inside and in_range(freqs, low, high).any()):
             raise ValueError(
-                f"Band {name!r} must lie within {signals.fmin:g} to {signals.fmax:g} Hz "
-                f"and hold one of the wavelets, which start at {freqs[0]:g} Hz and are "
-                "1 Hz apart. Change it, or fmin and fmax."
+                f"Band {name!r} must lie within {signals.fmin:g} to {signals.fmax:g} "
+                f"Hz and hold one of the wavelets, which start at {freqs[0]:g} Hz and "
+                "are 1 Hz apart. Change it, or fmin and fmax."
             )
     return checked
 

@@ -1,14 +1,13 @@
 """The source study of many recordings."""
 
-import inspect
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from mne_zerolag.io._recordings import load_recording
 from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.studies.cohort._options import as_paths, with_defaults
 from mne_zerolag.studies.cohort._runner import cohort_seed, run_cohort
 from mne_zerolag.studies.cohort._subjects import (
     PathLike,
@@ -21,8 +20,6 @@ from mne_zerolag.studies.sources._cohort_result import SourceCohort, gather
 from mne_zerolag.studies.sources._study import SourceStudy
 from mne_zerolag.utils._checks import Rng
 from mne_zerolag.utils._logging import Verbose, verbose
-
-_SET_PER_RECORDING = ("inst", "subject", "head_rng", "rng", "verbose")
 
 
 @verbose
@@ -72,13 +69,13 @@ def analyze_sources_cohort(
     """
     subjects = find_recordings(paths)
     seed = cohort_seed(rng, out_dir)
-    reading = _as_paths({"montage": montage, "electrodes": electrodes})
-    options = _with_defaults(options)
+    reading = as_paths({"montage": montage, "electrodes": electrodes})
+    options = with_defaults(analyze_sources, options)
     run = run_cohort(
         subjects,
         partial(analyze_subject, reading=reading, options=options, seed=seed),
         out_dir,
-        settings={"study": "sources", "seed": seed, **reading, **_as_paths(options)},
+        settings={"study": "sources", "seed": seed, **reading, **as_paths(options)},
         n_jobs=n_jobs,
         scheduler=scheduler,
         overwrite=overwrite,
@@ -109,28 +106,3 @@ def analyze_subject(
     )
     study.notes[:0] = notes
     return study
-
-
-def _with_defaults(options: dict[str, Any]) -> dict[str, Any]:
-    """Spell every option out, so that naming a default changes no fingerprint."""
-    defaults = {
-        name: parameter.default
-        for name, parameter in inspect.signature(analyze_sources).parameters.items()
-        if name not in _SET_PER_RECORDING
-    }
-    if unknown := [name for name in options if name not in defaults]:
-        raise TypeError(
-            f"Unknown options: {list_names(unknown)}. The study takes "
-            f"{', '.join(defaults)}."
-        )
-    return defaults | options
-
-
-def _as_paths(value: Any) -> Any:
-    """Turn names of files into paths, which the runner follows by their content."""
-    if isinstance(value, Mapping):
-        return {key: _as_paths(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_as_paths(item) for item in value]
-    is_file = isinstance(value, str) and "." in value and Path(value).is_file()
-    return Path(value) if is_file else value

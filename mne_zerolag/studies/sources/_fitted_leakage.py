@@ -102,7 +102,7 @@ class FittedLeakage:
     ) -> Iterator[np.ndarray]:
         """Yield Gaussian signals with the data's spectra and the model's coherency.
 
-        Keeping each region's own spectrum matters: episodes last longer in slow signals.
+        Each region keeps its own spectrum, since episodes last longer in slow signals.
         """
         signals, rng = self._signals, np.random.default_rng(seed)
         n_times = signals.data.shape[1]

@@ -139,7 +139,8 @@ def make_network(
     neighbours = neighbour_distances(model.source_positions, STEP)
     if p_corrected is None:
         p_corrected = np.full(len(places), np.nan)
-    nodes, rows = {}, []
+    nodes = {}
+    rows: list[tuple[str, int, float]] = []
     for key, values in (maps | {"corrected": maps["raw"] - maps[method]}).items():
         nodes[key] = np.full(len(values), -1)
         signs = (1, -1) if key == "corrected" else (1,)

@@ -91,7 +91,7 @@ def _silence_unusable(raw: mne.io.BaseRaw) -> None:
 
 
 def _windows(raw: mne.io.BaseRaw, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the starts and the (n_channels, n_windows, n_times) data of clean seconds."""
+    """Return the starts and (n_channels, n_windows, n_times) data of clean seconds."""
     size = round(raw.info["sfreq"])
     # The last window of a span overlaps the one before, so that no sample is missed.
     starts = np.unique(
@@ -105,7 +105,7 @@ def _windows(raw: mne.io.BaseRaw, names: list[str]) -> tuple[np.ndarray, np.ndar
 
 
 def _mark_bad_channels(raw: mne.io.BaseRaw, *, is_net: bool) -> list[str]:
-    """Mark flat, loud and unrelated channels; drop those that cannot be interpolated."""
+    """Mark flat, loud and unrelated channels; drop any beyond interpolation."""
     names = np.array(eeg_info(raw.info).ch_names)
     _, data = _windows(raw, list(names))
     sizes = np.median(data.std(axis=-1), axis=1)

@@ -1,13 +1,11 @@
 """The time-shift surrogate, streamed so that the sources are never held whole."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from itertools import repeat
 
 import numpy as np
-from threadpoolctl import threadpool_info
 
 from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._threads import for_each
 
 _SOURCES_IN_BLOCK = 128
 _BATCH_BYTES = 2**27
@@ -54,25 +52,20 @@ def _batch(
     data = np.pad(data, ((0, 0), (0, TILE)), mode="wrap")
     out = np.zeros((len(shifts), len(mixing), n_times), np.float32)
     sources = np.empty((_SOURCES_IN_BLOCK, data.shape[1]), np.float32)
-    with ThreadPoolExecutor(_n_threads()) as pool:
-        for first in track(range(0, len(kernel), _SOURCES_IN_BLOCK), "Time shifts"):
-            block = slice(first, first + _SOURCES_IN_BLOCK)
-            np.matmul(kernel[block], data, out=sources)
-            weights, steps = mixing[:, block].copy(), shifts[:, block].copy()
-            if len(mixing) <= _MOST_ROWS_FOR_LOOP:
-                list(
-                    pool.map(add_shifted, out, repeat(weights), repeat(sources), steps)
-                )
-                continue
-            for total, own in zip(out, steps, strict=True):
-                total += weights @ _rolled(sources[:, :n_times], own)
+
+    def add_to(k: int) -> None:
+        add_shifted(out[k], weights, sources, steps[k])
+
+    for first in track(range(0, len(kernel), _SOURCES_IN_BLOCK), "Time shifts"):
+        block = slice(first, first + _SOURCES_IN_BLOCK)
+        np.matmul(kernel[block], data, out=sources)
+        weights, steps = mixing[:, block].copy(), shifts[:, block].copy()
+        if len(mixing) <= _MOST_ROWS_FOR_LOOP:
+            for_each(add_to, range(len(out)))
+            continue
+        for total, own in zip(out, steps, strict=True):
+            total += weights @ _rolled(sources[:, :n_times], own)
     return out
-
-
-def _n_threads() -> int:
-    """Use as many threads as the user allows the matrix products."""
-    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-    return min((pool["num_threads"] for pool in pools), default=1)
 
 
 def _rolled(sources: np.ndarray, shifts: np.ndarray) -> np.ndarray:

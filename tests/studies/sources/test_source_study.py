@@ -25,7 +25,9 @@ def test_planted_network_is_found_in_the_data_and_not_in_the_leakage(
     peaks["error"] = np.linalg.norm(peaks[XYZ] - 1000 * planting.places[1], axis=1)
     nearest = peaks.sort_values("error").groupby("map").first()
     assert nearest.loc[["raw", "corrected"], "error"].max() < 25
-    assert nearest.loc[["shift", "fitted"], "error"].min() > 40
+    assert nearest.loc["shift", "error"] > 40
+    maps, source = planted_study.networks["left IPL"].maps, nearest.loc["raw", "source"]
+    assert maps["fitted"][source] < maps["raw"][source] / 2
     assert nearest.loc["raw", "p_corrected"] <= 0.05
 
 

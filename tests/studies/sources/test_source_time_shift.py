@@ -65,10 +65,13 @@ def test_mean_surrogate_matches_the_closed_form(setting):
     mixing = filters @ model.leadfield
     twice_filtered = np.cov(signals.band_pass(signals.data))
     expected = mixing * np.sum(kernel @ twice_filtered * kernel, axis=1) @ mixing.T
+    # Distinct lags leave two sources minus their covariance over the other 5499 lags.
+    coherent = mixing @ kernel @ twice_filtered @ (mixing @ kernel).T
+    expected -= (coherent - expected) / 5499
     covariances = np.array([np.cov(draw) for draw in draws])
     mean, error = covariances.mean(axis=0), covariances.std(axis=0) / np.sqrt(60)
     assert (np.abs(mean - expected) < 4 * error).all()
-    assert_allclose(to_coherency(mean), to_coherency(expected), atol=0.02)
+    assert_allclose(to_coherency(mean), to_coherency(expected), atol=0.012)
 
 
 def test_shifts_are_distinct_or_evenly_repeated():
