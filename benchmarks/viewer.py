@@ -6,6 +6,8 @@ from itertools import cycle
 from statistics import median
 
 from harness import Measurement, Row, workload
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication
 
 from mne_zerolag.gui._launch import open_window
 
@@ -44,15 +46,10 @@ def _rows(n_channels: int) -> list[Row]:
         rows = []
         for name, change in changes.items():
             flat, solid = _time(page, change)
-            rows.append(
-                Row(
-                    f"Viewer, 2D views after a change of {name}, {n_channels} channels",
-                    flat,
-                    "its 3D redraw",
-                    solid,
-                    f"{TARGETS_MS[n_channels]} ms",
-                )
-            )
+            case = f"after a change of {name}, {n_channels} channels"
+            target = f"{TARGETS_MS[n_channels]} ms"
+            rows.append(Row(f"Viewer, 2D views {case}", flat, target=target))
+            rows.append(Row(f"Viewer, 3D redraw {case}", solid))
         return rows
     finally:
         window.discard_and_close()
@@ -66,8 +63,7 @@ def _time(page, change: Callable[[], None]) -> tuple[Measurement, Measurement]:
         page.window().wait()
         start = time.perf_counter()
         change()
-        for view in (page.maps, page.pair_panel, page.tabs, page.panel):
-            view.repaint()
+        QApplication.sendPostedEvents(None, QEvent.Type.UpdateRequest)
         middle = time.perf_counter()
         page.settle()
         page.head.plotter.grabFramebuffer()

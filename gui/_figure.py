@@ -5,13 +5,19 @@ from typing import Any, ClassVar, TypeVar
 
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from qtpy.QtCore import QPoint
+from matplotlib.text import Text
+from qtpy.QtCore import QPoint, QRect, Qt
+from qtpy.QtGui import QColor, QFont, QPainter
 
 _A = TypeVar("_A", bound=Artist)
 # Text of Matplotlib's usual 10 points then has about the size of the interface's.
 _SCREEN_DPI = 80
 _EXPORT_DPI = 300
+_ABOVE_THE_AXIS = 3
+# How much of a text lies left of, or above, its anchor.
+_SHARE = {"left": 0, "top": 0, "center": 0.5, "right": 1, "bottom": 1, "baseline": 0.8}
 
 
 class FigureView(FigureCanvasQTAgg):
@@ -19,7 +25,8 @@ class FigureView(FigureCanvasQTAgg):
 
     Draw on ``figure`` and call ``draw_idle``. Artists passed through ``live`` can
     instead be changed and shown with ``refresh``, which draws only them and is many
-    times faster; axis limits and ticks must then stay as they are.
+    times faster; axis limits and ticks must then stay as they are. Live text is
+    plain and upright.
     """
 
     suffixes: ClassVar[tuple[str, ...]] = (".png", ".svg", ".pdf")
@@ -47,7 +54,7 @@ class FigureView(FigureCanvasQTAgg):
 
     def live(self, artist: _A) -> _A:
         """Mark an artist as one that ``refresh`` draws, above those marked before."""
-        artist.set_animated(True)
+        artist.set(animated=True, zorder=_ABOVE_THE_AXIS + len(self._live))
         self._live.append(artist)
         return artist
 
@@ -72,19 +79,31 @@ class FigureView(FigureCanvasQTAgg):
         if self._background is None:
             self.draw_idle()
 
+    def paintEvent(self, event: Any) -> None:
+        """Add the live texts, which Qt writes many times faster than Matplotlib."""
+        super().paintEvent(event)
+        with QPainter(self) as painter:
+            for artist in self._live:
+                if isinstance(artist, Text) and artist.get_visible():
+                    self._paint_text(painter, artist)
+
     def point_at(self, axes: Any, x: float, y: float) -> QPoint:
         """Return where a point of an axes is in the widget."""
-        across, up = axes.transData.transform((x, y)) / self.device_pixel_ratio
-        return QPoint(round(across), round(self.height() - up))
+        return self._to_widget(axes.transData, x, y)
 
     def export(self, path: Path) -> None:
         """Write the figure at print resolution."""
-        self._exporting = True
+        self._set_exporting(True)
         try:
             self.figure.savefig(path, dpi=_EXPORT_DPI)
         finally:
-            self._exporting = False
+            self._set_exporting(False)
             self.draw_idle()
+
+    def _set_exporting(self, exporting: bool) -> None:
+        self._exporting = exporting
+        for artist in self._live:  # savefig would leave out the figure's own
+            artist.set_animated(not exporting)
 
     def _keep_background(self, event: object) -> None:
         if not self._exporting:
@@ -94,4 +113,26 @@ class FigureView(FigureCanvasQTAgg):
     def _draw_live(self) -> None:
         renderer = self.get_renderer()
         for artist in self._live:
-            artist.draw(renderer)
+            if not isinstance(artist, Text):
+                artist.draw(renderer)
+
+    def _paint_text(self, painter: QPainter, text: Text) -> None:
+        font = QFont(text.get_fontname())
+        font.setPixelSize(round(text.get_fontsize() * _SCREEN_DPI / 72))
+        font.setBold(text.get_fontweight() == "bold")
+        painter.setFont(font)
+        centred = Qt.AlignmentFlag.AlignCenter
+        box = painter.boundingRect(QRect(), centred, text.get_text())
+        anchor = self._to_widget(text.get_transform(), *text.get_position())
+        box.moveTo(
+            anchor.x() - round(_SHARE[text.get_horizontalalignment()] * box.width()),
+            anchor.y() - round(_SHARE[text.get_verticalalignment()] * box.height()),
+        )
+        if (patch := text.get_bbox_patch()) is not None:
+            painter.fillRect(box, QColor(to_hex(patch.get_facecolor())))
+        painter.setPen(QColor(to_hex(text.get_color())))
+        painter.drawText(box, centred, text.get_text())
+
+    def _to_widget(self, transform: Any, x: float, y: float) -> QPoint:
+        across, up = transform.transform((x, y)) / self.device_pixel_ratio
+        return QPoint(round(across), round(self.height() - up))

@@ -39,8 +39,8 @@ def view(obj: Any = None, *, block: bool | None = None) -> "MainWindow":
     -------
     window : QMainWindow
         The window. Beside Qt's methods it has ``wait()``, which returns when the
-        work in progress is done, ``run()``, which starts the test or analysis, and
-        ``screenshot(fname)``.
+        work in progress is done, ``run()``, which starts the test or analysis,
+        ``screenshot(fname)`` and ``discard_and_close()``, which asks no question.
 
     Raises
     ------

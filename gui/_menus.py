@@ -45,7 +45,7 @@ class Menus:
         window = self._window
         for action in self._need_page:
             action.setEnabled(window.page is not None)
-        self.actions["Cancel"].setEnabled(window.worker.busy)
+        self.actions["Cancel"].setEnabled(not window.cancel_button.isHidden())
         self.actions["Source analysis"].setEnabled(window.has_scalp_recording)
 
     def _add_file_menu(self, menu: QMenu) -> None:

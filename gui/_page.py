@@ -83,6 +83,9 @@ class Page(QWidget):
     def run(self) -> None:
         """Start the page's analysis: the menu's Run, and the demo's screenshot."""
 
+    def settle(self) -> None:
+        """Draw now whatever the page has put off."""
+
     def release(self) -> None:
         """Let go of the 3D views. The worker has stopped calling back by now."""
         for scene in self.findChildren(Scene):

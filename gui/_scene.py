@@ -302,4 +302,5 @@ class Scene(QWidget):
     def _place_labels(self, *_: object) -> None:
         for label, position in self._labels:
             x, y, _depth = self.project(position[np.newaxis])[0]
-            label.move(round(x) + 9, round(y) - 9 - label.height())
+            outwards = 10 if 2 * x > self.plotter.width() else -10 - label.width()
+            label.move(round(x) + outwards, round(y) - 4 - label.height())

@@ -114,6 +114,7 @@ class TableView(QWidget):
     def set_frame(self, frame: pd.DataFrame) -> None:
         """Show a frame, keeping the filter and the column that it is sorted by."""
         header, before = self.view.horizontalHeader(), list(self._frame.columns)
+        was_empty = self._frame.empty
         self._frame, self._selected = frame, None
         changed = list(frame.columns) != before
         if changed:
@@ -123,7 +124,7 @@ class TableView(QWidget):
             with QSignalBlocker(header):
                 header.setSortIndicator(section, header.sortIndicatorOrder())
         self._arrange()
-        if changed:
+        if changed or was_empty:
             self._fit_columns()
 
     def shown(self) -> pd.DataFrame:
@@ -152,7 +153,6 @@ class TableView(QWidget):
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         header.setSortIndicatorShown(True)
         header.setHighlightSections(False)
-        header.setResizeContentsPrecision(50)
         header.sortIndicatorChanged.connect(self._arrange)
         view.selectionModel().selectionChanged.connect(self._announce)
         return view
@@ -160,9 +160,12 @@ class TableView(QWidget):
     def _fit_columns(self) -> None:
         """Size columns more tightly than Qt, which keeps room for every sort mark."""
         for column, name in enumerate(self._cells.names):
-            heading = self.fontMetrics().horizontalAdvance(name) + 14
-            cells = self.view.sizeHintForColumn(column) + 10
-            self.view.setColumnWidth(column, max(heading, cells))
+            values = self._cells.columns[column]
+            texts = [name, "-0.000"]
+            if values.dtype.kind != "f":
+                texts = [name, *map(str, pd.unique(values))]
+            widest = max(map(self.fontMetrics().horizontalAdvance, texts))
+            self.view.setColumnWidth(column, widest + 16)
 
     def _arrange(self, *_: object) -> None:
         frame, header = self._frame, self.view.horizontalHeader()

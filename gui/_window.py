@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import (
     QApplication,
     QMainWindow,
@@ -148,6 +149,8 @@ class MainWindow(QMainWindow):
     def screenshot(self, fname: str | os.PathLike) -> None:
         """Write a picture of the window, once its work is done."""
         self.wait()
+        if self.page is not None:
+            self.page.settle()
         if not self.grab().save(os.fspath(fname)):
             raise OSError(f"Cannot write {fname}. Give a .png in a folder that exists.")
 
@@ -259,9 +262,12 @@ class MainWindow(QMainWindow):
         for page in self.pages.values():
             self.memory.keep_page(page)
             page.release()
-            page.deleteLater()
-        self.pages.clear()
         self.tabs.clear()
+        # Qt must be done with a 3D view before Python's collector takes it apart.
+        for page in self.pages.values():
+            page.deleteLater()
+            QApplication.sendPostedEvents(page, QEvent.Type.DeferredDelete)
+        self.pages.clear()
         self.document = None
         self.setWindowTitle("mne-zerolag")
         self.menus.update()

@@ -43,12 +43,13 @@ class Worker(QObject):
         super().__init__(parent)
         self._jobs: deque[_Job] = deque()
         self._thread: threading.Thread | None = None
+        self._n_calling_back = 0
         self._ended.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
     def busy(self) -> bool:
-        """Whether a job is running or waiting."""
-        return bool(self._jobs)
+        """Whether a job is running, waiting, or still handing over its result."""
+        return bool(self._jobs or self._n_calling_back)
 
     def run(
         self,
@@ -95,7 +96,7 @@ class Worker(QObject):
     def _start_next(self) -> None:
         if self._thread is not None:
             return
-        self.busy_changed.emit(self.busy)
+        self.busy_changed.emit(bool(self._jobs))
         if self._jobs:
             job = self._jobs[0]
             self.progressed.emit(job.description, 0, 0)
@@ -126,11 +127,13 @@ class Worker(QObject):
         self._thread.join()
         self._thread = None
         job = self._jobs.popleft()
+        self._n_calling_back += 1
         try:
             if not job.superseded:
                 self._call_back(job)
         except Exception as error:
             self.failed.emit(error)
+        self._n_calling_back -= 1
         self._start_next()
 
     def _call_back(self, job: _Job) -> None:

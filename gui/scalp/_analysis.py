@@ -15,6 +15,7 @@ from mne_zerolag.sensors._channels import channel_types, pick_names
 from mne_zerolag.sensors._pairs import flat_positions
 from mne_zerolag.sensors._references import Reference, channel_operator
 from mne_zerolag.spectral._bands import (
+    DEFAULT_BANDS,
     DEFAULT_FMAX,
     band_masks,
     highest_frequency,
@@ -214,17 +215,17 @@ def _analyse_result(content: Any, setup: Setup) -> Analysis:
         spectra = spectra.with_reference(setup.reference)
     epochs = spectra if isinstance(spectra, EpochsZeroLag) else None
     con = spectra.average() if isinstance(spectra, EpochsZeroLag) else spectra
-    bands = resolve_bands(None, con.info) if test is None else test.bands
-    return Analysis(setup, con.info, _covered(con.freqs, bands), con, epochs)
+    bands = _covered(con.freqs, DEFAULT_BANDS) if test is None else dict(test.bands)
+    return Analysis(setup, con.info, bands, con, epochs)
+
+
+def band_mask(freqs: np.ndarray, band: Band) -> np.ndarray | None:
+    """Return which frequencies are in a band, or ``None`` if they do not cover it."""
+    try:
+        return band_masks(freqs, {"band": band})[0]
+    except ValueError:
+        return None
 
 
 def _covered(freqs: np.ndarray, bands: dict[str, Band]) -> dict[str, Band]:
-    """Return the bands that these frequencies cover."""
-    covered = {}
-    for name, (low, high) in bands.items():
-        try:
-            band_masks(freqs, {name: (low, high)})
-        except ValueError:
-            continue
-        covered[name] = (low, high)
-    return covered
+    return {k: band for k, band in bands.items() if band_mask(freqs, band) is not None}

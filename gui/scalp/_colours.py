@@ -2,17 +2,21 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import to_rgba
+from matplotlib.colors import LinearSegmentedColormap, to_rgba
 
 from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE, LAGGED
+from mne_zerolag.viz import _style
 
-SYNCHRONY = {IN_PHASE: "#c0392b", ANTIPHASE: "#2166ac", LAGGED: "#9a9a9a"}
+SYNCHRONY = {name: _style.LABEL_COLOURS[name] for name in (IN_PHASE, ANTIPHASE, LAGGED)}
 PROBE = "#1b9e46"
 PARTNER = "#9b30c8"
 NULL = "#f7cf6b"
 SOURCES = "#00a3a3"
-SIGNED = "RdBu_r"
-PHASE = "twilight"
+SIGNED = _style.SIGNED
+# Once round, from -pi to pi.
+PHASE = LinearSegmentedColormap.from_list(
+    "phase", [_style.ANTIPHASE, "#bfe3d0", _style.IN_PHASE, "#f5e6a8", _style.ANTIPHASE]
+)
 
 
 def synchrony_of(table: pd.DataFrame) -> np.ndarray:

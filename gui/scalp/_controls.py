@@ -33,7 +33,7 @@ _LAYERS = {
     "Source points": ("sources",),
     "Electrodes": ("electrodes",),
     "Fiducials": ("fiducials",),
-    "Arcs": ("arcs",),
+    "Arcs": ("arcs", "chosen arc"),
     "Coupled sources": ("source pairs", "source ends"),
 }
 

@@ -22,13 +22,16 @@ class DistancePlot(FigureView):
         self._model = model
         #: Distance and value of each pair of the pair set.
         self.points = np.empty((0, 2))
+        self._with_phase = True
         self.setMinimumHeight(150)
         self.mpl_connect("button_press_event", self._click)
         self.mpl_connect("motion_notify_event", self._hover)
 
     def follow(self, changed: set[str]) -> None:
         """Show the model's changes."""
-        if "analysis" in changed:
+        if "analysis" in changed or self._with_phase != (
+            "real" in self._model.matrices
+        ):
             self._build()
         if changed & LIST_FIELDS:
             self._show_pairs()
@@ -40,9 +43,8 @@ class DistancePlot(FigureView):
 
     def _build(self) -> None:
         model = self._model
-        label = STATISTIC_LABELS["real"]
-        if model.state.analysis.connectivity is None:
-            label = STATISTIC_LABELS[model.tested.test.settings["statistic"]]
+        self._with_phase = "phase_rad" in model.matrices
+        label = STATISTIC_LABELS[model.statistic]
         self.clear()
         self.axes = axes = self.figure.add_subplot()
         longest = model.all_pairs.table["distance_mm"].max()
@@ -56,7 +58,7 @@ class DistancePlot(FigureView):
         def dots(label: str, **style: Any) -> Any:
             return self.live(axes.plot([], [], "o", label=label, **style)[0])
 
-        known = model.state.analysis.connectivity is not None
+        known = self._with_phase
         self._dots = {
             label: dots(label if known else "_", color=colour, markersize=4, mew=0)
             for label, colour in reversed(SYNCHRONY.items())
@@ -79,7 +81,7 @@ class DistancePlot(FigureView):
     def _show_pairs(self) -> None:
         table = self._model.listed.table
         column = "real" if "real" in table else "observed"
-        self.points = table[["distance_mm", column]].to_numpy()
+        self.points = table.reindex(columns=["distance_mm", column]).to_numpy(float)
         labels, size = synchrony_of(table), 5 if len(table) < _MANY else 2
         for label, dots in self._dots.items():
             dots.set(data=self.points[labels == label].T, markersize=size)

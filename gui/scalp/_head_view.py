@@ -42,6 +42,8 @@ class HeadView(Scene):
         if changed & {"analysis", "probe", "partner"}:
             self._show_electrodes()
             self._show_leadfields()
+        if changed & {"analysis", "probe", "partner", "band", "threshold"}:
+            self._show_chosen_arc()
         if changed & {"analysis", "tested", "band"}:
             self.show_source_pair(None)
 
@@ -123,6 +125,7 @@ class HeadView(Scene):
         caption = model.why_no_pairs()
         if len(rows) > MOST_ARCS:
             column = "excess" if "excess" in table else "coherence"
+            column = column if column in table else "distance_mm"
             sizes = np.abs(table[column].to_numpy()[rows])
             caption = (
                 f"The {MOST_ARCS} of {len(rows):,} pairs with the largest {column}"
@@ -138,6 +141,15 @@ class HeadView(Scene):
         each = colours.synchrony_colours(labels[rows])
         self.set_lines("arcs", arcs_over(*ends, self._centre), each, width=1.6)
         self.set_caption(f"{caption}: {model.band_text}")
+
+    def _show_chosen_arc(self) -> None:
+        model = self._model
+        if model.pair is None:
+            self.remove("chosen arc")
+            return
+        curve = arcs_over(*self._places[model.rows, np.newaxis], self._centre)
+        colour = colours.SYNCHRONY[model.synchrony or LAGGED]
+        self.set_lines("chosen arc", curve, colour, width=4.5)
 
     def _show_leadfields(self) -> None:
         model, leadfield = self._model, self._model.state.analysis.leadfield
@@ -157,7 +169,7 @@ class HeadView(Scene):
         self.set_colour_bar(label, colours.SIGNED, (-1, 1))
 
     def _show_key(self) -> None:
-        known = self._model.state.analysis.connectivity is not None
+        known = "phase_rad" in self._model.matrices
         key = dict(colours.SYNCHRONY) if known else {"pair": colours.SYNCHRONY[LAGGED]}
         if "source pairs" in self.layers:
             chosen = self._source_row is not None

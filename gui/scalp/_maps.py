@@ -118,7 +118,9 @@ class MapsView(FigureView):
             if analysis.head is None
             else "Choose a\nreference"
         )
-        self.maps["recorded"].show(model.recorded_map(), "", model.rows)
+        self.maps["recorded"].show(
+            model.recorded_map(), "Not in the\nsaved spectra", model.rows
+        )
         for name in ("leadfield", "expected", "excess"):
             why_not = no_leadfield if name == "leadfield" else untested
             values = known[name][row] if name in known else None

@@ -10,9 +10,8 @@ import pandas as pd
 
 from mne_zerolag.connectivity._phase import classify_strict
 from mne_zerolag.sensors._pairs import make_pairs, pair_rows, pair_table
-from mne_zerolag.spectral._bands import band_masks
 
-from ._analysis import Analysis, Band
+from ._analysis import Analysis, Band, band_mask
 from ._pair_detail import PairDetail, pair_detail
 from ._testing import Tested
 
@@ -24,9 +23,9 @@ _TEST_ARRAYS = {
     "p_corrected": "p_corrected",
 }
 _COLUMNS = (
-    "synchrony real excess p_corrected coherence phase_rad leadfield observed "
-    "expected p_value"
-).split()
+    *("ch1", "ch2", "synchrony", "real", "excess", "p_corrected", "distance_mm"),
+    *("coherence", "phase_rad", "leadfield", "observed", "expected", "p_value"),
+)
 #: The fields of the state that the pair set's table depends on.
 LIST_FIELDS = {"analysis", "tested", "band", "threshold", "pair_set", "angle"}
 _DEPENDS_ON = {
@@ -34,6 +33,7 @@ _DEPENDS_ON = {
     "_geometric_pairs": {"analysis", "pair_set", "angle"},
     "matrices": {"analysis", "tested", "band"},
     "detail": {"analysis", "probe", "partner", "detail"},
+    "tested_coherency": {"analysis", "tested"},
     "listed": LIST_FIELDS,
 }
 
@@ -182,18 +182,32 @@ class ScalpModel:
         return detail
 
     @property
-    def band_mask(self) -> np.ndarray:
-        """Which frequencies of the spectra are in the band."""
+    def band_mask(self) -> np.ndarray | None:
+        """Which frequencies are in the band; a saved test may reach beyond them."""
         con = self.state.analysis.connectivity
-        assert con is not None
-        return band_masks(con.freqs, {"band": self.state.band})[0]
+        return None if con is None else band_mask(con.freqs, self.state.band)
+
+    @property
+    def synchrony(self) -> str | None:
+        """The label of the chosen pair, if there is one and its phase is known."""
+        if self.pair is None or "phase_rad" not in self.matrices:
+            return None
+        phase = self.matrices["phase_rad"][tuple(self.rows)]
+        return str(classify_strict(phase, self.state.threshold))
+
+    @property
+    def statistic(self) -> str:
+        """Which part of the coherency the recorded values are."""
+        if "real" in self.matrices or self.tested is None:
+            return "real"
+        return self.tested.test.settings["statistic"]
 
     @cached_property
     def matrices(self) -> dict[str, np.ndarray]:
         """Whichever (n, n) quantities are known in the band, by column name."""
         analysis, band = self.state.analysis, self.state.band
         found = {}
-        if analysis.connectivity is not None:
+        if analysis.connectivity is not None and self.band_mask is not None:
             coherency = analysis.connectivity.band_coherency({"band": band})[..., 0]
             found["real"], found["coherence"] = coherency.real, np.abs(coherency)
             found["phase_rad"] = np.angle(coherency)
@@ -204,6 +218,18 @@ class ScalpModel:
                 found[column] = self.tested.matrix(name, place)
             found["excess"] = found["observed"] - found["expected"]
         return found
+
+    @cached_property
+    def tested_coherency(self) -> np.ndarray:
+        """The (n, n, n_bands) coherency in the tested bands; NaN beyond the spectra."""
+        con = self.state.analysis.connectivity
+        assert con is not None and self.tested is not None
+        bands = self.tested.test.bands.values()
+        values = np.full((*con.coherency.shape[:2], len(bands)), complex(np.nan))
+        for place, band in enumerate(bands):
+            if band_mask(con.freqs, band) is not None:
+                values[..., place] = con.band_coherency({"band": band})[..., 0]
+        return values
 
     @cached_property
     def listed(self) -> Listed:
@@ -218,8 +244,8 @@ class ScalpModel:
         found = {k: m[pairs.first, pairs.second] for k, m in self.matrices.items()}
         if "phase_rad" in found:
             found["synchrony"] = classify_strict(found["phase_rad"], state.threshold)
-        columns = {name: found[name] for name in _COLUMNS if name in found}
-        return replace(pairs, table=pairs.table.assign(**columns))
+        table = pairs.table.assign(**found)
+        return replace(pairs, table=table[[name for name in _COLUMNS if name in table]])
 
     def why_no_pairs(self) -> str:
         """Say why the pair set is empty; nothing if it is not."""
@@ -246,8 +272,9 @@ class ScalpModel:
     def recorded_map(self) -> np.ndarray | None:
         """Return the measure between the probe and each channel; complex for phase."""
         state, row = self.state, self.rows[0]
-        if state.analysis.connectivity is None:
-            return self.matrices["observed"][row]
+        if "real" not in self.matrices:
+            known = "observed" in self.matrices and state.measure == "real"
+            return self.matrices["observed"][row] if known else None
         if state.measure == "index" and state.analysis.epochs is not None:
             return state.analysis.epochs.zero_lag_index(state.probe, state.band)
         if state.measure == "phase":

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QHBoxLayout, QPushButton, QTabWidget
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._references import describe_reference
-from mne_zerolag.studies._checks import check_recording
+from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.surrogates._registry import NULLS
 
 from .._controls import ControlPanel, plain_label
@@ -22,7 +22,7 @@ from .._page import Exportable, Page, split
 from .._pages import is_recording
 from .._table import TableView
 from .._worker import Worker
-from ._analysis import Analysis, Setup, analyse, prepare, saved_test_in, scalp_type
+from ._analysis import Analysis, Setup, analyse, prepare, saved_test_in
 from ._controls import NullControls, ViewControls
 from ._data_controls import DataControls
 from ._distance import DistancePlot
@@ -32,8 +32,7 @@ from ._model import LIST_FIELDS, ScalpModel
 from ._pair_detail import pair_detail
 from ._pair_panel import PairPanel
 from ._reproduce import preparation, scalp_script
-from ._results import result_to_report, result_to_save
-from ._testing import Tested, draw_ranges, run_test
+from ._testing import Tested, add_study, check, draw_ranges, run_test
 
 _SOURCE_COLUMNS = ["rank", "sign", "p_corrected", "region1", "region2", "distance_mm"]
 # Long enough for the flat views to be painted first, and for a sweep to skip frames.
@@ -77,8 +76,8 @@ class ScalpPage(Page):
             self._run_when_ready = self.worker.busy
             return
         self.started.emit()
-        controls = self.null
-        work = partial(
+        controls, document, findings = self.null, self.document, self.findings
+        test = partial(
             run_test,
             self.model.state.analysis,
             controls.method.value(),
@@ -86,7 +85,9 @@ class ScalpPage(Page):
             int(controls.n_surrogates.value()),
             int(controls.seed.value()),
         )
-        self.worker.run("Testing", work, self._take_test, on_stop=self._show_summary)
+        self.worker.run(
+            "Testing", lambda: add_study(test(), document, findings), self._take_test
+        )
 
     def settle(self) -> None:
         """Bring the 3D view up to date."""
@@ -105,11 +106,21 @@ class ScalpPage(Page):
 
     def result(self) -> StoredResult | None:
         """Return the last test with its coherency, or else the coherency."""
-        return self.model and result_to_save(self.document, self.model, self.findings)
+        if self.model is None:
+            return None
+        if (tested := self.model.state.tested) is None:
+            return self.model.state.analysis.connectivity
+        return tested.test if tested.study is None else tested.study
 
     def report_job(self) -> Callable[[], Any] | None:
-        """Return work that gives the study of what is on screen."""
-        return self.model and result_to_report(self.document, self.model)
+        """Return the study of the test on show."""
+        tested = self.model and self.model.tested
+        if tested is None or tested.study is None:
+            raise ValueError(
+                "A report is of a test. Open the recording, choose the average "
+                "reference or the Laplacian, and run the test."
+            )
+        return lambda: tested.study
 
     def figures(self) -> dict[str, Exportable]:
         """Return the four views."""
@@ -174,7 +185,9 @@ class ScalpPage(Page):
     def _build_views(self, analysis: Analysis) -> None:
         self.model = model = ScalpModel(analysis)
         if (test := saved_test_in(self.document.content)) is not None:
-            model.set(tested=Tested(test, analysis))
+            content = self.document.content
+            study = content if isinstance(content, ScalpStudy) else None
+            model.set(tested=Tested(test, analysis, study))
         self.head, self.maps = HeadView(model), MapsView(model)
         self.pair_panel, self.distance = PairPanel(model), DistancePlot(model)
         self.pairs, self.sources, self.notes = TableView(), TableView(), NotesView()
@@ -237,14 +250,7 @@ class ScalpPage(Page):
 
     def _check(self, analysis: Analysis) -> None:
         self._take_findings(None)
-        work = partial(
-            check_recording,
-            analysis.inst,
-            analysis.head,
-            picks=scalp_type(analysis.info),
-            duration=analysis.setup.duration,
-        )
-        self.worker.run("Checking", work, self._take_findings)
+        self.worker.run("Checking", partial(check, analysis), self._take_findings)
 
     def _take_findings(self, findings: list[Finding] | None) -> None:
         self.findings = findings
@@ -278,7 +284,7 @@ class ScalpPage(Page):
             if head is not None and settings["head"] not in (None, head.kind):
                 about.append(
                     f"The test used the {settings['head']} head, but the leadfields on "
-                    f"show are those of the {head.kind} one. Choose its file under Head."
+                    f"show are those of the {head.kind} one. Choose it under Head."
                 )
         self.notes.set_notes(self.findings, notes, about)
 

@@ -17,6 +17,7 @@ from ._model import ScalpModel, describe_band
 _N_BINS = 24
 _TURNS = (-2 * np.pi, 0, 2 * np.pi)
 _BOOTSTRAP = (0, 0, 0, 0.25)
+_IN_BAND = "#b45309"
 _SELECTED = "#e8eefa"
 _FIELDS = {"band", "probe", "partner", "detail", "threshold", "epoch", "inverted"}
 _SMALL = {"fontsize": 9, "parse_math": False}
@@ -119,12 +120,13 @@ class PairPanel(FigureView):
             axes.set_ylabel(label, fontsize=9, labelpad=1)
             axes.spines[["top", "right"]].set_visible(False)
             self._areas(f"{name} band", name, _SELECTED)
-        self.axes["phase"].set_yticks([0, np.pi / 2, np.pi], ["0", "π/2", "π"])
+        self.axes["phase"].set_yticks([0, np.pi], ["0", "π"])
         self.axes["coherency"].set_yticks([-1, 0, 1])
         for name in ("coherency", "phase"):
             self._areas(f"{name} null", name, NULL)
             self._areas(f"{name} bootstrap", name, _BOOTSTRAP)
             self._line(f"{name} guides", name, "0.6", linewidth=0.6)
+        self._line("in bands", "coherency", _IN_BAND, linewidth=1.5)
         self._line("coherence", "coherency", "k", linewidth=1.3)
         self._line("real", "coherency", "k", linewidth=1.1, linestyle="--")
         for label, colour in SYNCHRONY.items():
@@ -138,8 +140,9 @@ class PairPanel(FigureView):
             "Coherence": Line2D([], [], color="k", linewidth=1.3),
             "Real part": Line2D([], [], color="k", linewidth=1.1, linestyle="--"),
             "Bootstrap, 95%": Patch(facecolor=_BOOTSTRAP),
-            "Null in each band, 95%": Patch(facecolor=NULL),
-            "Chosen band": Patch(facecolor=_SELECTED),
+            "Whole band": Line2D([], [], color=_IN_BAND, linewidth=1.5),
+            "Its null, 95%": Patch(facecolor=NULL),
+            "Chosen": Patch(facecolor=_SELECTED),
         }
         self.figure.legend(
             key.values(),
@@ -201,17 +204,20 @@ class PairPanel(FigureView):
     def _summary(self) -> str:
         model = self._model
         values = {name: m[tuple(model.rows)] for name, m in model.matrices.items()}
-        label = classify_strict(values["phase_rad"], model.state.threshold)
-        numbers = f"real part {values['real']:.2f}"
+        parts = []
+        if "real" in values:
+            parts.append(model.synchrony)
+            parts.append(f"real part {values['real']:.2f}".replace("-", "−"))
         if np.isfinite(values.get("excess", np.nan)):
-            numbers += f", excess {values['excess']:.2f}"
-            numbers += f", corrected p = {values['p_corrected']:.2g}"
-        return f"{' and '.join(model.pair)}: {label}, {numbers.replace('-', '−')}"
+            parts.append(f"excess {values['excess']:.2f}".replace("-", "−"))
+            parts.append(f"corrected p = {values['p_corrected']:.2g}")
+        return f"{' and '.join(model.pair)}: {', '.join(parts)}"
 
     def _show_spectra(self) -> None:
         model = self._model
         con, (one, other) = model.state.analysis.connectivity, model.rows
-        chosen = self._edges[model.band_mask]
+        mask = model.band_mask
+        chosen = np.array(model.state.band) if mask is None else self._edges[mask]
         for name in ("power", "coherency", "phase"):
             box = _boxes([[chosen.min(), chosen.max()]], [self.axes[name].get_ylim()])
             self._put(f"{name} band", box)
@@ -269,6 +275,10 @@ class PairPanel(FigureView):
             boxes += list(_boxes(edges, coherence.T))
             self._put("phase null", _phase_boxes(edges, phase.T))
         self._put("coherency null", boxes)
+        whole = model.tested_coherency[tuple(model.rows)]
+        heights = np.repeat(np.r_[np.abs(whole), whole.real], 3)
+        ends = np.column_stack([edges, np.full(len(edges), np.nan)])
+        self._put("in bands", np.tile(ends.ravel(), 2), heights)
 
     def _show_traces(self) -> None:
         model, state = self._model, self._model.state

@@ -174,8 +174,9 @@ def _maps(model: ScalpModel) -> list[str]:
     if "excess" in known and state.probe in model.tested.test.ch_names:
         lines += [
             f"place = list(test.bands).index({literal(model.tested_band)})",
+            "test_row = test.ch_names.index(probe)",
             'for name in ("observed", "expected", "excess", "p_corrected"):',
-            "    maps[name] = getattr(test, name)[test.ch_names.index(probe), :, place]",
+            "    maps[name] = getattr(test, name)[test_row, :, place]",
         ]
     return lines
 

@@ -1,24 +1,32 @@
 """Running a test with the page's choices, and reading it by channel name."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.studies._checks import check_recording
+from mne_zerolag.studies.scalp._analyze import describe_scalp
+from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.surrogates._null_ranges import NullRanges, null_ranges
 from mne_zerolag.surrogates._registry import fit_null
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.surrogates._test import surrogate_test
+from mne_zerolag.utils._logging import warn
 
-from ._analysis import Analysis, Band, Setup, scalp_type
+from .._document import Document
+from ._analysis import FMIN, Analysis, Band, Setup, scalp_type
 
 
 @dataclass(eq=False)
 class Tested:
-    """A test, and what it is a test of."""
+    """A test, what it is a test of, and the study to save and report it in."""
 
     test: SurrogateTest
     analysis: Analysis
+    study: ScalpStudy | None = None
     ranges: NullRanges | None = None
 
     def applies_to(self, setup: Setup) -> bool:
@@ -58,6 +66,34 @@ def run_test(
         analysis.inst, analysis.head, n_surrogates=n_surrogates, rng=seed, **options
     )
     return Tested(test, analysis)
+
+
+def check(analysis: Analysis) -> list[Finding]:
+    """Check the recording of an analysis."""
+    options = {"picks": scalp_type(analysis.info), "duration": analysis.setup.duration}
+    return check_recording(analysis.inst, analysis.head, **options)
+
+
+def add_study(
+    tested: Tested, document: Document, findings: list[Finding] | None
+) -> Tested:
+    """Put the paper's measures round a test. If they fail, the test still stands."""
+    analysis, setup = tested.analysis, tested.analysis.setup
+    try:
+        if analysis.head is None or setup.reference is None:
+            raise ValueError("It needs potentials, and the average or the Laplacian.")
+        study = describe_scalp(
+            analysis.inst, analysis.head, tested.test, fmin=FMIN, fmax=setup.fmax
+        )
+    except (ValueError, MemoryError) as error:
+        warn(f"This test can be saved, but has no report. {error}")
+        return tested
+    study.subject = Path(document.name).stem
+    study.findings = check(analysis) if findings is None else findings
+    chosen = [f"Condition: {setup.condition}."] * (setup.condition is not None)
+    chosen += [f"Left out as bad: {', '.join(setup.bads)}."] * bool(setup.bads)
+    study.notes[:0] = [*document.notes, *chosen]
+    return replace(tested, study=study)
 
 
 def draw_ranges(tested: Tested) -> NullRanges:

@@ -28,7 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a table of electrode positions",
     )
     parser.add_argument(
-        "--run", action="store_true", help="start the test or analysis at once"
+        "--run",
+        dest="start",
+        action="store_true",
+        help="start the test or analysis at once",
     )
     parser.add_argument(
         "--size", type=_size, metavar="WxH", help="the window's size, as in 1920x1080"
@@ -61,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
             window.open_path(
                 args.file, montage=args.montage, electrodes=args.electrodes
             )
-        if args.run:
+        if args.start:
             window.run()
         if args.screenshot is None:
             window.wait_until_closed()
@@ -83,7 +86,7 @@ def _check(args: argparse.Namespace) -> None:
         )
     if args.file is None and (args.montage or args.electrodes):
         raise ValueError("--montage and --electrodes need a FILE. Name one.")
-    if args.run and args.file is None and not args.demo:
+    if args.start and args.file is None and not args.demo:
         raise ValueError("--run needs something to run on. Name a FILE, or add --demo.")
     if args.screenshot is not None and args.screenshot.exists() and not args.overwrite:
         raise FileExistsError(

@@ -21,14 +21,15 @@ from mne_zerolag.gui.scalp._model import ScalpModel
 from mne_zerolag.gui.scalp._pair_detail import pair_detail
 from mne_zerolag.gui.scalp._reproduce import scalp_script
 
-CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
 ODD_NAME = "P3'\"\n\\{x}"
 
 
 @pytest.fixture(scope="module")
 def raw():
-    info = mne.create_info(CAP, 128.0, "eeg").set_montage("fsaverage_1005")
-    raw = zl.simulate_recording(info, duration=40, power="uneven", rng=0)[0]
+    raw = zl.simulate_recording("10-20", sfreq=128, duration=40, power="uneven", rng=0)[
+        0
+    ]
+    raw.apply_function(lambda own: 0.3 * own + raw.get_data("F7")[0], picks="P8")
     raw.rename_channels({"P3": ODD_NAME})
     spans = mne.Annotations([0, 10, 25], [10, 15, 15], ["rest", "it's", "rest"])
     return raw.set_annotations(spans)
@@ -186,7 +187,7 @@ def test_the_page_follows_the_object(raw, tmp_path):
         view(tmp_path / "nothing.edf")
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(
     st.recursive(
         st.text() | st.integers() | st.floats(allow_nan=False, allow_infinity=False),

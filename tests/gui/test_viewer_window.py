@@ -9,13 +9,10 @@ import pytest
 
 import mne_zerolag as zl
 
-CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
-
 
 @pytest.fixture
 def small():
-    info = mne.create_info(CAP, 128.0, "eeg").set_montage("fsaverage_1005")
-    return zl.simulate_recording(info, duration=40, rng=0)[0]
+    return zl.simulate_recording("10-20", sfreq=128, duration=40, rng=0)[0]
 
 
 def show(window, content):
@@ -94,6 +91,7 @@ def test_a_real_recording_from_open_to_export(user, window, data_dir, eegbci, tm
     window.open_path(saved)
     window.wait()
     assert window.page is not page
+    assert window.messages.error is None
     pd.testing.assert_frame_equal(window.page.table(), table, check_dtype=False)
 
 
@@ -106,7 +104,7 @@ def test_figures_and_report(user, window, small, tmp_path):
         red, _, blue = np.moveaxis(imread(path)[..., :3], -1, 0)
         assert (red - blue > 0.3).any() and (blue - red > 0.3).any()
     svg = export(user, tmp_path / "pair.svg", "Export figure", "Pair")
-    assert "C3 and C4" in svg.read_text(encoding="utf-8")
+    assert svg.read_text(encoding="utf-8").count("C3 and C4") == 1
     user.choose(page.null.method, "shuffle")
     user.type(page.null.n_surrogates, 19)
     user.click(page.null.run)
@@ -120,7 +118,7 @@ def test_table_and_distance_plot_share_the_selection(user, window, small):
     user.choose(page.view.pair_set, "All")
     view, header = page.pairs.view, page.pairs.view.horizontalHeader()
     middle = header.rect().center()
-    middle.setX(header.sectionViewportPosition(2) + 20)
+    middle.setX(header.sectionViewportPosition(4) + 20)
     user.click(header.viewport(), middle)
     distances = page.table()["distance_mm"]
     assert len(distances) == 171
@@ -242,6 +240,7 @@ def test_missing_positions_are_asked_for(user, window, tmp_path):
     user.will_answer(answer)
     window.open_path(path)
     window.wait()
+    assert window.messages.error is None
     assert window.page.model.state.analysis.ch_names == names
     assert "montage='GSN-HydroCel-32'" in window.page.script()
 
@@ -257,6 +256,8 @@ def test_closing_asks_about_a_test_and_keeps_the_layout(user, window, small, tmp
     user.click(page.null.run)
     window.wait()
     page.findChild(QSplitter, "scalp").moveSplitter(330, 1)
+    user.menu("Analysis", "Source analysis")
+    assert window.page.title != page.title
     user.will_answer(user.pressing("Cancel"))
     user.menu("File", "Close")
     assert window.isVisible() and page.model.tested
@@ -272,20 +273,31 @@ def test_closing_asks_about_a_test_and_keeps_the_layout(user, window, small, tmp
     assert error is None and abs(width - 330) < 10
 
 
-@pytest.mark.parametrize("kind", ["test", "epochs"])
+@pytest.mark.parametrize("kind", ["test", "epochs", "study"])
 def test_results_without_a_recording(user, window, small, kind):
+    row = small.ch_names.index("C3")
     small.rename_channels({"C3": "<b>$a^$", "C4": "it's"})
     if kind == "test":
         content = zl.surrogate_test(small, method="shuffle", n_surrogates=19, rng=0)
-        expected = content.observed[8, :, 1]
+        expected = content.observed[row, :, 1]
+    elif kind == "study":
+        options = {"method": "shuffle", "n_surrogates": 19, "n_shuffles": 2}
+        content = zl.analyze_scalp(small, rng=0, **options)
+        expected = content.test.observed[row, :, 0]
     else:
         content = zl.compute_zerolag(small, average=False)
-        expected = content.average().band_coherency({"a": (8, 13)})[8, :, 0].real
+        expected = content.average().band_coherency({"a": (8, 13)})[row, :, 0].real
     page = show(window, content)
+    if kind == "study":  # its spectra start within the first tested band
+        user.choose(page.view.band, "theta")
     np.testing.assert_allclose(page.maps.maps["recorded"].values, expected)
     user.choose(page.view.pair_set, "All")
     page.settle()
     assert page.model.pair == ("<b>$a^$", "it's")
+    names = {"result": content}
+    exec(page.script(), names)
+    shown = page.table()[names["table"].columns]
+    pd.testing.assert_frame_equal(names["table"], shown, check_dtype=False)
     assert not window.menus.actions["Source analysis"].isEnabled()
 
 
