@@ -10,7 +10,14 @@ HELP = "Measure each null's false-positive rate and power on your cap, by simula
 
 _FILES = ("report.html", "rates.csv", "calibration-zerolag.h5")
 _PASSED_ON = (
-    *("duration", "bands", "methods", "conditions", "n_recordings", "n_surrogates"),
+    *(
+        "recording_duration",
+        "bands",
+        "methods",
+        "conditions",
+        "n_recordings",
+        "n_surrogates",
+    ),
     *("strength", "reference", "head_error", "bem", "n_jobs"),
 )
 
@@ -28,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_output(parser)
     _options.add_recording(parser)
     add(
-        "--duration",
+        "--recording-duration",
         type=float,
         metavar="SECONDS",
         help="length of each simulated recording (default: that of FILE, or 60)",
@@ -58,12 +65,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Calibrate, write the results and print the tables."""
-    from mne_zerolag.io._atomic import atomic_write, check_writable
-    from mne_zerolag.io._tables import write_table
-    from mne_zerolag.report._write import make_report
+    from mne_zerolag.io._atomic import check_writable
+    from mne_zerolag.report._write import write_report
     from mne_zerolag.studies._calibration import calibrate
 
-    report, table, result = (
+    report, _, result = (
         check_writable(args.out_dir / name, args.overwrite) for name in _FILES
     )
     cap = _cap(args)
@@ -72,9 +78,7 @@ def run(args: argparse.Namespace) -> int:
     options = {name: value for name, value in given.items() if value is not None}
     calibration = calibrate(cap, rng=args.seed, **options)
     calibration.save(result, overwrite=args.overwrite)
-    write_table(calibration.to_data_frame(), table, args.overwrite)
-    with atomic_write(report, args.overwrite) as partial:
-        make_report(calibration).save(partial, open_browser=False, verbose="error")
+    write_report(calibration, args.out_dir, overwrite=args.overwrite)
     print(f"{calibration}\n\nReport: {report}")
     return 0
 

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from mne_zerolag.connectivity._epochs import EpochsZeroLag
-from mne_zerolag.connectivity._phase import circular_mean, wrap
+from mne_zerolag.connectivity._phase import PARTS, circular_mean, wrap
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._pairs import Pairs, pair_rows, pair_table
 from mne_zerolag.utils._checks import check_fraction, check_option
 from mne_zerolag.utils._html import html_table
 from mne_zerolag.utils._limits import require_memory
-
-_MEASURES = {"real": np.real, "imaginary": np.imag, "coherence": np.abs}
 
 
 @dataclass(eq=False, repr=False)
@@ -98,7 +96,7 @@ class ZeroLagBootstrap(StoredResult):
             Lower and upper bounds. Those of the phase lie around its circular mean,
             and so may pass ±π.
         """
-        check_option("measure", measure, ["phase", *_MEASURES])
+        check_option("measure", measure, ["phase", *PARTS])
         tail = (1 - check_fraction("level", level)) / 2
         table = pair_table(self.epochs.info, pairs)
         bounds = np.empty((2, len(table), len(self.freqs)))
@@ -109,7 +107,7 @@ class ZeroLagBootstrap(StoredResult):
                 centre = circular_mean(np.angle(coherency), axis=0)
                 values = centre + wrap(np.angle(coherency) - centre)
             else:
-                values = _MEASURES[measure](coherency)
+                values = PARTS[measure](coherency)
             bounds[:, start : start + step] = np.quantile(values, [tail, 1 - tail], 0)
         return bounds
 

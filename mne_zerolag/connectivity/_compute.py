@@ -48,7 +48,7 @@ def compute_zerolag(
 ) -> EpochsZeroLag: ...
 
 
-@verbose
+@verbose  # type: ignore[misc]
 def compute_zerolag(
     inst: Recording,
     *,

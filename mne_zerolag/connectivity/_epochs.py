@@ -142,7 +142,9 @@ class EpochsZeroLag(SpectralResult, StoredResult):
         """
         first, second = pair_rows(pairs, self.ch_names)
         shape = (len(self), len(first), len(self.freqs))
-        require_memory(16 * np.prod(shape), f"{len(first)} pairs", "Ask for fewer")
+        require_memory(
+            16 * np.prod(shape, dtype=float), f"{len(first)} pairs", "Ask for fewer"
+        )
         csd = np.empty(shape, dtype=complex)
         for column, (one, other) in enumerate(zip(first, second, strict=True)):
             csd[:, column] = np.vecdot(

@@ -1,5 +1,7 @@
 """Circular statistics and the two classifications of phase."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mne_zerolag.utils._checks import check_number
@@ -8,6 +10,13 @@ IN_PHASE = "in-phase"
 ANTIPHASE = "antiphase"
 LAGGED = "lagged"
 UNDETERMINED = "undetermined"
+
+#: What can be taken from a complex coherency, besides its phase.
+PARTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "real": np.real,
+    "imaginary": np.imag,
+    "coherence": np.abs,
+}
 
 
 def wrap(phase: np.ndarray) -> np.ndarray:

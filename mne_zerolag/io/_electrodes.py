@@ -10,8 +10,10 @@ import pandas as pd
 from mne_zerolag.io._tables import check_names, is_missing, table_from_rows
 from mne_zerolag.io._text import Row, read_rows
 
-_NAME_COLUMNS = ("name", "channelname", "chname", "label", "labels", "channel")
-_NAME_COLUMNS += ("contact", "contactname", "electrodename", "electrode", "site")
+_NAME_COLUMNS = (
+    *("name", "channelname", "chname", "label", "labels", "channel"),
+    *("contact", "contactname", "electrodename", "electrode", "site"),
+)
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _AXIS = re.compile(r"(?:mni|pos|coord)?[ _.]?([xyz])(?:[ _(\[]+(mni|m|cm|mm)[)\]]?)?")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)

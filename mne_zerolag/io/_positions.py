@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -16,7 +17,7 @@ from mne_zerolag.sensors._channels import (
 from mne_zerolag.sensors._names import bipolar_names, match_names, split_names
 from mne_zerolag.spectral._segments import Recording
 
-Montage = str | Path | mne.channels.DigMontage | None
+Montage: TypeAlias = str | Path | mne.channels.DigMontage | None
 
 _DEFAULT_MONTAGE = "fsaverage_1005"
 _FIDUCIALS = {"nasion": ("nasion", "nas", "nz", "fidnz"), "lpa": ("lpa", "fidt9")}

@@ -1,6 +1,7 @@
 """Channel pairs chosen by their geometry."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -17,7 +18,7 @@ from mne_zerolag.sensors._channels import (
 from mne_zerolag.sensors._sphere import fit_sphere
 from mne_zerolag.utils._checks import check_number, check_option
 
-Pairs = pd.DataFrame | Sequence[tuple[str, str]]
+Pairs: TypeAlias = pd.DataFrame | Sequence[tuple[str, str]]
 
 _STEP_DEG = 10
 _ANGLES = {"IH": [0], "AP": [90], "rotated": list(range(0, 180, _STEP_DEG))}

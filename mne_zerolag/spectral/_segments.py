@@ -1,6 +1,7 @@
 """One chunked view of Raw and Epochs, so that memory does not grow with them."""
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -15,7 +16,7 @@ from mne_zerolag.sensors._channels import (
 from mne_zerolag.utils._checks import check_number, check_positive
 from mne_zerolag.utils._limits import check_n_channels
 
-Recording = mne.io.BaseRaw | mne.BaseEpochs
+Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 
 _CHUNK_VALUES = 2**20
 _FEWEST_SAMPLES = 4

@@ -48,8 +48,8 @@ _LOWEST_SFREQ = 128.0
 def calibrate(
     inst: Recording | mne.Info | str | None = None,
     *,
+    recording_duration: float | None = None,
     duration: float | None = None,
-    epoch_duration: float | None = None,
     bands: Bands | None = None,
     methods: Sequence[str] | None = None,
     conditions: Sequence[str] = DEFAULT_CONDITIONS,
@@ -74,10 +74,10 @@ def calibrate(
     inst : mne.io.Raw | mne.Epochs | mne.Info | str | None
         A recording, of which only the good EEG channels and the length are used, or
         a cap as for :func:`simulate_recording`. ``None`` is ``"biosemi64"``.
-    duration : float | None
+    recording_duration : float | None
         The length of each simulated recording, in seconds. ``None`` is the usable
         length of ``inst``, or 60 for a cap.
-    epoch_duration : float | None
+    duration : float | None
         The length of the epochs, in seconds. ``None`` is that of Epochs, or 1.
     bands : dict | None
         Names and edges in Hz. ``None`` is alpha alone. Coupling is planted in each
@@ -113,13 +113,13 @@ def calibrate(
     calibration : Calibration
         The rates with their intervals, and each recording's scores.
     """
-    info, duration, epoch_duration = _describe(inst, duration, epoch_duration)
+    info, recording_duration, duration = _describe(inst, recording_duration, duration)
     bands = resolve_bands({"alpha": ALPHA_BAND} if bands is None else bands, info)
     # Samples beyond what the bands need would only cost time.
     enough = max(_LOWEST_SFREQ, np.ceil(3 * max(high for _, high in bands.values())))
     settings = {
-        "duration": duration,
-        "epoch_duration": epoch_duration,
+        "duration": recording_duration,
+        "epoch_duration": duration,
         "sfreq": float(min(info["sfreq"], enough)),
         "bands": bands,
         "methods": _choose(
@@ -211,7 +211,7 @@ def _describe(
         epoch_duration = 1.0
         if not isinstance(inst, str | None) and isinstance(inst, mne.BaseEpochs):
             epoch_duration = len(inst.times) / inst.info["sfreq"]
-    epoch_duration = check_positive("epoch_duration", epoch_duration)
+    epoch_duration = check_positive("duration", epoch_duration)
     if isinstance(inst, mne.Info | str | None):
         info = eeg_info(cap_info(DEFAULT_CAP if inst is None else inst))
         own_duration = _DEFAULT_DURATION
@@ -220,7 +220,7 @@ def _describe(
         info = eeg_info(segments.info)
         own_duration = len(segments) * segments.n_times / segments.sfreq
     duration = own_duration if duration is None else duration
-    return info, check_positive("duration", duration), epoch_duration
+    return info, check_positive("recording_duration", duration), epoch_duration
 
 
 def _choose(name: str, chosen: Sequence[str], allowed: Collection[str]) -> list[str]:

@@ -1,15 +1,8 @@
 """From surrogate distributions to p-values."""
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.stats
 
-STATISTICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "real": np.real,
-    "imaginary": np.imag,
-    "coherence": np.abs,
-}
 CORRECTIONS = ("max", "fdr", "bonferroni")
 # In standard deviations: source pairs are the keener statistic, and so count for more.
 _SOURCE_LEAD = 0.5

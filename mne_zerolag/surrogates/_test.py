@@ -1,32 +1,22 @@
 """Testing a recording against a null model."""
 
-from itertools import chain
-
 import numpy as np
 
+from mne_zerolag.connectivity._phase import PARTS
 from mne_zerolag.head._model import HeadModel
-from mne_zerolag.sensors._channels import Picks, pick_info, pick_names, rows_by_name
+from mne_zerolag.sensors._channels import Picks, pick_names
 from mne_zerolag.sensors._references import Reference, reference_to_state
 from mne_zerolag.spectral._bands import Bands
-from mne_zerolag.spectral._cross_spectra import to_coherency
 from mne_zerolag.spectral._segments import Recording
-from mne_zerolag.surrogates._null import Draws, Null
+from mne_zerolag.surrogates._comparison import run_test
 from mne_zerolag.surrogates._registry import fit_null
 from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
 from mne_zerolag.surrogates._statistics import (
     CORRECTIONS,
-    STATISTICS,
-    band_p_values,
-    corrected_p,
-    fisher,
-    pointwise_p,
-    standardise,
 )
 from mne_zerolag.utils._checks import Rng, check_fraction, check_option, resolve_seed
 from mne_zerolag.utils._limits import check_n_surrogates, require_memory
 from mne_zerolag.utils._logging import Verbose, logger, verbose, warn
-from mne_zerolag.utils._progress import track
 
 
 @verbose
@@ -106,7 +96,7 @@ def surrogate_test(
         there is any excess, and the source pairs that best explain it.
     """
     n_surrogates = check_n_surrogates(n_surrogates)
-    check_option("statistic", statistic, STATISTICS)
+    check_option("statistic", statistic, PARTS)
     check_option("correction", correction, CORRECTIONS)
     check_fraction("alpha", alpha)
     seed = resolve_seed(rng)
@@ -150,7 +140,7 @@ def surrogate_test(
         "seed": seed,
         "head_seed": head_seed,
     }
-    return _run(null, names, settings, keep_surrogates)
+    return run_test(null, names, settings, keep_surrogates)
 
 
 def _check_size(
@@ -170,73 +160,3 @@ def _check_size(
             f"With {n_surrogates} surrogates no corrected p-value can reach {alpha:g}. "
             f"The {correction} correction needs at least {needed}."
         )
-
-
-def _run(null: Null, names: list[str], settings: dict, keep: bool) -> SurrogateTest:
-    rows = rows_by_name(names, null.ch_names, "the null model")
-    first, second = np.triu_indices(len(names), 1)
-    part = STATISTICS[settings["statistic"]]
-
-    def by_pair(spectra: np.ndarray | None) -> np.ndarray:
-        """Return the statistic of (k, n_bands, n, n) as (k, n_pairs, n_bands)."""
-        if spectra is None:
-            return np.zeros((1, 1, 1))
-        coherency = to_coherency(spectra)[..., rows[first], rows[second]]
-        return part(coherency).swapaxes(1, 2)
-
-    def square(values: np.ndarray, diagonal: float) -> np.ndarray:
-        matrix = np.full((len(names), len(names), len(null.bands)), diagonal)
-        matrix[second, first] = matrix[first, second] = values
-        return matrix
-
-    n_surrogates, baseline = settings["n_surrogates"], null.cleaned_baseline
-    own = Draws(null.recording.csd[None], None if baseline is None else baseline[None])
-    scan = (
-        SourcePairScan(null)
-        if null.has_head and settings["statistic"] == "real"
-        else None
-    )
-    # Row 0 is the recording, the rest are its surrogates.
-    excess = np.empty((1 + n_surrogates, len(first), len(null.bands)), np.float32)
-    batches = null.draw_cleaned(n_surrogates, settings["seed"], settings["head_seed"])
-    n_batches, done = -(-n_surrogates // null.batch_size), 0
-    for cleaned in chain([own], track(batches, "Surrogates", n_batches)):
-        draws = null.referenced(cleaned)
-        batch = fisher(by_pair(draws.spectra)) - fisher(by_pair(draws.baselines))
-        excess[done : done + len(batch)] = batch
-        done += len(batch)
-        if scan is not None:
-            scan.add(cleaned)
-
-    own = null.referenced(own)
-    under_null = np.tanh(excess[1:] + fisher(by_pair(own.baselines)).astype(np.float32))
-    low, high = np.quantile(under_null, [0.025, 0.975], axis=0)
-    itself = float(part(np.ones(1, complex))[0])
-    arrays = {
-        "observed": square(by_pair(own.spectra)[0], itself),
-        "expected": square(under_null.mean(axis=0, dtype=float), itself),
-        "null_low": square(low, itself),
-        "null_high": square(high, itself),
-    }
-    del under_null
-    if settings["statistic"] == "imaginary":  # swapping a pair changes the sign
-        mirrored = {"null_low": "null_high", "null_high": "null_low"}
-        upper = {key: matrix[first, second] for key, matrix in arrays.items()}
-        for key, matrix in arrays.items():
-            matrix[second, first] = -upper[mirrored.get(key, key)]
-    sizes = np.abs(standardise(excess))
-    source_peaks, source_pairs = scan.run() if scan else (None, no_source_pairs())
-    band_p = band_p_values(sizes.max(axis=1), source_peaks)
-    return SurrogateTest(
-        **arrays,
-        p_values=square(pointwise_p(sizes), 1.0),
-        p_corrected=square(corrected_p(sizes, settings["correction"]), 1.0),
-        band_p_values=dict(zip(null.bands, band_p.tolist(), strict=True)),
-        source_pairs=source_pairs,
-        bands=dict(null.bands),
-        info=pick_info(null.recording.info, names),
-        nave=len(null.recording.segments),
-        settings=settings,
-        observed_excess=excess[0].copy() if keep else None,
-        surrogate_excess=excess[1:] if keep else None,
-    )

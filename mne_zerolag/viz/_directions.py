@@ -51,7 +51,7 @@ def plot_subjects(cohort: "ScalpCohort", show: bool) -> Figure:
     pairs, phases = cohort._phases["pairs"], cohort._phases["directions"]
     names, cap = list(cohort.subjects["subject"][:_MOST_HEADS]), Cap(cohort.info)
     fig = new_figure((11, 6.6))
-    above, below = fig.subfigures(2, 1, height_ratios=[1, 1.1])
+    above, below = fig.subfigures(2, 1, height_ratios=[1, 1.1], squeeze=False)[:, 0]
     lines, heads = above.subplots(1, 2), below.subplots(2, len(names), squeeze=False)
     for row, (direction, usual) in enumerate({"IH": "C3", "AP": "Fz"}.items()):
         own = pairs[pairs["direction"] == direction].sort_values("distance_mm")

@@ -15,7 +15,7 @@ from mne_zerolag.connectivity._phase import (
 from mne_zerolag.sensors._pairs import pair_rows
 from mne_zerolag.utils._checks import check_option
 from mne_zerolag.viz._style import GREY, finish, new_figure
-from mne_zerolag.viz._topomaps import Cap, colour_scale, label_row
+from mne_zerolag.viz._topomaps import Cap, colour_scale, drawn_with, label_row
 
 if TYPE_CHECKING:
     from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
@@ -53,7 +53,7 @@ def _draw_phase_image(
     scale, freqs = colour_scale(np.pi, _SIZE_COLOURS, 0), cohort.freqs
     sizes = np.abs(cohort._phases["mean_density"].T[rows])
     extent = (freqs[0] - 0.5, freqs[-1] + 0.5, len(rows), 0)
-    ax.imshow(sizes, scale.cmap, scale.norm, aspect="auto", extent=extent)
+    ax.imshow(sizes, aspect="auto", extent=extent, **drawn_with(scale))
     ax.set_xlabel("Frequency (Hz)")
     return scale
 
@@ -85,7 +85,7 @@ def plot_clusters(cohort: "ScalpCohort", n_clusters: int, show: bool) -> Figure:
     table = cohort.clusters(n_clusters).sort_values(["cluster", "distance_mm"])
     groups, cap = list(table.groupby("cluster")), Cap(cohort.info)
     fig = new_figure((9.5, max(5, 1.55 * len(groups))))
-    left, right = fig.subfigures(1, 2)
+    left, right = fig.subfigures(1, 2, squeeze=False)[0]
     image, heads = left.subplots(), right.subplots(len(groups), 2, squeeze=False)
     _phase_bar(left, _draw_phase_image(image, cohort, table.index), image)
     sizes, use = (

@@ -59,7 +59,7 @@ def plot_coregistration(points: dict[str, Any], show: bool) -> Figure:
             if points[name] is not None:
                 ax.plot(
                     *(1e3 * points[name][:, [across, up]].T), ".", label=name, **style
-                )  # type: ignore[arg-type]
+                )
         ax.set(title=view, xlabel=_AXES[across], ylabel=_AXES[up], aspect="equal")
     handles, labels = ax.get_legend_handles_labels()
     fig.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)

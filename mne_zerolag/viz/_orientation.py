@@ -18,7 +18,13 @@ from mne_zerolag.sensors._pairs import make_pairs, pair_rows
 from mne_zerolag.utils._checks import check_option
 from mne_zerolag.viz._phase import class_legend
 from mne_zerolag.viz._style import LABEL_COLOURS, finish, new_figure, plain
-from mne_zerolag.viz._topomaps import Cap, colour_scale, label_row, phase_scale
+from mne_zerolag.viz._topomaps import (
+    Cap,
+    colour_scale,
+    drawn_with,
+    label_row,
+    phase_scale,
+)
 
 if TYPE_CHECKING:
     from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
@@ -52,7 +58,7 @@ def _draw_polar(
         cells[cell] = value
     edges = np.radians(np.arange(-5, 356, 10))
     ax.grid(False)
-    ax.pcolormesh(edges, rings, np.tile(cells, 2), cmap=scale.cmap, norm=scale.norm)
+    ax.pcolormesh(edges, rings, np.tile(cells, 2), **drawn_with(scale))
     ax.set_xticks([0, np.pi / 2], ["IH", "AP"], fontsize="small")
     ax.tick_params(pad=-2)
     ax.set_ylim(0, 20 * (ring.max() + 1) if len(ring) else 200)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
+from mne_zerolag.connectivity._phase import PARTS
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.utils._checks import check_fraction, check_option
 from mne_zerolag.viz._style import ANTIPHASE, GREY, IN_PHASE, finish, new_figure, plain
@@ -42,12 +43,12 @@ def plot_probes(
     probes = _as_list(probes)
     rows = rows_by_name(probes, con.ch_names, "this result")
     values = con.band_coherency({"band": band})[rows, :, 0]
-    parts = {"real": values.real, "imaginary": values.imag, "coherence": np.abs(values)}
+    values = values if measure == "phase" else PARTS[measure](values)
     scale = colour_scale(1, "viridis", 0) if measure == "coherence" else colour_scale(1)
     scale = phase_scale() if measure == "phase" else scale
     fig, cap = new_figure((1.4 + 2.6 * len(probes), 3.1)), Cap(con.info)
     axes = fig.subplots(1, len(probes), squeeze=False)[0]
-    for ax, probe, row in zip(axes, probes, parts.get(measure, values), strict=True):
+    for ax, probe, row in zip(axes, probes, values, strict=True):
         cap.map(ax, row, scale, probe)
         ax.set_title(f"{plain(probe)}, {band[0]:g}–{band[1]:g} Hz")
     label = STATISTIC_NAMES.get(measure, "The probe's lead (rad)")

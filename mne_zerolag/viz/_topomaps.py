@@ -34,6 +34,11 @@ def phase_scale() -> ScalarMappable:
     )
 
 
+def drawn_with(scale: ScalarMappable) -> dict[str, Any]:
+    """Return the keywords that give an image a scale's colours."""
+    return {"cmap": scale.cmap, "norm": scale.norm}
+
+
 class Cap:
     """Draws on any number of axes for one set of channels."""
 
@@ -70,8 +75,7 @@ class Cap:
             radius = self._grid.radius
             ax.imshow(
                 np.angle(image) if np.iscomplexobj(image) else image,
-                cmap=scale.cmap,
-                norm=scale.norm,
+                **drawn_with(scale),
                 origin="lower",
                 extent=(-radius, radius, -radius, radius),
                 interpolation="nearest" if np.iscomplexobj(image) else "bilinear",

@@ -59,7 +59,7 @@ def intracranial():
     data[3] -= 2 * data[1]
     raw = mne.io.RawArray(data, mne.create_info(names, 100.0, "seeg"))
     return zl.compute_offset_pli(raw, fmax=10), zl.analyze_ieeg(
-        zl.read_ieeg(raw, electrodes=table), rng=0
+        raw, electrodes=table, rng=0
     )
 
 
@@ -84,6 +84,7 @@ def results(folder):
         **QUICK,
     )
     model = zl.make_source_model(info, forward, inverse="eLORETA")
+    model.source_mni = model.source_positions - model.source_positions.mean(axis=0)
     nodes = {"left": (-0.025, -0.02, 0.025), "right": (0.025, -0.02, 0.025)}
     options = {
         "model": model,
@@ -109,7 +110,7 @@ def results(folder):
     )[1]
     yield zl.calibrate(
         info,
-        duration=10,
+        recording_duration=10,
         methods=["fitted"],
         conditions=["even", "coupled_exact"],
         n_recordings=2,

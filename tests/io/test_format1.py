@@ -26,4 +26,6 @@ def test_files_of_format_1_open_whole(name):
     recorded = json.loads(path.with_suffix(".json").read_text())
     assert recorded
     for key, expected in recorded.items():
-        assert found[key] == pytest.approx(expected, rel=1e-6, abs=0), key
+        if isinstance(expected, list):
+            expected = pytest.approx(expected, rel=1e-6, abs=0)
+        assert found[key] == expected, key

@@ -1,0 +1,115 @@
+"""Setting a recording against the surrogates of its null."""
+
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from mne_zerolag.connectivity._phase import PARTS
+from mne_zerolag.sensors._channels import pick_info, rows_by_name
+from mne_zerolag.spectral._cross_spectra import to_coherency
+from mne_zerolag.surrogates._null import Draws, Null
+from mne_zerolag.surrogates._result import SurrogateTest
+from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
+from mne_zerolag.surrogates._statistics import (
+    band_p_values,
+    corrected_p,
+    fisher,
+    pointwise_p,
+    standardise,
+)
+from mne_zerolag.utils._progress import track
+
+
+class _TestedPairs:
+    """The statistic on each pair of the tested channels, and back to matrices."""
+
+    def __init__(self, null: Null, names: list[str], statistic: str) -> None:
+        self._shape = (len(names), len(names), len(null.bands))
+        self._upper = np.triu_indices(len(names), 1)
+        rows = rows_by_name(names, null.ch_names, "the null model")
+        self._cells = [rows[end] for end in self._upper]
+        self._part = PARTS[statistic]
+        self._is_signed = statistic == "imaginary"
+
+    def values(self, spectra: np.ndarray | None) -> np.ndarray:
+        """Return (k, n_pairs, n_bands) of (k, n_bands, n, n); zero without a model."""
+        if spectra is None:
+            return np.zeros((1, 1, 1))
+        return self._part(to_coherency(spectra)[..., *self._cells]).swapaxes(1, 2)
+
+    def matrix(
+        self, values: np.ndarray, swapped: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Spread values of the statistic, whose sign may turn with the pair's order."""
+        if not self._is_signed:
+            return self.symmetric(values)
+        matrix = np.zeros(self._shape)
+        matrix[self._upper] = values
+        matrix[self._upper[::-1]] = -(values if swapped is None else swapped)
+        return matrix
+
+    def symmetric(self, values: np.ndarray) -> np.ndarray:
+        """Spread (n_pairs, n_bands) values round a diagonal of ones."""
+        matrix = np.ones(self._shape)
+        matrix[self._upper] = matrix[self._upper[::-1]] = values
+        return matrix
+
+
+def run_test(
+    null: Null, names: list[str], settings: dict[str, Any], keep_surrogates: bool
+) -> SurrogateTest:
+    """Draw the surrogates, and test the pairs of some of the null's channels."""
+    pairs = _TestedPairs(null, names, settings["statistic"])
+    is_scanned = null.has_head and settings["statistic"] == "real"
+    scan = SourcePairScan(null) if is_scanned else None
+    baseline = null.cleaned_baseline
+    own = Draws(null.recording.csd[None], None if baseline is None else baseline[None])
+    excess = _excess(null, own, pairs, scan, settings)
+    own = null.referenced(own)
+    fitted = fisher(pairs.values(own.baselines)).astype(np.float32)
+    under_null = np.tanh(excess[1:] + fitted)
+    expected = under_null.mean(axis=0, dtype=float)
+    low, high = np.quantile(under_null, [0.025, 0.975], axis=0, overwrite_input=True)
+    del under_null
+    sizes = np.abs(standardise(excess))
+    source_peaks, source_pairs = scan.run() if scan else (None, no_source_pairs())
+    band_p = band_p_values(sizes.max(axis=1), source_peaks)
+    return SurrogateTest(
+        observed=pairs.matrix(pairs.values(own.spectra)[0]),
+        expected=pairs.matrix(expected),
+        null_low=pairs.matrix(low, high),
+        null_high=pairs.matrix(high, low),
+        p_values=pairs.symmetric(pointwise_p(sizes)),
+        p_corrected=pairs.symmetric(corrected_p(sizes, settings["correction"])),
+        band_p_values=dict(zip(null.bands, band_p.tolist(), strict=True)),
+        source_pairs=source_pairs,
+        bands=dict(null.bands),
+        info=pick_info(null.recording.info, names),
+        nave=len(null.recording.segments),
+        settings=settings,
+        observed_excess=excess[0].copy() if keep_surrogates else None,
+        surrogate_excess=excess[1:] if keep_surrogates else None,
+    )
+
+
+def _excess(
+    null: Null,
+    own: Draws,
+    pairs: _TestedPairs,
+    scan: SourcePairScan | None,
+    settings: dict[str, Any],
+) -> np.ndarray:
+    """Return (1 + n_surrogates, n_pairs, n_bands); row 0 is the recording's."""
+    n_surrogates = settings["n_surrogates"]
+    batches = null.draw_cleaned(n_surrogates, settings["seed"], settings["head_seed"])
+    n_batches, parts = -(-n_surrogates // null.batch_size), []
+    for cleaned in chain([own], track(batches, "Surrogates", n_batches)):
+        draws = null.referenced(cleaned)
+        part = fisher(pairs.values(draws.spectra)) - fisher(
+            pairs.values(draws.baselines)
+        )
+        parts.append(part.astype(np.float32))
+        if scan is not None:
+            scan.add(cleaned)
+    return np.concatenate(parts)
