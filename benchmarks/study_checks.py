@@ -70,7 +70,7 @@ def count_named(raws: list[mne.io.BaseRaw], n_trials: int, seed: int) -> None:
 def simulated(count: int, seed: int) -> Iterator[mne.io.RawArray]:
     """Yield faultless recordings with coupling up to ten times the usual strength."""
     random = np.random.default_rng(seed)
-    for cap in ("10-20", "biosemi32", "biosemi64", "biosemi128"):
+    for cap in ("10-20", "biosemi32", "biosemi64", "biosemi128", "biosemi256"):
         for number in range(count):
             coupling = zl.Coupling(
                 strength=(0.1, 0.3, 1.0)[number % 3],
@@ -95,7 +95,7 @@ def main() -> None:
     """Run the study."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--trials", type=int, default=40, help="for each recording")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     options = parser.parse_args()
     mne.set_log_level("error")
     data = Path(os.environ["MNE_ZEROLAG_TEST_DATA"])
@@ -112,7 +112,7 @@ def main() -> None:
     alarms: Counter[tuple[int, str]] = Counter()
     for raw in simulated(options.trials, options.seed):
         alarms.update({(raw.info["nchan"], f.check) for f in zl.check_recording(raw)})
-    print(f"Findings in {options.trials} simulated recordings for each of four caps")
+    print(f"Findings in {options.trials} simulated recordings for each of five caps")
     print(f"  {dict(alarms) or 'none'}")
 
 

@@ -107,8 +107,8 @@ def main() -> None:
     """Print how often each test rejects."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--cohorts", type=int, default=40)
-    parser.add_argument("--comparisons", type=int, default=20, help="of the cohorts")
-    parser.add_argument("--subjects", type=int, default=12)
+    parser.add_argument("--comparisons", type=int, default=14, help="of the cohorts")
+    parser.add_argument("--subjects", type=int, default=10)
     parser.add_argument("--cap", default="biosemi64")
     parser.add_argument("--strength", type=float, default=0.1)
     parser.add_argument("--seed", type=int, default=0)

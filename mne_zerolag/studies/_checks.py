@@ -22,6 +22,7 @@ from mne_zerolag.studies.checks._signal import (
     check_line_noise,
     check_rank,
 )
+from mne_zerolag.studies.checks._skew import check_skew
 from mne_zerolag.studies.checks._summary import Summary, summarise
 from mne_zerolag.studies.checks._wiring import FEWEST_CHANNELS, check_wiring
 from mne_zerolag.surrogates._recording import modelled_names
@@ -41,8 +42,9 @@ def check_recording(
     """Look for faults that a zero-lag analysis would take for coupling.
 
     These are bridged electrodes, swapped or shuffled labels, inverted or very noisy
-    channels, a mirrored or turned cap, lost rank, too few epochs and line noise.
-    Check a recording before you clean it or change its reference: both hide faults.
+    channels, a mirrored or turned cap, channels sampled one after another, lost rank,
+    too few epochs and line noise. Check a recording before you clean it or change its
+    reference: both hide faults.
 
     Parameters
     ----------
@@ -100,6 +102,8 @@ def _check_electrodes(
         return [*find_bridges(names, summary.typical, None), _unchecked(reason)]
     known = [name for name, has in zip(names, placed, strict=True) if has]
     findings = check_cap(known, xyz[placed], summary.slow_moments[:, placed])
+    order = rows_by_name(known, segments.inst.ch_names, "the recording")
+    findings += check_skew(summary.fast[np.ix_(placed, placed)], xyz[placed], order)
     if head is None:
         try:
             head = make_head_model(pick_info(segments.info, known))

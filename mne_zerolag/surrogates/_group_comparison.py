@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import numpy as np
-import scipy.stats
 
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.surrogates._group import make_result, pairs_to_test, require_subjects
@@ -21,6 +20,7 @@ from mne_zerolag.surrogates._permutations import exchange_labels, flip_signs
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.surrogates._statistics import (
     CORRECTIONS,
+    adjusted_p,
     corrected_p,
     pointwise_p,
 )
@@ -172,12 +172,3 @@ def _fill_pools(
             excess = layout.excess(side[key])
             pool.add(excess - layout.excess(sides[1][key]) if paired else excess)
     return pools
-
-
-def adjusted_p(p_values: np.ndarray, correction: str) -> np.ndarray:
-    """Correct p-values by their number, or for the false discovery rate."""
-    if correction == "bonferroni":
-        return np.minimum(p_values * p_values.size, 1.0)
-    return scipy.stats.false_discovery_control(p_values, axis=None).reshape(
-        p_values.shape
-    )

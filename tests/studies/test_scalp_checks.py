@@ -112,6 +112,19 @@ def test_rank_loss_but_not_that_of_projectors(raw):
     assert "span 61 dimensions" in finding.message
 
 
+def test_channels_sampled_in_turn_but_not_a_travelling_wave(raw):
+    def delayed(seconds):
+        freqs = np.fft.rfftfreq(raw.n_times, 1 / raw.info["sfreq"])
+        ramps = np.exp(-2j * np.pi * np.outer(seconds, freqs))
+        return mne.io.RawArray(np.fft.irfft(np.fft.rfft(raw[:][0]) * ramps), raw.info)
+
+    (finding,) = zl.check_recording(delayed(-np.linspace(0, 0.005, 64)))
+    assert finding.check == "skew"
+    spread = float(finding.message.split(" ms")[0].split()[-1])
+    assert spread == pytest.approx(5, rel=0.15)
+    assert found(delayed(positions(raw.info)[:, 1] / 30)) == []
+
+
 def test_too_few_epochs(raw):
     assert ("epochs", []) in found(raw.crop(0, 6))
 

@@ -12,6 +12,8 @@ from mne_zerolag.spectral._segments import Segments
 _MOST_EPOCHS = 240
 # Above the eyes and below most muscle: where scalp EEG is smoothest.
 _BRAIN_RANGE = (6.0, 20.0)
+#: High enough for a millisecond to show in the phase, and below the mains.
+FAST_RANGE = (20.0, 45.0)
 _BLINK_SMOOTHING = 0.08  # s
 
 
@@ -22,7 +24,8 @@ class Summary:
     Attributes
     ----------
     covariance : (n, n), plain, over all frequencies
-    typical : (n, n), over the brain's range, in which each epoch counts equally
+    typical : (n, n), over the brain's range, with loud epochs turned down
+    fast : (n, n) complex, the cross-spectrum over FAST_RANGE
     freqs, power : (n_freqs,) and (n, n_freqs), with the channels' mean removed
     slow_moments : (2, n), second and third moment of the smoothed signals
     n_epochs : how many went in
@@ -30,6 +33,7 @@ class Summary:
 
     covariance: np.ndarray
     typical: np.ndarray
+    fast: np.ndarray
     freqs: np.ndarray
     power: np.ndarray
     slow_moments: np.ndarray
@@ -46,10 +50,15 @@ def summarise(segments: Segments) -> Summary:
     covariance, typical = np.zeros((2, n_channels, n_channels))
     power = np.zeros((n_channels, len(freqs)))
     moments = np.zeros((2, n_channels))
+    fast = np.zeros((n_channels, n_channels), dtype=complex)
+    is_fast = (freqs >= FAST_RANGE[0]) & (freqs <= FAST_RANGE[1])
+    sizes: list[float] = []
     stride, seen, used = -(-len(segments) // _MOST_EPOCHS), 0, 0
     for chunk in segments.chunks():
         data = chunk[-seen % stride :: stride]
         seen, used = seen + len(chunk), used + len(data)
+        if not len(data):
+            continue
         data = data - data.mean(axis=2, keepdims=True)
         covariance += np.tensordot(data, data, axes=([0, 2], [0, 2]))
         moments += _slow_moments(data, segments.sfreq)
@@ -57,13 +66,26 @@ def summarise(segments: Segments) -> Summary:
         own = spectra - spectra.mean(axis=1, keepdims=True) * (n_channels > 1)
         own = own.real**2 + own.imag**2
         power += own.sum(axis=0)
-        sizes = np.sqrt(np.median(own[..., brain].sum(axis=2), axis=1))[:, None, None]
-        evened = spectra[..., brain] / np.where(sizes > 0, sizes, np.inf)
-        typical += np.tensordot(evened, evened.conj(), axes=([0, 2], [0, 2])).real
+        sizes += np.median(own[..., brain].sum(axis=2), axis=1).tolist()
+        # Loud epochs are turned down; quiet ones, such as padding, are not turned up.
+        scales = np.maximum(sizes[-len(data) :], np.median(sizes) or np.inf)
+        spectra /= np.sqrt(scales)[:, np.newaxis, np.newaxis]
+        typical += _products(spectra[..., brain]).real
+        fast += _products(spectra[..., is_fast] * freqs[is_fast])  # levels 1/f
     n_samples = used * n_times
     return Summary(
-        covariance / n_samples, typical / used, freqs, power, moments / n_samples, used
+        covariance / n_samples,
+        typical / used,
+        fast,
+        freqs,
+        power,
+        moments / n_samples,
+        used,
     )
+
+
+def _products(spectra: np.ndarray) -> np.ndarray:
+    return np.tensordot(spectra, spectra.conj(), axes=([0, 2], [0, 2]))
 
 
 def _slow_moments(data: np.ndarray, sfreq: float) -> np.ndarray:

@@ -25,7 +25,7 @@ _AFTER_MOVE = 0.12
 _AFTER_FLIP = 0.25
 _PULL = 0.3
 _TOO_NEAR = 4  # rank among a channel's neighbours
-_NOISY = 30.0  # times the median channel's error
+_NOISY = 50.0  # times the median channel's error
 _N_NEIGHBOURS = 2
 _LEAST_AGREEMENT = 0.4
 _LEAST_STRUCTURE = 0.5
@@ -198,11 +198,11 @@ def _polarity(name: str) -> Finding:
 def _noisy(names: list[str]) -> Finding:
     return Finding(
         "noisy",
-        "warning",
+        "note",
         names,
-        f"Far from what the neighbours predict: {list_names(names)}. The usual cause "
-        "is poor contact, and an average reference spreads such noise to all pairs at "
-        "zero lag. Mark as bad, or clean the recording.",
+        f"Far from what the neighbours predict: {list_names(names)}. Look at the "
+        "signals. It may be a very strong source just below; if it is poor contact, an "
+        "average reference spreads the noise to all pairs at zero lag, so mark as bad.",
     )
 
 

@@ -98,7 +98,10 @@ def _describe(value: object) -> Iterator[str]:
 
 def _describe_path(path: Path) -> Iterator[str]:
     if path.is_file():
-        yield file_digest(path)
+        # An electrode table takes its unit and frame from a file beside it.
+        yield from map(
+            file_digest, [path, *sorted(path.parent.glob("*coordsystem.json"))]
+        )
         return
     yield str(path)
     # A folder of anatomies is too large to read; sizes and dates must do.

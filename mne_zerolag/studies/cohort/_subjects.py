@@ -130,8 +130,10 @@ def _stem(path: Path) -> str:
 def _distinct_names(files: list[Path]) -> list[str]:
     """Name each by its stem; tell equal stems apart by where their paths differ."""
     names = [_stem(path) for path in files]
-    for stem in {_folded(name) for name in names}:
-        rows = [row for row, path in enumerate(files) if _folded(_stem(path)) == stem]
+    alike: dict[str, list[int]] = {}
+    for row, name in enumerate(names):
+        alike.setdefault(_folded(name), []).append(row)
+    for rows in alike.values():
         if len(rows) == 1:
             continue
         folders = [files[row].parent.parts for row in rows]

@@ -1,6 +1,7 @@
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import warnings
@@ -12,6 +13,7 @@ from joblib.externals.loky import get_reusable_executor
 from numpy.testing import assert_array_equal
 
 import mne_zerolag as zl
+from mne_zerolag.studies.cohort import _executors
 from mne_zerolag.studies.cohort._runner import cohort_seed, run_cohort
 from mne_zerolag.studies.cohort._subjects import find_recordings, subject_seed
 
@@ -110,6 +112,16 @@ def test_a_cluster_gives_the_serial_result_though_a_worker_dies(
     assert (tmp_path / "died").exists()
     assert_same(run, serial)
     assert run_cohort(subjects, analyse, tmp_path, settings={}).skipped == NAMES
+
+
+def test_a_scheduler_that_does_not_answer(subjects, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(_executors, "_CONNECTION_TIMEOUT", 0.3)
+    with socket.socket() as ours:  # bound, but not listening
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        with pytest.raises(ValueError, match="No Dask scheduler answers"):
+            run_cohort(subjects, quick, tmp_path, settings={}, scheduler=address)
 
 
 KILLED_WHILE_SAVING = """
