@@ -34,7 +34,7 @@ class Analysis:
         return pairs.sort_values("offset_pli_debiased", ascending=False, kind="stable")
 
     def partner_row(self, subject: str, name: str, listed: pd.DataFrame) -> int | None:
-        """Return a channel's strongest listed pair, or else its nearest mirror image."""
+        """Return a channel's best listed pair, or else its nearest mirror image."""
         pairs = self.study._pairs
         involved = (pairs["ch1"] == name) | (pairs["ch2"] == name)
         own = pairs[involved & (pairs["subject"] == subject)]
@@ -48,7 +48,7 @@ class Analysis:
         return int(own["offset_pli_debiased"].idxmax()) if len(own) else None
 
     def detail(self, row: int) -> PairDetail | None:
-        """Return a pair's curves: the study's, or computed now if signals are at hand."""
+        """Return a pair's curves: the study's, or new ones if signals are at hand."""
         if row in self.study._details:
             return self.study._details[row]
         pair, settings = self.study._pairs.loc[row], self.study.settings

@@ -1,4 +1,4 @@
-"""The intracranial study in the viewer: contacts, mirrored pairs, and one pair close."""
+"""The intracranial study in the viewer: contacts, mirrored pairs and their curves."""
 
 from pathlib import Path
 
@@ -174,7 +174,7 @@ class IntracranialPage(Page):
         count = len(self.listed)
         part = f"The top {MOST_ARCS} of " if count > MOST_ARCS else ""
         self.brain.set_caption(
-            f"{part}{count:,} pair{'s' * (count != 1)}. Click a contact for its partner."
+            f"{part}{count:,} pair{'s' * (count != 1)}. Click a contact to see one."
         )
         self.brain.show_chosen(self.pair)
 

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "path",
         type=Path,
         metavar="PATH",
-        help="the folder of the MNI Open iEEG Atlas, an iEEG-BIDS folder, or a recording",
+        help="the MNI Open iEEG Atlas, an iEEG-BIDS folder, or one recording",
     )
     _options.add_output(parser)
     parser.add_argument(

@@ -182,7 +182,7 @@ class OffsetPLI(SpectralResult, StoredResult):
 
         if offset not in self.offsets.tolist():
             raise ValueError(
-                f"offset must be one of {self.offsets.tolist()} samples, got {offset!r}."
+                f"offset must be one of {self.offsets.tolist()}, got {offset!r}."
             )
         row, size = self.offsets.tolist().index(offset), len(self.ch_names)
         if pairs is None:

@@ -27,7 +27,7 @@ _BY = {
 _HOW_TO_READ = (
     "PLI cannot see coupling at 0° or 180°; offset-PLI can. A pair that is high in "
     "offset-PLI and low in PLI is coupled at zero lag, and one that is high in both is "
-    "lagged. The threshold is a convention and not a test: chance exceeds it more often "
+    "lagged. The threshold is a convention, not a test: chance exceeds it more often "
     "in a short recording or a narrow band. In a bipolar montage, the order of each "
     "channel's contacts decides between in-phase and antiphase."
 )
@@ -45,7 +45,7 @@ def build(study: IntracranialStudy) -> Page:
     page.add_figure(
         study.plot_offsets(show=False),
         "Offset and epoch length",
-        "A dip at offset 0 is the mark of zero lag. An offset is blind in turn wherever "
+        "A dip at offset 0 is the mark of zero lag. An offset too is blind wherever "
         "it is a whole number of half cycles, and short epochs (purple) smear these "
         "blind frequencies more than long ones (green). The model is 1 − a·ε·w, with ε "
         "the offset's share of an epoch and w the share of amplitude that it affects.",
@@ -120,7 +120,7 @@ def _add_groups(
         _headed(tables["tests"]),
         "Tests",
         "A dash means that the test lacks pairs, groups or spread. The binomial and t "
-        "tests are one-sided. All but the t test treat pairs as independent, which they "
-        "are not, and no p-value is corrected for the others.",
+        "tests are one-sided. All but the t test take pairs for independent; they "
+        "are not. No p-value is corrected for the others.",
         section=section,
     )

@@ -42,7 +42,13 @@ def plot_distance(study: IntracranialStudy, show: bool) -> Figure:
     ):
         axes["a"].axvspan(*ends, color=colour, label=label, zorder=0, linewidth=0)
     axes["a"].set_xlim(0, max(high, pairs["distance_mm"].max()) + 5)
-    axes["a"].legend(ncols=2, frameon=False, loc="upper right")
+    axes["a"].legend(
+        ncols=7,
+        frameon=False,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        columnspacing=1.2,
+    )
     chosen, where = pairs[pairs["range"] == "target"], "Target range"
     if chosen.empty:
         chosen, where = pairs[pairs["range"] == "far"], "Beyond the margin"
@@ -53,7 +59,7 @@ def plot_distance(study: IntracranialStudy, show: bool) -> Figure:
         axes["b"].text(1, 0.5, "No pair lies beyond the margin.", ha="center")
         return finish(fig, show)
     inside = curves["distance_mm"].between(
-        low - 2.5, min(high, chosen["distance_mm"].max()) + 2.5
+        low - 2.4, min(high, chosen["distance_mm"].max()) + 2.4
     )
     _draw_curves(axes["b"], curves[inside], chosen)
     axes["b"].set_title(where)

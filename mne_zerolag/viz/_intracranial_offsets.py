@@ -28,21 +28,21 @@ def plot_offsets(study: IntracranialStudy, show: bool) -> Figure:
     top, middle, bottom = fig.subfigures(3, 1)
     *curves, model = top.subplots(1, len(sweeps) + 1)
     _draw_states(curves, study, pairs)
-    _draw_model(model, study, pairs, sweeps)
+    _draw_model(model, study._epoch_model())
     maps = middle.subplots(1, len(sweeps), squeeze=False)[0]
     highest = max(sweep.pli.max() for sweep in sweeps)
     for curve, ax, sweep in zip(curves, maps, sweeps, strict=True):
         mesh = draw_offset_map(ax, sweep.times, sweep.freqs, _folded(sweep), highest)
         for titled in (curve, ax):
-            titled.set_title(_length(sweep), fontsize="medium")
+            titled.set_title(_length(sweep.duration), fontsize="medium")
     middle.colorbar(mesh, ax=maps, label="Debiased PLI", pad=0.02)
     _draw_spectra(bottom.subplots(1, 4, sharey=True), sweeps)
     fig.suptitle(what)
     return finish(fig, show)
 
 
-def _length(sweep: OffsetSweep) -> str:
-    return f"{sweep.duration:.3g} s epochs"
+def _length(duration: float) -> str:
+    return f"{duration:.3g} s epochs"
 
 
 def _folded(sweep: OffsetSweep) -> np.ndarray:
@@ -70,21 +70,25 @@ def _draw_states(
         axes[0].legend(frameon=False, fontsize="small")
 
 
-def _draw_model(
-    ax: Axes, study: IntracranialStudy, pairs: pd.DataFrame, sweeps: list[OffsetSweep]
-) -> None:
-    if not pairs["connected"].all():
-        ax.text(0.5, 0.5, "No connected pair,\nso no model is fitted.", ha="center")
+def _draw_model(ax: Axes, table: pd.DataFrame) -> None:
+    if table.empty:
+        ax.text(
+            0.5,
+            0.5,
+            "No distant pair is connected,\nso no model is fitted.",
+            ha="center",
+        )
         ax.set_axis_off()
         return
-    scale, tables = study._epoch_model(pairs)
-    for table, sweep, colour in zip(tables, sweeps, _LENGTH_COLOURS, strict=False):
-        x = table["offset_ms"]
-        ax.plot(x, table["measured"], ".", color=colour, ms=4, label=_length(sweep))
-        ax.plot(x, table["model"], color=colour, linewidth=1)
+    lengths = table.groupby("duration_s")
+    for (duration, rows), colour in zip(lengths, _LENGTH_COLOURS, strict=False):
+        x, label = rows["offset_ms"], _length(duration)
+        ax.plot(x, rows["measured"], ".", color=colour, ms=4, label=label)
+        ax.plot(x, rows["model"], color=colour, linewidth=1)
     ax.set(xlabel="Offset (ms)", ylabel="Share of the peak")
+    scale = table["scale"].iloc[0]
     ax.set_title(f"Model (lines), fitted a = {scale:.1f}", fontsize="medium")
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(frameon=False, fontsize="small", loc="lower right")
 
 
 def _draw_spectra(axes: np.ndarray, sweeps: list[OffsetSweep]) -> None:

@@ -123,7 +123,12 @@ def plot_frequency(study: IntracranialStudy, average: bool, show: bool) -> Figur
         ax.set_title(title, fontsize="medium" if average else "small")
     for ax in axes[-_COLUMNS:]:
         ax.set_xlabel("Frequency (Hz)")
-    axes[0].legend(frameon=False, fontsize="small", ncols=2)
+    fig.legend(
+        *axes[0].get_legend_handles_labels(),
+        frameon=False,
+        ncols=2,
+        loc="outside lower center",
+    )
     _same_heights(axes)
     return finish(fig, show)
 

@@ -143,7 +143,7 @@ def as_recordings(
             )
         if electrodes is not None or subject is not None:
             raise ValueError(
-                "Recordings from read_ieeg have their own electrodes and subject. Leave "
+                "Recordings from read_ieeg have their electrodes and subject. Leave "
                 "these out, or pass the table to read_ieeg."
             )
     (twice, count), *_ = Counter((r.subject, r.state) for r in recordings).most_common()
@@ -253,7 +253,7 @@ def _bias_notes(pairs: pd.DataFrame, chance: pd.DataFrame) -> list[str]:
         drawn = chance[chance["state"] == state]
         notes.append(
             f"{start} comes from {len(drawn):,} pairs across patients: "
-            f"{drawn['pli'].mean():.4f} ± {drawn['pli'].std():.3f} (mean ± SD), where the "
+            f"{drawn['pli'].mean():.4f} ± {drawn['pli'].std():.3f} (mean ± SD); the "
             f"exact value is {drawn['exact_bias'].mean():.4f}."
             if len(drawn)
             else f"{start} is the exact value for independent epochs."

@@ -94,7 +94,7 @@ def _read_table(folder: Path, name: str, columns: list[str]) -> pd.DataFrame:
     table = pd.read_csv(path, quotechar="'")
     if missing := [column for column in columns if column not in table]:
         raise ValueError(
-            f"{path} lacks the columns {list_names(missing)}. Use the atlas's own table."
+            f"{path} lacks the columns {list_names(missing)}. Use the atlas's table."
         )
     return table
 

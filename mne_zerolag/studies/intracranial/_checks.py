@@ -29,6 +29,7 @@ def run_checks(
     return [
         *_across_patients(measured),
         *_copies(pairs),
+        *_average_reference(measured),
         *_common_signal(channels, pairs),
         *_line_noise(pairs),
         *_hemispheres(channels),
@@ -120,6 +121,20 @@ def _distant_medians(pairs: pd.DataFrame, column: str) -> pd.DataFrame:
     return table[table["size"] >= _FEWEST_DISTANT_PAIRS]
 
 
+def _average_reference(measured: list[Measured]) -> Iterator[Finding]:
+    rows = pd.concat([one.channels[one.sum_to_zero] for one in measured])
+    if len(rows):
+        names = list(dict.fromkeys(rows["name"]))
+        yield Finding(
+            "common-reference",
+            "warning",
+            names,
+            f"In {patients(rows)}, the channels {list_names(names, 6)} sum to zero, as "
+            "under an average reference. That puts a part of each in antiphase in the "
+            "others. Use a bipolar montage (bipolar=True, or --bipolar).",
+        )
+
+
 def _common_signal(channels: pd.DataFrame, pairs: pd.DataFrame) -> Iterator[Finding]:
     unipolar = channels[channels["contact1"] == ""]
     medians = _distant_medians(pairs, "_agreement")
@@ -133,8 +148,8 @@ def _common_signal(channels: pd.DataFrame, pairs: pd.DataFrame) -> Iterator[Find
             "common-reference",
             "warning",
             [],
-            f"In {patients(shared)}, most distant pairs share a signal at zero lag (the "
-            f"median cosine of their phase reaches {shared['median'].abs().max():.2f}), "
+            f"In {patients(shared)}, most distant pairs share a zero-lag signal (the "
+            f"median cosine of their phase is {shared['median'].abs().max():.2f}), "
             "as with a common or an average reference. It raises offset-PLI at any "
             "distance. Use a bipolar montage (bipolar=True, or --bipolar).",
         )
@@ -173,7 +188,7 @@ def _hemispheres(channels: pd.DataFrame) -> Iterator[Finding]:
             "warning",
             wrong["name"].tolist(),
             f"In {patients(wrong)}, {len(wrong)} channels lie on the other side of the "
-            f"midline than their hemisphere label says: {list_names(wrong['name'], 4)}. "
+            f"midline from their hemisphere label: {list_names(wrong['name'], 4)}. "
             "Homology follows the label and distance follows the coordinates, so their "
             "pairs can fall in the wrong range. Correct the labels or the sign of x.",
         )
@@ -205,7 +220,7 @@ def _amplitudes(channels: pd.DataFrame) -> Iterator[Finding]:
             [],
             f"The signals of {patients(odd)} have a typical amplitude of "
             f"{odd['amplitude_uv'].iloc[0]:.3g} µV, which is implausible. PLI does not "
-            "depend on scale, but check the file's unit and that these are brain signals.",
+            "depend on scale, but check the file's unit and its content.",
         )
 
 
@@ -227,7 +242,7 @@ def _shared_contacts(pairs: pd.DataFrame) -> Iterator[Finding]:
             "note",
             _names(near),
             f"{len(near)} nearby pairs of bipolar channels share a contact, which puts "
-            "them in antiphase by construction; the column shares_contact marks them. In "
+            "them in antiphase by construction; shares_contact marks them. In "
             "any bipolar pair, the order of a channel's contacts decides between "
             "in-phase and antiphase.",
         )

@@ -20,6 +20,7 @@ from mne_zerolag.studies.intracranial._recording import IntracranialRecording
 
 EXCERPT_EPOCHS = 60
 _COPY_CORRELATION = 0.999
+_SUM_RESIDUE = 0.05
 _LINE_FREQS = (50.0, 60.0)
 _SIGNATURE_EPOCHS, _SIGNATURE_BAND = 30, (5.0, 45.0)
 
@@ -33,6 +34,8 @@ class Measured:
     pairs: pd.DataFrame
     #: Unit phasors, (n_channels, n_epochs, n_freqs), to compare patients by.
     signature: np.ndarray
+    #: Marks the channels that have their own average for a reference.
+    sum_to_zero: np.ndarray
 
 
 def offset_samples(recording: IntracranialRecording, offset: float) -> int:
@@ -77,9 +80,8 @@ def measure(
         table.insert(0, "state", recording.state)
         table.insert(0, "subject", recording.subject)
     low, high = np.minimum(_SIGNATURE_BAND, 0.45 * sfreq)
-    return Measured(
-        channels, pairs, _phasors(data[:_SIGNATURE_EPOCHS], sfreq, low, high)
-    )
+    signature = _phasors(data[:_SIGNATURE_EPOCHS], sfreq, low, high)
+    return Measured(channels, pairs, signature, _sum_to_zero(data, channels))
 
 
 def _pli_columns(
@@ -128,6 +130,20 @@ def _correlation(data: np.ndarray) -> np.ndarray:
     steps = np.diff(data).swapaxes(0, 1).reshape(data.shape[1], -1)
     steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-300)
     return steps @ steps.T
+
+
+def _sum_to_zero(data: np.ndarray, channels: pd.DataFrame) -> np.ndarray:
+    """Mark the channels that cancel: all together, by type, or along one electrode."""
+    steps = np.diff(data)
+    powers = (steps**2).sum(axis=(0, 2))
+    stems = channels["name"].str.replace(r"\d+\D*$", "", regex=True)
+    marked = np.zeros(len(channels), dtype=bool)
+    for labels in (np.zeros(len(channels)), channels["electrode"], stems):
+        for rows in channels.groupby(labels).indices.values():
+            residue = (steps[:, rows].sum(axis=1) ** 2).sum()
+            if len(rows) > 2 and residue < _SUM_RESIDUE**2 * powers[rows].sum():
+                marked[rows] = True
+    return marked
 
 
 def _phasors(data: np.ndarray, sfreq: float, fmin: float, fmax: float) -> np.ndarray:

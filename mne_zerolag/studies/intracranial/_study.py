@@ -14,11 +14,7 @@ from mne_zerolag.studies.intracranial._details import (
     PairDetail,
     mean_sweep,
 )
-from mne_zerolag.studies.intracranial._epoch_model import (
-    fit_scale,
-    penalty,
-    relative_curve,
-)
+from mne_zerolag.studies.intracranial._epoch_model import model_table
 from mne_zerolag.studies.intracranial._geometry import is_distant
 from mne_zerolag.studies.intracranial._statistics import homologous_targets, make_tables
 from mne_zerolag.studies.intracranial._summary import summarise
@@ -81,9 +77,14 @@ class IntracranialStudy(StoredResult):
             pairs in the target range, and ``"tests"`` tests them; a test that lacks
             data has NaN. ``"connected"`` lists the connected pairs beyond the margin.
             ``"distance"`` is PLI against distance with 95% bootstrap intervals.
+            ``"epoch_model"`` is the measured and modelled fall of PLI with the offset,
+            with the fitted ``scale``; it is empty if no distant pair is connected.
         """
         tables = make_tables(self._pairs, self.settings["threshold"])
-        return tables | {"distance": self._by_distance.copy()}
+        return tables | {
+            "distance": self._by_distance.copy(),
+            "epoch_model": self._epoch_model(),
+        }
 
     def summary(self) -> list[str]:
         """Return the result in a few sentences.
@@ -225,20 +226,10 @@ class IntracranialStudy(StoredResult):
         sweeps = (self._details[row].sweeps for row in pairs.index)
         return [mean_sweep(list(alike)) for alike in zip(*sweeps, strict=False)]
 
-    def _epoch_model(self, pairs: pd.DataFrame) -> tuple[float, list[pd.DataFrame]]:
-        """Return the fitted scale, and measured and modelled curves for each length."""
-        sweeps = self._mean_sweeps(pairs)
-        scale = fit_scale(sweeps)
-        return scale, [
-            pd.DataFrame(
-                {
-                    "offset_ms": 1e3 * one.times,
-                    "measured": relative_curve(one),
-                    "model": 1 - scale * penalty(one.times, one.duration, one.sfreq),
-                }
-            )
-            for one in sweeps
-        ]
+    def _epoch_model(self) -> pd.DataFrame:
+        pairs, _ = self._featured(any_region=True)
+        connected = pairs[pairs["connected"] & is_distant(pairs)]
+        return model_table(self._mean_sweeps(connected))
 
     def _rows(self) -> dict[str, str]:
         homologous = homologous_targets(self._pairs)
@@ -246,8 +237,8 @@ class IntracranialStudy(StoredResult):
         return {
             "Patients": f"{self.channels['subject'].nunique()} patients",
             "Pairs": f"{len(self._pairs):,} pairs",
-            "Result": f"{homologous['connected'].sum()} of {len(homologous)} homologous "
-            "pairs in the target range connected",
+            "Result": f"{homologous['connected'].sum()} of {len(homologous)} "
+            "homologous pairs in the target range connected",
             "Checks": f"{warnings} warnings",
         }
 

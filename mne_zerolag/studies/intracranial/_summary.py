@@ -12,8 +12,9 @@ def summarise(channels: pd.DataFrame, pairs: pd.DataFrame, settings: dict) -> li
     low, high = (1e3 * end for end in settings["target"])
     n_patients = channels["subject"].nunique()
     n_channels = len(channels.drop_duplicates(["subject", "name"]))
+    people = f"{n_patients} patient{'s' * (n_patients > 1)}"
     lines = [
-        f"{n_channels:,} channels of {n_patients} patient{'s' * (n_patients > 1)}. A pair "
+        f"{n_channels:,} channels of {people}. A pair "
         f"counts as connected if its debiased offset-PLI over {settings['fmin']:g} to "
         f"{settings['fmax']:g} Hz is above {settings['threshold']:g}."
     ]
@@ -43,7 +44,7 @@ def _counted(pairs: pd.DataFrame) -> str:
     phases = homologous.loc[homologous["connected"], "dominant_phase"]
     if len(phases):
         return (
-            f"{text} Of the homologous ones, {(phases == IN_PHASE).sum()} peak in phase "
+            f"{text} Of the former, {(phases == IN_PHASE).sum()} peak in phase "
             f"and {(phases == ANTIPHASE).sum()} in antiphase."
         )
     if len(homologous):
@@ -60,6 +61,6 @@ def _why_none(channels: pd.DataFrame) -> str:
             "share a region or, without labels, lie within the mirror tolerance."
         )
     return (
-        f"The channels of {patients(channels)} lie in one hemisphere, and one hemisphere "
+        f"The channels of {patients(channels)} lie on one side, and one hemisphere "
         "has no homologous pairs."
     )
