@@ -26,7 +26,7 @@ class ContactsView(Scene):
         anatomy = template_anatomy()
         cortex = anatomy["cortex_vertices"]
         self.set_surface("cortex", cortex, anatomy["cortex_triangles"], opacity=0.1)
-        self.look_from(frame=1.05 * cortex)
+        self.look_from(frame=cortex * [1.6, 1.05, 1.05])
 
     def show_contacts(self, channels: pd.DataFrame, folded: bool) -> None:
         """Show each patient's channels once, the left ones mirrored if folded."""

@@ -127,12 +127,15 @@ class IntracranialPage(Page):
     def _show_analysis(self, analysis: Analysis) -> None:
         self.analysis, study = analysis, analysis.study
         self._offer_patients(study.channels)
-        self.verdict.setText("\n" + "\n\n".join(study.summary()[1:]))
         self.notes.set_notes(study.findings, self.document.notes + study.notes)
         warnings = [one for one in study.findings if one.severity == "warning"]
         self.tabs.setTabText(1, f"Notes ({len(warnings)} ⚠)" if warnings else "Notes")
+        lines = study.summary()[1:]
         if warnings:
+            checks = ", ".join(dict.fromkeys(one.check for one in warnings))
+            lines.insert(0, f"⚠ Read Notes first. These checks warn: {checks}.")
             self.warned.emit(warnings[0].message)
+        self.verdict.setText("\n" + "\n\n".join(lines))
         filled = (
             query for query in SELECTIONS.values() if len(analysis.pairs(query, None))
         )

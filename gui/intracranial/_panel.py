@@ -9,9 +9,9 @@ from .._scene import VIEWS
 
 #: Which pairs are listed and drawn, as queries of the study's table.
 SELECTIONS = {
-    "Homologous in range": "homologous and range == 'target'",
-    "Homologous": "homologous",
-    "Connected, distant": "connected and range in ['target', 'far']",
+    "Target homologs": "homologous and range == 'target'",
+    "All homologs": "homologous",
+    "Connected, far": "connected and range in ['target', 'far']",
     "Target range": "range == 'target'",
     "All": "distance_mm >= 0",
 }

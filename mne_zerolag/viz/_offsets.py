@@ -61,7 +61,14 @@ def draw_offset_curve(ax: Axes, times: np.ndarray, values: np.ndarray) -> None:
     ax.plot(times[zero], curve[zero], "o", color=PLI_COLOUR, label="PLI")
     ax.set_xlabel("Offset (ms)")
     pli_axis(ax)
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(
+        frameon=False,
+        fontsize="small",
+        ncols=2,
+        columnspacing=0.8,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+    )
 
 
 def draw_offset_map(

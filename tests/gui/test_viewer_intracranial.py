@@ -54,7 +54,7 @@ def test_run_then_click_contacts_and_rows(window, user, raw):
     assert "1 in antiphase" in page.verdict.text()
     click_contact(user, "LA1")  # its listed pairs do not include its own mirror image
     assert shown_pair(page) == ["LA1", "RA2"]
-    user.choose(page.panel.selection, "Connected, distant")
+    user.choose(page.panel.selection, "Connected, far")
     assert len(page.table()) == page.brain.layers["pairs"].n_lines == 1
     click_contact(user, "LA1")
     assert shown_pair(page) == ["LA1", "RA1"]
@@ -109,7 +109,7 @@ def test_a_saved_study_says_which_curves_it_lacks(window, user, raw, tmp_path):
     page = window.page
     assert not page.panel.run.isEnabled()
     assert shown_pair(page) == ["LB2", "RB2, inverted"]
-    user.choose(page.panel.selection, "Connected, distant")
+    user.choose(page.panel.selection, "Connected, far")
     click_contact(user, "RA1")
     assert "strongest pairs only" in page.curves.figure.texts[0].get_text()
 
@@ -121,7 +121,8 @@ def test_a_bids_folder(window, user, data_dir):
     user.click(page.panel.run)
     window.wait()
     assert "no homologous pairs" in page.verdict.text()
-    user.choose(page.panel.selection, "Homologous")
+    assert "Read Notes first" in page.verdict.text()
+    user.choose(page.panel.selection, "All homologs")
     assert "no such pair" in page.curves.figure.texts[0].get_text()
     names = {}
     exec(page.script(), names)

@@ -33,7 +33,7 @@ def reaching_the_target(recordings):
 
 
 def counts(study):
-    return study.tables()["target"].set_index("homologous").loc[[True, False]]
+    return study.tables()["target"].sort_values("homologous", ascending=False)
 
 
 @pytest.mark.parametrize(
@@ -75,6 +75,9 @@ def test_signals_in_patient_order_give_false_hits_and_a_warning(data_dir):
     study = zl.analyze_ieeg(recordings, bias="exact")
     assert counts(study)["connected"].tolist() == [12, 0]
     assert counts(study)["antiphase"].tolist() == [9, 0]
+    true = table.loc[[order[list(signals).index(n)] for n in ("GD029Rd9", "GD029Lu_6")]]
+    assert true["subject"].nunique() == 1 and "29" not in set(true["subject"])
+    assert true["name"].str.rstrip("0123456789").nunique() == 1
     assert study.findings[0].check == "across-patients"
     assert study.findings[0].severity == "warning"
 
