@@ -118,7 +118,7 @@ class FigureView(FigureCanvasQTAgg):
 
     def _paint_text(self, painter: QPainter, text: Text) -> None:
         font = QFont(text.get_fontname())
-        font.setPixelSize(round(text.get_fontsize() * _SCREEN_DPI / 72))
+        font.setPixelSize(round(float(text.get_fontsize()) * _SCREEN_DPI / 72))
         font.setBold(text.get_fontweight() == "bold")
         painter.setFont(font)
         centred = Qt.AlignmentFlag.AlignCenter

@@ -102,11 +102,11 @@ class Menus:
             action = self.recent.addAction(str(path).replace("&", "&&"))
             action.triggered.connect(lambda *_, path=path: window.open_path(path))
         self.figures.clear()
-        for name in page.figures() if page is not None else ():
-            action = self.figures.addAction(f"{name}…")
-            action.triggered.connect(
-                lambda *_, name=name: window.exports.figure(page, name)
-            )
+        if page is not None:
+            for name in page.figures():
+                export = partial(window.exports.figure, page, name)
+                action = self.figures.addAction(f"{name}…")
+                action.triggered.connect(lambda *_, export=export: export())
         for menu in (self.recent, self.figures):
             menu.setEnabled(not menu.isEmpty())
 

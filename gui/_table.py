@@ -70,6 +70,7 @@ class _Cells(QAbstractTableModel):
             value = self.columns[index.column()][self.rows[index.row()]]
             if not isinstance(value, float | np.floating):
                 return str(value)
+            value = float(value)
             if np.isnan(value):
                 return ""
             if self.names[index.column()].endswith(("_mm", "_deg")):
@@ -134,7 +135,7 @@ class TableView(QWidget):
     def select(self, row: int | None) -> None:
         """Highlight a row of the frame, or none, without emitting anything."""
         self._selected, self._selecting = row, True
-        places = np.flatnonzero(self._cells.rows == row) if row is not None else []
+        places = np.flatnonzero(self._cells.rows == (-1 if row is None else row))
         if len(places):
             column = max(self.view.columnAt(0), 0)
             self.view.setCurrentIndex(self._cells.index(int(places[0]), column))

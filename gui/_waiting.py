@@ -10,7 +10,8 @@ _POLL_MS = 10
 
 def run_events_while(condition: Callable[[], bool]) -> None:
     """Run the interface for as long as a condition holds, or until Ctrl-C."""
-    loop, interrupts = QEventLoop(), []
+    loop = QEventLoop()
+    interrupts: list[bool] = []
 
     def goes_on() -> bool:
         return condition() and not interrupts

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QSignalBlocker, Qt
-from qtpy.QtWidgets import QCheckBox, QMenu, QPushButton, QSlider
+from qtpy.QtWidgets import QCheckBox, QLayout, QMenu, QPushButton, QSlider
 
 from mne_zerolag.surrogates._registry import NULLS
 
@@ -124,7 +124,7 @@ class ViewControls:
             lambda v: self._set_edges(min(v, model.state.band[0]), v)
         )
         self.frequency.valueChanged.connect(
-            lambda i: model.set_frequency(self._freqs[i])
+            lambda i: model.set_frequency(float(self._freqs[i]))
         )
         self.probe.activated.connect(self._choose_pair)
         self.partner.activated.connect(self._choose_pair)
@@ -193,9 +193,11 @@ class ViewControls:
 class NullControls:
     """The null model, Run, and the test's answer."""
 
-    def __init__(self, panel: ControlPanel, model: ScalpModel) -> None:
+    def __init__(self, panel: ControlPanel, footer: QLayout, model: ScalpModel) -> None:
         self._model = model
-        panel.add_heading("Test")
+        can_test = model.state.analysis.inst is not None
+        if can_test:
+            panel.add_heading("Test")
         self.method = panel.add("Null", Choice(NULLS.keys()), "The null model.")
         for row, null in enumerate(NULLS.values()):
             tip = plain_tip(f"{null.meaning} {null.caveat}")
@@ -208,15 +210,19 @@ class NullControls:
         self.seed = panel.add(
             "Seed", Number(0, 0, 2**31), "The same seed repeats a test."
         )
-        self.run = panel.add(
-            None,
-            QPushButton("Run the test"),
-            "Test every pair against volume conduction: in all named bands, or in "
-            "the frequencies that you have chosen (Ctrl+R).",
+        for widget in (self.method, self.n_surrogates, self.seed):
+            panel.set_shown(widget, can_test)
+        self.run, self.verdict = QPushButton("Run the test"), plain_label()
+        self.run.setToolTip(
+            plain_tip(
+                "Test every pair against volume conduction: in all named bands, or in "
+                "the frequencies that you have chosen (Ctrl+R)."
+            )
         )
-        self.verdict = panel.add(None, plain_label())
-        for widget in (self.method, self.n_surrogates, self.seed, self.run):
-            panel.set_shown(widget, model.state.analysis.inst is not None)
+        # Below the panel, so that they never scroll out of sight.
+        footer.addWidget(self.run)
+        footer.addWidget(self.verdict)
+        self.run.setVisible(can_test)
 
     def follow(self, changed: set[str]) -> None:
         """Show the model's changes."""
@@ -235,9 +241,9 @@ def _verdict(model: ScalpModel) -> str:
     test = tested.test
     p_value = test.band_p_values[band]
     count = np.triu(model.matrices["p_corrected"] <= ALPHA, 1).sum()
-    answer = "More than" if p_value <= ALPHA else "No sign of more than"
+    answer = "Significant" if p_value <= ALPHA else "No significant"
     text = (
-        f"{answer} the {test.method} null explains in {band} (p = {p_value:.2g}). "
+        f"{answer} excess in {band} as a whole (p = {p_value:.2g}). "
         f"Significant pairs: {count}."
     )
     return (

@@ -147,7 +147,8 @@ class HeadView(Scene):
         if model.pair is None:
             self.remove("chosen arc")
             return
-        curve = arcs_over(*self._places[model.rows, np.newaxis], self._centre)
+        start, end = self._places[model.rows, np.newaxis]
+        curve = arcs_over(start, end, self._centre)
         colour = colours.SYNCHRONY[model.synchrony or LAGGED]
         self.set_lines("chosen arc", curve, colour, width=4.5)
 

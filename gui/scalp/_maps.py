@@ -17,7 +17,12 @@ STATISTIC_LABELS = {
     "coherence": "Coherence",
 }
 _REACH_PIXELS = 14
-_RING = {"marker": "o", "markersize": 9, "linestyle": "", "markeredgecolor": "white"}
+_RING: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 9,
+    "linestyle": "",
+    "markeredgecolor": "white",
+}
 
 
 class _Map:
@@ -134,6 +139,7 @@ class MapsView(FigureView):
         model = self._model
         test = None if model.tested is None else model.tested.test
         statistic = STATISTIC_LABELS[test.settings["statistic"] if test else "real"]
+        recorded: tuple[str, Any, float]
         recorded = (measures(model.state.analysis)[model.state.measure], SIGNED, 1.0)
         if model.state.analysis.connectivity is None:
             recorded = (statistic, SIGNED, 1.0)
@@ -142,7 +148,7 @@ class MapsView(FigureView):
         # One scale for all probes and bands, so that maps can be compared.
         largest = np.quantile(np.abs(test.excess), 0.999) if test else 1.0
         limit = max(round(float(np.ceil(20 * largest)) / 20, 2), 0.05)
-        panels = {
+        panels: dict[str, tuple[Any, ...]] = {
             "recorded": ("Recorded", *recorded),
             "leadfield": ("Leadfields", "Correlation", SIGNED, 1.0),
             "expected": (

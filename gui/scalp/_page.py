@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QHBoxLayout, QPushButton, QTabWidget
+from qtpy.QtWidgets import QHBoxLayout, QPushButton, QTabWidget, QVBoxLayout, QWidget
 
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._findings import Finding
@@ -62,7 +62,7 @@ class ScalpPage(Page):
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
-        layout.addWidget(self.panel)
+        layout.addWidget(self._make_column())
         layout.addWidget(self._waiting, stretch=1)
         self._analyse(self.data.setup)
 
@@ -149,6 +149,17 @@ class ScalpPage(Page):
             self.model.listeners.clear()
         super().release()
 
+    def _make_column(self) -> QWidget:
+        column, self._footer = QWidget(), QVBoxLayout()
+        column.setFixedWidth(self.panel.width())
+        self._footer.setContentsMargins(8, 4, 8, 2)
+        layout = QVBoxLayout(column)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.panel, stretch=1)
+        layout.addLayout(self._footer)
+        return column
+
     def _analyse(self, setup: Setup) -> None:
         if self.model is not None:
             self.started.emit()
@@ -199,14 +210,12 @@ class ScalpPage(Page):
         self.tabs.addTab(self.sources, "Source pairs")
         self.tabs.addTab(self.notes, "Notes")
         self.view = ViewControls(self.panel, model, self.head)
-        self.null = NullControls(self.panel, model)
+        self.null = NullControls(self.panel, self._footer, model)
         self.null.run.clicked.connect(self.run)
         if analysis.inst is not None:
-            self.sources_button = self.panel.add(
-                None,
-                QPushButton("Source analysis…", clicked=self.sources_wanted),
-                "Zero-lag networks between brain regions, on a page of their own.",
-            )
+            button = QPushButton("Source analysis…", clicked=self.sources_wanted)
+            button.setToolTip("Zero-lag networks between brain regions (Ctrl+B)")
+            self._footer.addWidget(button)
         left = split("scalp left", (self.head, 3), (self.tabs, 2), vertical=True)
         right = split(
             "scalp right", (self.maps, 3), (self.pair_panel, 5), vertical=True

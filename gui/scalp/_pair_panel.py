@@ -20,7 +20,7 @@ _BOOTSTRAP = (0, 0, 0, 0.25)
 _IN_BAND = "#b45309"
 _SELECTED = "#e8eefa"
 _FIELDS = {"band", "probe", "partner", "detail", "threshold", "epoch", "inverted"}
-_SMALL = {"fontsize": 9, "parse_math": False}
+_SMALL: dict[str, Any] = {"fontsize": 9, "parse_math": False}
 
 
 class PairPanel(FigureView):
@@ -38,10 +38,12 @@ class PairPanel(FigureView):
     def follow(self, changed: set[str]) -> None:
         """Show the model's changes."""
         model = self._model
-        if model.state.analysis.connectivity is None:
+        con = model.state.analysis.connectivity
+        if con is None:
             if "analysis" in changed:
                 self.show_message("A saved test holds no spectra. Open its recording.")
             return
+        self._con = con
         if "analysis" in changed:
             self._build()
         elif not changed & {*_FIELDS, "tested"}:
@@ -50,6 +52,7 @@ class PairPanel(FigureView):
             part.set_visible(name == "title")
         title = f"Click a second electrode to pair it with {model.state.probe}"
         if model.pair is not None:
+            self._pair = model.pair
             title = self._summary()
             self._show_spectra()
             self._show_epochs()
@@ -62,7 +65,7 @@ class PairPanel(FigureView):
         analysis = self._model.state.analysis
         self.clear()
         self.parts.clear()
-        self.figure.get_layout_engine().set(h_pad=0.03, w_pad=0.06)
+        self.figure.set_layout_engine("constrained", h_pad=0.03, w_pad=0.06)
         self.axes = self.figure.subplot_mosaic(
             [["power", "coherency", "phase"], ["polar", "traces", "traces"]],
             per_subplot_kw={"polar": {"projection": "polar"}},
@@ -82,7 +85,7 @@ class PairPanel(FigureView):
     def _line(self, name: str, axes: str, colour: str, **style: Any) -> None:
         self._add(name, self.axes[axes].plot([], [], color=colour, **style)[0])
 
-    def _areas(self, name: str, axes: str, colour: str, **style: Any) -> None:
+    def _areas(self, name: str, axes: str, colour: Any, **style: Any) -> None:
         areas = PolyCollection([], facecolor=colour, linewidth=0, **style)
         self._add(name, self.axes[axes].add_collection(areas, autolim=False))
 
@@ -93,7 +96,7 @@ class PairPanel(FigureView):
         self._add(name, text)
 
     def _build_spectra(self) -> None:
-        con = self._model.state.analysis.connectivity
+        con = self._con
         step = np.diff(con.freqs).mean() if len(con.freqs) > 1 else 1.0
         self._edges = np.add.outer(con.freqs, [-step / 2, step / 2])
         self._scale, self._unit = (1e6, "µV")
@@ -111,13 +114,13 @@ class PairPanel(FigureView):
                 (low - 1, high + 1 + 0.1 * (high - low)),
             ),
             "coherency": ("Coherency", (-1.03, 1.03)),
-            "phase": ("Lead of the probe (rad)", (-np.pi / 2, 3 * np.pi / 2)),
+            "phase": ("Probe's lead (rad)", (-np.pi / 2, 3 * np.pi / 2)),
         }
         for name, (label, limits) in scales.items():
             axes = self.axes[name]
             axes.set(xlim=(self._edges.min(), self._edges.max()), ylim=limits)
             axes.set_xlabel("Frequency (Hz)", fontsize=9, labelpad=1)
-            axes.set_ylabel(label, fontsize=9, labelpad=1)
+            axes.set_ylabel(label, fontsize=9, labelpad=4 if name == "phase" else 1)
             axes.spines[["top", "right"]].set_visible(False)
             self._areas(f"{name} band", name, _SELECTED)
         self.axes["phase"].set_yticks([0, np.pi], ["0", "π"])
@@ -205,17 +208,17 @@ class PairPanel(FigureView):
         model = self._model
         values = {name: m[tuple(model.rows)] for name, m in model.matrices.items()}
         parts = []
-        if "real" in values:
+        if model.synchrony is not None:
             parts.append(model.synchrony)
             parts.append(f"real part {values['real']:.2f}".replace("-", "−"))
         if np.isfinite(values.get("excess", np.nan)):
             parts.append(f"excess {values['excess']:.2f}".replace("-", "−"))
             parts.append(f"corrected p = {values['p_corrected']:.2g}")
-        return f"{' and '.join(model.pair)}: {', '.join(parts)}"
+        return f"{' and '.join(self._pair)}: {', '.join(parts)}"
 
     def _show_spectra(self) -> None:
         model = self._model
-        con, (one, other) = model.state.analysis.connectivity, model.rows
+        con, (one, other) = self._con, model.rows
         mask = model.band_mask
         chosen = np.array(model.state.band) if mask is None else self._edges[mask]
         for name in ("power", "coherency", "phase"):
@@ -260,18 +263,18 @@ class PairPanel(FigureView):
 
     def _show_null(self) -> None:
         model, tested = self._model, self._model.tested
-        if tested is None or not set(model.pair) <= set(tested.test.ch_names):
+        if tested is None or not set(self._pair) <= set(tested.test.ch_names):
             return
         test = tested.test
         edges = np.array(list(test.bands.values()), dtype=float)
         edges[edges[:, 0] == edges[:, 1]] += self._edges[0] - self._edges[0].mean()
         boxes = []
         if test.settings["statistic"] != "imaginary":
-            cell = tuple(test.ch_names.index(name) for name in model.pair)
+            cell = tuple(test.ch_names.index(name) for name in self._pair)
             bounds = np.column_stack([test.null_low[cell], test.null_high[cell]])
             boxes += list(_boxes(edges, bounds))
         if tested.ranges is not None:
-            coherence, phase = tested.ranges.of_pair(*model.pair)
+            coherence, phase = tested.ranges.of_pair(*self._pair)
             boxes += list(_boxes(edges, coherence.T))
             self._put("phase null", _phase_boxes(edges, phase.T))
         self._put("coherency null", boxes)
@@ -281,13 +284,13 @@ class PairPanel(FigureView):
         self._put("in bands", np.tile(ends.ravel(), 2), heights)
 
     def _show_traces(self) -> None:
-        model, state = self._model, self._model.state
+        state = self._model.state
         traces = state.analysis.traces
         if traces is None:
             return
-        signals = self._scale * traces.get(model.pair, state.epoch, state.band)
+        signals = self._scale * traces.get(self._pair, state.epoch, state.band)
         for end, name, signal in zip(
-            ("probe", "partner"), model.pair, signals, strict=True
+            ("probe", "partner"), self._pair, signals, strict=True
         ):
             inverted = state.inverted and end == "partner"
             peak = np.abs(signal).max()

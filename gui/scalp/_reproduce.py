@@ -171,7 +171,7 @@ def _maps(model: ScalpModel) -> list[str]:
         lines.append(f'maps["recorded"] = {part}(coherency[row])')
     if "leadfield" in known:
         lines.append('maps["leadfield"] = leadfield[row]')
-    if "excess" in known and state.probe in model.tested.test.ch_names:
+    if model.tested and "excess" in known and state.probe in model.tested.test.ch_names:
         lines += [
             f"place = list(test.bands).index({literal(model.tested_band)})",
             "test_row = test.ch_names.index(probe)",

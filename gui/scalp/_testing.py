@@ -70,8 +70,8 @@ def run_test(
 
 def check(analysis: Analysis) -> list[Finding]:
     """Check the recording of an analysis."""
-    options = {"picks": scalp_type(analysis.info), "duration": analysis.setup.duration}
-    return check_recording(analysis.inst, analysis.head, **options)
+    picks, duration = scalp_type(analysis.info), analysis.setup.duration
+    return check_recording(analysis.inst, analysis.head, picks=picks, duration=duration)
 
 
 def add_study(

@@ -42,9 +42,9 @@ def model_of(content, **setup):
     return model
 
 
-def run_test(model):
+def run_test(model, method="shuffle"):
     analysis, bands = model.state.analysis, model.bands_to_test
-    model.set(tested=_testing.run_test(analysis, "shuffle", bands, 19, 3))
+    model.set(tested=_testing.run_test(analysis, method, bands, 19, 3))
 
 
 def assert_script_reproduces(content, model):
@@ -133,7 +133,7 @@ def test_the_script_of_a_recording(raw, setup, state, with_test):
     model = model_of(raw, **setup)
     model.set(**state)
     if with_test:
-        run_test(model)
+        run_test(model, "fitted")
         assert len(model.listed.table) and "excess" in model.listed.table
     assert_script_reproduces(raw, model)
     assert raw.info["bads"] == [] and len(raw.annotations) == 3

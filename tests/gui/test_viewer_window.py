@@ -304,6 +304,7 @@ def test_results_without_a_recording(user, window, small, kind):
 def test_nothing_is_cut_off_on_a_small_screen(user, window, small):
     page = show(window, small)
     assert (window.width(), window.height()) == (1366, 768)
+    assert page.null.run.visibleRegion().boundingRect() == page.null.run.rect()
     assert page.panel.widget().width() <= page.panel.viewport().width()
     for view in (page.maps, page.pair_panel):
         boxes = [axes.get_tightbbox() for axes in view.figure.axes]
