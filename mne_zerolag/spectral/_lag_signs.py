@@ -54,7 +54,7 @@ def _add(
     n_channels = len(total)
     for i in range(0, n_channels, 2):
         for j in range(i if same else 0, n_channels, 2):
-            s00 = s01 = s10 = s11 = 0
+            s00 = s01 = s10 = s11 = np.int64(0)
             for e in range(x.shape[2]):
                 # The two products are summed apart and compared, so that a channel
                 # and its copy give exactly 0.

@@ -25,7 +25,7 @@ def plot_offsets(study: IntracranialStudy, show: bool) -> Figure:
     pairs, what = study._featured(any_region=True)
     sweeps = study._mean_sweeps(pairs)
     fig = new_figure((10.5, 8.6))
-    top, middle, bottom = fig.subfigures(3, 1)
+    top, middle, bottom = fig.subfigures(3, 1, squeeze=False)[:, 0]
     *curves, model = top.subplots(1, len(sweeps) + 1)
     _draw_states(curves, study, pairs)
     _draw_model(model, study._epoch_model())

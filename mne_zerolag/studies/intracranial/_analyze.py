@@ -135,7 +135,7 @@ def as_recordings(
     if isinstance(inst, Recording):
         recordings = [from_inst(inst, electrodes, subject or "1")]
     else:
-        recordings = list(inst) if isinstance(inst, list | tuple) else [inst]
+        recordings = list(inst) if isinstance(inst, Sequence) else [inst]
         if {type(one) for one in recordings} != {IntracranialRecording}:
             raise TypeError(
                 "inst must be a Raw, Epochs, or recordings from read_ieeg, got "

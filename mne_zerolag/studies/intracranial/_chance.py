@@ -19,7 +19,7 @@ def pairs_across_patients(
     recordings: list[IntracranialRecording],
     settings: dict[str, Any],
     rng: np.random.Generator,
-    fewest_patients: int,
+    fewest_patients: float,
 ) -> pd.DataFrame:
     """Pair up to 200 channels, drawn at random, in each state with enough patients."""
     tables = []

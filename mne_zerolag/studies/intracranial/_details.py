@@ -159,7 +159,7 @@ def _steps(segments: Segments, step: int) -> np.ndarray:
         usable = steps <= segments.n_times / 4
     else:
         shifts = Shifts(segments, steps.tolist(), "slide")
-        usable = np.array([shifts.n_epochs(one) >= 2 for one in steps])
+        usable = np.array([shifts.n_epochs(one) >= 2 for one in shifts.steps])
     return steps[usable | (steps == step)]
 
 

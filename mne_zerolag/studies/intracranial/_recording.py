@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from mne_zerolag.spectral._segments import Recording, check_recording_type
 from mne_zerolag.studies.intracranial._labels import LABELS, contacts_in, labels_of
 from mne_zerolag.utils._html import html_table
 
-Electrodes = str | Path | pd.DataFrame | None
+Electrodes: TypeAlias = str | Path | pd.DataFrame | None
 
 XYZ = ["x", "y", "z"]
 _INTRACRANIAL_TYPES = {"seeg", "ecog", "dbs"}
