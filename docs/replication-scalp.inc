@@ -17,4 +17,5 @@ mne-zerolag analyze S001R02.edf S002R02.edf S003R02.edf S004R02.edf -o out --fma
 The direction is the reverse of the paper's. The cause is unknown: the people, cap, task,
 band and cleaning all differ, the paper's data are not among those we have, and four
 subjects are few. These recordings also show a lag that grows with the channel's place
-in the file, described in the last section, which moves phases at high frequencies.
+in the file, described in the last section, which moves phases at high frequencies,
+and the [checks](checks.md) find bridged electrodes in each.

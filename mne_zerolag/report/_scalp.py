@@ -85,6 +85,10 @@ def verdict(test: SurrogateTest) -> str:
         else f"No band shows a clear excess over the {test.method} null: {rest}."
     )
     count = f"{pairs} of {total} channel pairs are significant after correction."
+    if pairs and not found:
+        count += (
+            " The two tests differ near their level; more surrogates may settle it."
+        )
     return f"{answer}{spill} {count}"
 
 

@@ -36,7 +36,8 @@ class _TestedPairs:
         """Return (k, n_pairs, n_bands) of (k, n_bands, n, n); zero without a model."""
         if spectra is None:
             return np.zeros((1, 1, 1))
-        return self._part(to_coherency(spectra)[..., *self._cells]).swapaxes(1, 2)
+        first, second = self._cells
+        return self._part(to_coherency(spectra)[..., first, second]).swapaxes(1, 2)
 
     def matrix(
         self, values: np.ndarray, swapped: np.ndarray | None = None

@@ -27,9 +27,6 @@ _N_STEPS = 25
 # Modes, floor and steps of the closer fit, made once, that surrogates come from.
 _CLOSE_FIT = (64, 0.0005, 60)
 _N_CLEANING_ROUNDS = 4
-# Removing one unknown component out of 15 disturbs whitened covariances this much,
-# just as sampling noise does.
-_HIDDEN_LOSS_VARIANCE = 1 / (15 * 14)
 # Surrogate signals get one fit between each two of these frequencies, in Hz.
 _SIGNAL_EDGES = (4, 8, 13, 20, 30, 45, 70, 120)
 
@@ -80,7 +77,7 @@ class FittedNull(Null):
         estimated in turn.
         """
         subspace, powers = self.recording.subspace, None
-        if not subspace.lost.size:
+        if not subspace.lost.size and not subspace.hidden_loss:
             return subspace.known, powers
         even = self._even_covariance
         noise = _CLOSE_FIT[1] * even.trace() * np.eye(len(even))
@@ -91,14 +88,19 @@ class FittedNull(Null):
             operator = self._cleaning(self._dictionary.patterns, powers)
         return operator, powers
 
-    def _cleaning(self, patterns: np.ndarray, powers: np.ndarray | None) -> np.ndarray:
+    def _cleaning(
+        self,
+        patterns: np.ndarray,
+        powers: np.ndarray | None,
+        reference_row: int | None = None,
+    ) -> np.ndarray:
         """Return the recording's cleaning as it would have acted in one head."""
         subspace = self.recording.subspace
         if powers is None:
             return subspace.known
         (covariance,) = _covariances(patterns, powers)
         noise = _CLOSE_FIT[1] * covariance.trace() * np.eye(len(covariance))
-        return subspace.operator_after_ica(covariance + noise)
+        return subspace.operator_after_ica(covariance + noise, reference_row)
 
     @cached_property
     def cleaned_baseline(self) -> np.ndarray:
@@ -112,18 +114,20 @@ class FittedNull(Null):
     @cached_property
     def _freedom(self) -> np.ndarray:
         """Each band's degrees of freedom."""
-        recording, subspace = self.recording, self.recording.subspace
+        recording = self.recording
         measured = [
             measured_freedom(b, _FLOOR) for b in recording.blocks.swapaxes(0, 1)
         ]
-        freedom = np.minimum(recording.degrees_of_freedom, measured)
-        return 1 / (1 / freedom + subspace.hidden_loss * _HIDDEN_LOSS_VARIANCE)
+        return np.minimum(recording.degrees_of_freedom, measured)
 
-    def _roots(self, patterns: np.ndarray, powers: np.ndarray) -> np.ndarray:
+    def _roots(
+        self, patterns: np.ndarray, powers: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
         """Return (n_bands, n, n) factors of the cleaned covariances in one head."""
-        cleaning = self._cleaning(patterns, self._broadband_powers)
-        # Noise is dealt out by name, so that the channels' order changes nothing.
+        # Chance is dealt out by name, so that the channels' order changes nothing.
         order = np.argsort(self.ch_names)
+        guess = rng.choice(order) if self.recording.subspace.hidden_loss else None
+        cleaning = self._cleaning(patterns, self._broadband_powers, guess)
         covariances = _covariances(patterns, powers)[:, order][:, :, order]
         return cleaning[:, order] @ factor(covariances)
 
@@ -133,7 +137,7 @@ class FittedNull(Null):
                 draw_cross_spectrum(root, freedom, rng)
                 for patterns in self._wrong_heads.patterns(head_seed, indices)
                 for root, freedom in zip(
-                    self._roots(patterns, self._powers), self._freedom, strict=True
+                    self._roots(patterns, self._powers, rng), self._freedom, strict=True
                 )
             ]
         )
@@ -161,7 +165,7 @@ class FittedNull(Null):
         shape, sfreq = self.recording.signal_shape, self.recording.segments.sfreq
         (patterns,) = self._wrong_heads.patterns(int(rng.integers(2**63)), range(1))
         distinct, place = np.unique(powers, axis=0, return_inverse=True)
-        roots = self._roots(patterns, distinct)
+        roots = self._roots(patterns, distinct, rng)
         roots /= np.linalg.norm(roots, axis=(1, 2), keepdims=True)
         spectra = scipy.fft.rfft(rng.standard_normal(shape))
         fine = scipy.fft.rfftfreq(shape[-1], 1 / sfreq)

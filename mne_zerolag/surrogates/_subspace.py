@@ -21,13 +21,13 @@ class Subspace:
     basis : (n, rank), orthonormal, spanning the signals
     known : (n, n), from potentials to signals: the projector and any interpolation
     lost : (n, k) orthonormal filters that give zero for no known reason, as after ICA
-    hidden_loss : whether one more dimension was lost, with the recording's reference
+    hidden : (n,) or None, one more such filter, which rests on the unknown reference
     """
 
     basis: np.ndarray
     known: np.ndarray
     lost: np.ndarray
-    hidden_loss: bool
+    hidden: np.ndarray | None
 
     @property
     def rank(self) -> int:
@@ -35,17 +35,29 @@ class Subspace:
         return self.basis.shape[1]
 
     @property
+    def hidden_loss(self) -> bool:
+        """Whether a dimension was lost that the average reference then covered up."""
+        return self.hidden is not None
+
+    @property
     def operator(self) -> np.ndarray:
         """The (n, n) map from potentials into the subspace, by the shortest way."""
         return self.known - self.lost @ (self.lost.T @ self.known)
 
-    def operator_after_ica(self, covariance: np.ndarray) -> np.ndarray:
+    def operator_after_ica(
+        self, covariance: np.ndarray, reference_row: int | None = None
+    ) -> np.ndarray:
         """Return the map if the potentials had this covariance before an ICA.
 
         Components are uncorrelated, so removing some subtracts all that their
-        filters predict. That is an oblique projection.
+        filters predict. That is an oblique projection. The hidden filter counts too,
+        given a guess at the channel that the recording's reference was next to.
         """
         filters = self.known.T @ self.lost
+        if self.hidden is not None and reference_row is not None:
+            hidden = self.hidden.copy()
+            hidden[reference_row] -= self.hidden.sum()
+            filters = np.column_stack([filters, hidden])
         seen = covariance @ filters
         return self.known - self.known @ seen @ np.linalg.solve(
             filters.T @ seen, filters.T
@@ -74,13 +86,17 @@ def find_subspace(
     removed = vectors[:, weights <= 0.5]
     removed_power = np.linalg.eigvalsh(removed.T @ covariance @ removed)
     n_accounted = silent.shape[1] + (removed_power < 1e-6 * covariance.trace()).sum()
-    hidden_loss = bool(_silent_directions(covariance).shape[1] > n_accounted)
+    all_silent = _silent_directions(covariance)
+    is_tied = all_silent.shape[1] > n_accounted
+    hidden = all_silent @ all_silent.sum(axis=0) if is_tied else None
+    if hidden is not None and np.linalg.norm(hidden) < 1e-6:  # not by the common mode
+        hidden = None
     basis = (
         allowed @ scipy.linalg.null_space(silent.T @ allowed)
         if silent.size
         else allowed
     )
-    return Subspace(basis, known, lost, hidden_loss)
+    return Subspace(basis, known, lost, hidden)
 
 
 def _silent_directions(covariance: np.ndarray) -> np.ndarray:
