@@ -83,7 +83,8 @@ def as_mapping(tests: Tests | Iterable[SurrogateTest], name: str) -> Tests:
 def find_layout(tests: Iterable[tuple[str, SurrogateTest]]) -> Layout:
     """Check that named tests can be pooled, and return what they have in common."""
     channels: dict[str, tuple[str, np.ndarray]] = {}
-    all_bands, seen = [], {}
+    all_bands = []
+    seen: dict[object, str] = {}
     settings: dict[str, Any] = {}
     for name, test in tests:
         _check_one(name, test)
