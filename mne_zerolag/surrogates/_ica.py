@@ -23,9 +23,10 @@ class IcaNull(TimeShiftNull):
         "give when each is shifted in time on its own."
     )
     caveat = (
-        "The ICA surrogate is a published one, and it is not calibrated: there are "
-        "more sources than components, and two sources coupled at zero lag can pass "
-        "for one component."
+        "The ICA surrogate is a published one, and it is not calibrated, since there "
+        "are more sources than components. In simulations with no coupling it flagged "
+        "7% to 22% of pairs, and some pair after correction in 94% to 100% of "
+        "recordings."
     )
 
     @cached_property

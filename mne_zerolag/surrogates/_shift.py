@@ -16,8 +16,10 @@ class ShiftNull(TimeShiftNull):
         "is shifted in time on its own, so that none is related to another."
     )
     caveat = (
-        "The time shift is a published surrogate, and it is not calibrated: the "
-        "estimated sources are blurred, so it flags pairs where nothing is coupled."
+        "The time shift is a published surrogate, and it is not calibrated, since the "
+        "estimated sources are blurred. In simulations with no coupling it flagged 7% "
+        "to 59% of pairs, and some pair after correction in 38% to 100% of "
+        "recordings."
     )
 
     @cached_property

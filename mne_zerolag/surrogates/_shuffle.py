@@ -17,7 +17,12 @@ class ShuffleNull(Null):
         "A significant pair differs from what the same sources give when they are "
         "scattered at random over the cortex."
     )
-    caveat = "The source shuffle is a published surrogate, and it is not calibrated."
+    caveat = (
+        "The source shuffle is a published surrogate, and it is not calibrated. In "
+        "simulations its channel pairs found planted coupling in 0% of recordings, "
+        "while its answer for a band was falsely positive in 81% when the head was "
+        "inexact."
+    )
 
     @cached_property
     def _gain(self) -> np.ndarray:
