@@ -57,7 +57,8 @@ plt.show()
 calibration = zl.calibrate(
     "10-20",
     conditions=["uneven", "coupled_exact"],
-    n_recordings=4,
+    n_recordings=6,
+    strength=0.3,
     n_surrogates=39,
     rng=0,
 )

@@ -38,6 +38,13 @@ def test_a_failure_is_one_message(tmp_path, capsys, command):
         main([*arguments, "--traceback"])
 
 
+def test_a_cohort_replaces_no_table_of_the_users(tmp_path, capsys):
+    (tmp_path / "comparison.csv").write_text("mine")
+    assert main(["analyze", "a.edf", "b.edf", "-o", str(tmp_path)]) == 1
+    assert "comparison.csv exists" in capsys.readouterr().err
+    assert (tmp_path / "comparison.csv").read_text() == "mine"
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_stops_cleanly(tmp_path):
     zl.simulate_recording("10-20", duration=10, rng=0)[0].save(tmp_path / "a_raw.fif")
