@@ -135,7 +135,6 @@ def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def _run_cohort(args: argparse.Namespace, options: dict[str, Any]) -> int:
     from mne_zerolag.commands._outputs import check_outputs
-    from mne_zerolag.io._atomic import check_writable
     from mne_zerolag.io._tables import write_table
     from mne_zerolag.report._scalp_cohort import summary
     from mne_zerolag.report._write import write_report
@@ -144,8 +143,6 @@ def _run_cohort(args: argparse.Namespace, options: dict[str, Any]) -> int:
 
     if not (args.out_dir / RECORDS).is_dir():  # a cohort's own folder resumes
         check_outputs(args)
-        for name in ("group.csv", "comparison.csv"):
-            check_writable(args.out_dir / name, args.overwrite)
     cohort = analyze_scalp_cohort(
         args.files,
         args.out_dir,

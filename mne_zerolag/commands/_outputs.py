@@ -8,12 +8,18 @@ from typing import Any
 from mne_zerolag.io._atomic import check_writable
 from mne_zerolag.report._write import write_report
 
+_COHORT_TABLES = ("group.csv", "comparison.csv", "wilcoxon.csv")
+
 
 def check_outputs(args: argparse.Namespace, subject: str | None = None) -> Path:
     """Refuse, before any work, to replace files unasked; return the result's path."""
     fname = args.out_dir / f"{subject}-zerolag.h5"
-    for path in (args.out_dir / "report.html", args.out_dir / "pairs.csv"):
-        check_writable(path, args.overwrite)
+    for name in (
+        "report.html",
+        "pairs.csv",
+        *(_COHORT_TABLES if subject is None else ()),
+    ):
+        check_writable(args.out_dir / name, args.overwrite)
     if args.out_dir.exists() and not args.out_dir.is_dir():
         raise NotADirectoryError(f"{args.out_dir} is a file. Give a folder with -o.")
     return fname if subject is None else check_writable(fname, args.overwrite)
