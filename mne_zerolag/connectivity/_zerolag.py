@@ -311,8 +311,7 @@ def from_cross_spectra(
     """Build a result on (n_freqs, n, n) cross-spectra, which are overwritten."""
     psd = powers(csd)
     check_power(psd, info)
-    for matrix in csd:
-        matrix[:] = to_coherency(matrix)
+    for matrix in to_coherency(csd, out=csd):
         np.fill_diagonal(matrix, 1)
     return ZeroLagConnectivity(
         np.moveaxis(csd, 0, -1), psd.T, freqs.copy(), info.copy(), nave, dict(settings)

@@ -1,5 +1,8 @@
 """Cross-spectra as matrix products, and what is computed from them."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 
 from mne_zerolag.spectral._segments import Segments
@@ -7,6 +10,8 @@ from mne_zerolag.spectral._tapers import Tapering, check_enough_estimates
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._progress import track
 from mne_zerolag.utils._threads import for_each
+
+_VALUES_AT_ONCE = 2**17
 
 
 def cross_spectra(
@@ -22,11 +27,44 @@ def cross_spectra(
     )
     size = n_channels if operator is None else len(operator)
     total = np.zeros((n_freqs, size, size), dtype=complex)
-    for data in track(segments.chunks(), "Cross-spectra", segments.n_chunks):
-        mixed = data if operator is None else operator @ data
-        add_products(total, tapering.transform(mixed))
-    total /= len(segments)
+    folded = total.real  # so that no second array of this size is needed
+
+    def add(parts: np.ndarray, index: int) -> None:
+        folded[index] += folded_products(*parts[index])
+
+    for _, parts in chunk_spectra(segments, tapering, operator):
+        for_each(partial(add, parts), range(n_freqs))
+    for_each(lambda csd: unfold(csd.real / len(segments), out=csd), list(total))
     return total
+
+
+def chunk_spectra(
+    segments: Segments, tapering: Tapering, operator: np.ndarray | None
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield each chunk as read, and the parts of its spectra after any operator.
+
+    The parts are those of ``Tapering.write_parts``; the next chunk overwrites them.
+    """
+    size = len(segments.ch_names if operator is None else operator)
+    n_epochs = min(segments.chunk_size, len(segments))
+    store = np.empty((len(tapering.freqs), 2, n_epochs, tapering.n_tapers, size))
+    for data in track(segments.chunks(), "Cross-spectra", segments.n_chunks):
+        parts = store[:, :, : len(data)]
+        tapering.write_parts(data, operator, parts)
+        yield data, parts
+
+
+def folded_products(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """Sum ``x_i conj(x_j)`` over (..., n) real and imaginary parts, folded.
+
+    One symmetric and one plain real product do it, where a complex one costs four.
+    """
+    real, imaginary = (part.reshape(-1, part.shape[-1]) for part in (real, imaginary))
+    both = real + imaginary
+    folded = both.T @ both
+    folded /= 2
+    folded -= real.T @ imaginary
+    return folded
 
 
 def add_products(total: np.ndarray, coefficients: np.ndarray) -> None:
@@ -63,16 +101,19 @@ def fold(csd: np.ndarray) -> np.ndarray:
     return (csd.real + csd.imag) / 2
 
 
+def unfold(folded: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """Undo ``fold``. The result is exactly Hermitian."""
+    out = np.empty(folded.shape, dtype=complex) if out is None else out
+    out.real, out.imag = np.swapaxes(folded, -1, -2), folded
+    out *= 1 - 1j  # the sum of the two, and their difference
+    return out
+
+
 def mix_folded(
     matrix: np.ndarray, folded: np.ndarray, out: np.ndarray | None = None
 ) -> np.ndarray:
     """Do what ``mix`` does with one real product, and take the parts apart again."""
-    both = matrix @ folded @ np.swapaxes(matrix, -1, -2)
-    flipped = np.swapaxes(both, -1, -2)
-    out = np.empty(both.shape, dtype=complex) if out is None else out
-    np.add(both, flipped, out=out.real)
-    np.subtract(both, flipped, out=out.imag)
-    return out
+    return unfold(matrix @ folded @ np.swapaxes(matrix, -1, -2), out)
 
 
 def powers(csd: np.ndarray) -> np.ndarray:
@@ -80,7 +121,18 @@ def powers(csd: np.ndarray) -> np.ndarray:
     return np.diagonal(csd, axis1=-2, axis2=-1).real.copy()
 
 
-def to_coherency(csd: np.ndarray) -> np.ndarray:
+def to_coherency(csd: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """Normalise (..., n, n) cross-spectra by their powers."""
+    out = np.empty_like(csd) if out is None else out
     scale = 1 / np.sqrt(powers(csd))
-    return csd * (scale[..., :, np.newaxis] * scale[..., np.newaxis, :])
+
+    def normalise(rows: slice) -> None:
+        outer = np.einsum("...i,...j->...ij", scale[rows], scale[rows])
+        np.multiply(csd[rows], outer, out=out[rows])
+
+    if csd.ndim == 2 or csd.size <= _VALUES_AT_ONCE:
+        normalise(slice(None))
+    else:
+        step = max(1, _VALUES_AT_ONCE // csd[0].size)
+        for_each(normalise, [slice(i, i + step) for i in range(0, len(csd), step)])
+    return out

@@ -9,7 +9,7 @@ from mne_zerolag.utils._threads import for_each
 
 MODES = ("multitaper", "fourier")
 _DEFAULT_HALF_BANDWIDTH = 4.0
-_CACHED_VALUES = 2**16
+_CACHED_VALUES = 2**18
 
 
 def in_range(freqs: np.ndarray, fmin: float, fmax: float) -> np.ndarray:
@@ -51,22 +51,42 @@ class Tapering:
         n_epochs, n_channels, _ = data.shape
         shape = (len(self.freqs), n_channels, n_epochs, self.n_tapers)
         coefficients = np.empty(shape, dtype=complex)
-        # A few channels at a time, the tapered copy stays in the processor's cache.
-        step = max(1, _CACHED_VALUES // (n_epochs * self.windows.size))
 
-        def transform_some(first: int) -> None:
-            some = data[:, first : first + step, np.newaxis]
-            tapered = (some - some.mean(axis=-1, keepdims=True)) * self.windows
-            spectra = scipy.fft.rfft(tapered)[..., self.bins]
-            coefficients[:, first : first + step] = spectra.transpose(3, 1, 0, 2)
+        def transform_some(channels: slice) -> None:
+            spectra = self._spectra(data[:, channels])
+            coefficients[:, channels] = spectra.transpose(3, 2, 0, 1)
 
-        for_each(transform_some, range(0, n_channels, step))
+        for_each(transform_some, self._groups(n_channels, n_epochs))
+        return coefficients
+
+    def write_parts(
+        self, data: np.ndarray, operator: np.ndarray | None, out: np.ndarray
+    ) -> None:
+        """Write real and imaginary parts as (n_freqs, 2, n_epochs, n_tapers, n)."""
+
+        def transform_some(epochs: slice) -> None:
+            mixed = data[epochs] if operator is None else operator @ data[epochs]
+            parts = self._spectra(mixed)[..., np.newaxis].view(float)
+            out[:, :, epochs] = parts.transpose(3, 4, 0, 1, 2)
+
+        for_each(transform_some, self._groups(*data.shape[:2]))
+
+    def _groups(self, n_rows: int, signals_each: int) -> list[slice]:
+        """Split rows so that a group's tapered copy stays in the processor's cache."""
+        step = max(1, _CACHED_VALUES // (signals_each * self.windows.size))
+        return [slice(first, first + step) for first in range(0, n_rows, step)]
+
+    def _spectra(self, data: np.ndarray) -> np.ndarray:
+        """Return (n_epochs, n_tapers, n_channels, n_freqs) coefficients."""
+        centred = data - data.mean(axis=-1, keepdims=True)
+        tapered = np.einsum("ect,kt->ekct", centred, self.windows, order="C")
+        spectra = scipy.fft.rfft(tapered)
         # 0 Hz and the Nyquist frequency have no negative twin.
         if self.bins.start == 0:
-            coefficients[0] /= np.sqrt(2)
+            spectra[..., 0] /= np.sqrt(2)
         if 2 * (self.bins.stop - 1) == self.n_times:
-            coefficients[-1] /= np.sqrt(2)
-        return coefficients
+            spectra[..., -1] /= np.sqrt(2)
+        return spectra[..., self.bins]
 
     def degrees_of_freedom(self, mask: np.ndarray) -> float:
         """Count one epoch's independent real samples in a band of white noise."""

@@ -1,6 +1,7 @@
 """A recording reduced to what every null model needs."""
 
 from functools import cached_property, partial
+from operator import call
 
 import mne
 import numpy as np
@@ -20,12 +21,17 @@ from mne_zerolag.spectral._bands import (
     band_tapering_range,
     resolve_bands,
 )
-from mne_zerolag.spectral._cross_spectra import mix, powers, sum_of_products
+from mne_zerolag.spectral._cross_spectra import (
+    chunk_spectra,
+    folded_products,
+    mix,
+    powers,
+    unfold,
+)
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.spectral._tapers import Tapering, check_enough_estimates
 from mne_zerolag.surrogates._subspace import Subspace, find_subspace
 from mne_zerolag.utils._limits import require_memory
-from mne_zerolag.utils._progress import track
 from mne_zerolag.utils._threads import for_each
 
 _FEWEST_CHANNELS = 4
@@ -162,30 +168,40 @@ class PreparedRecording:
             f"{len(self.bands)} bands of {n_channels} channels",
             "Ask for fewer bands",
         )
-        sums = np.zeros((n_blocks, *shape), dtype=complex)
+        folded = np.zeros((n_blocks, *shape))
         covariance = np.zeros(shape[1:])
         block_of = np.arange(len(segments)) * n_blocks // len(segments)
         done = 0
-        for data in track(segments.chunks(), "Cross-spectra", segments.n_chunks):
-            centred = data - data.mean(axis=-1, keepdims=True)
-            samples = np.hstack(list(centred))
-            covariance += samples @ samples.T
-            coefficients = self.tapering.transform(self.projector @ centred)
-            here = block_of[done : done + len(data)]
+        for data, parts in chunk_spectra(segments, self.tapering, self.projector):
+            runs = _runs(block_of[done : done + len(data)])
             done += len(data)
-            for_each(partial(self._add, sums, coefficients, here), range(shape[0]))
-        self.csd = sums.sum(axis=0) / len(segments)
-        self.blocks = sums.real / np.bincount(block_of).reshape(-1, 1, 1, 1)
+            jobs = [partial(_add_covariance, covariance, data)]
+            jobs += [
+                partial(self._add, folded, parts, runs, i) for i in range(shape[0])
+            ]
+            for_each(call, jobs)
+        self.csd = unfold(folded.sum(axis=0) / len(segments))
+        self.blocks = folded + folded.swapaxes(-1, -2)
+        self.blocks /= np.bincount(block_of).reshape(-1, 1, 1, 1)
         self._recorded_covariance = covariance / (len(segments) * segments.n_times)
         self.covariance = mix(self.projector, self._recorded_covariance)
 
     def _add(
-        self, sums: np.ndarray, coefficients: np.ndarray, blocks: np.ndarray, band: int
+        self, folded: np.ndarray, parts: np.ndarray, runs: dict[int, slice], band: int
     ) -> None:
         """Add one band's products of some epochs to the block that each is in."""
         bins = np.flatnonzero(self.masks[band])
-        in_band = coefficients[bins[0] : bins[-1] + 1].swapaxes(0, 1)
-        runs = np.unique(blocks, return_index=True, return_counts=True)
-        for block, first, count in zip(*runs, strict=True):
-            values = in_band[:, :, first : first + count].reshape(len(in_band), -1)
-            sums[block, band] += sum_of_products(values) / len(bins)
+        for block, epochs in runs.items():
+            values = parts[bins[0] : bins[-1] + 1, :, epochs].swapaxes(0, 1)
+            folded[block, band] += folded_products(*values) / len(bins)
+
+
+def _add_covariance(total: np.ndarray, data: np.ndarray) -> None:
+    samples = np.hstack(list(data - data.mean(axis=-1, keepdims=True)))
+    total += samples @ samples.T
+
+
+def _runs(labels: np.ndarray) -> dict[int, slice]:
+    """Return where each of some sorted labels lies."""
+    found = zip(*np.unique(labels, return_index=True, return_counts=True), strict=True)
+    return {label: slice(first, first + count) for label, first, count in found}

@@ -7,7 +7,7 @@ import numpy as np
 from mne_zerolag.head._eloreta import eloreta_kernel
 from mne_zerolag.spectral._cross_spectra import fold, mix_folded
 from mne_zerolag.surrogates._null import Draws, Null
-from mne_zerolag.utils._threads import for_each
+from mne_zerolag.utils._threads import allowed_threads, for_each
 
 
 class ShuffleNull(Null):
@@ -44,6 +44,12 @@ class ShuffleNull(Null):
 
     def _shuffled(self, order: np.ndarray) -> np.ndarray:
         return self._gain @ self._kernel.take(order, axis=0)
+
+    @property
+    def batch_size(self) -> int:
+        """Surrogates in a batch: as many for each thread. No result depends on it."""
+        most = super().batch_size
+        return most - most % min(most, allowed_threads())
 
     def _draw(self, indices: range, rng: np.random.Generator, head_seed: int) -> Draws:
         orders = [rng.permutation(len(self._kernel)) for _ in indices]
