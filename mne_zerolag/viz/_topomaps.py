@@ -60,6 +60,9 @@ class Cap:
         )
         ax.set_aspect("equal")
         ax.set_axis_off()
+        # The layout would otherwise measure the hidden ticks of every head.
+        ax.xaxis.set_visible(False)
+        ax.yaxis.set_visible(False)
 
     def map(
         self,
