@@ -31,6 +31,8 @@ def read_electrodes(path: str | Path) -> pd.DataFrame:
     roles = _roles(list(table.columns))
     units = {match[2] for name in table.columns if (match := _axis(name))}
     table = table.rename(columns=lambda name: roles.get(name, name.casefold()))
+    if len(table) and (below := _units_in(table.iloc[0])):
+        table, units = table.iloc[1:].copy(), units | below
     check_names(table["name"], path)
     xyz = np.array(
         [[_number(cell, line, path) for line, cell in table[a].items()] for a in "xyz"]
@@ -54,6 +56,13 @@ def read_electrodes(path: str | Path) -> pd.DataFrame:
 
 def _axis(column: str) -> re.Match[str] | None:
     return _AXIS.fullmatch(column.casefold())
+
+
+def _units_in(row: pd.Series) -> set[str]:
+    """Return what a row of units under the header holds; nothing for any other row."""
+    cells = {row[axis].casefold().strip("()[]") for axis in "xyz"}
+    is_blank = not row["name"] and all(map(is_missing, cells))
+    return cells if cells <= set(_METRES) or is_blank else set()
 
 
 def _roles(header: list[str]) -> dict[str, str]:

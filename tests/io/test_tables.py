@@ -31,6 +31,8 @@ VARIANTS = {
         "name,x,y,z", "Label, X (mm), Y (mm), Z (mm)"
     ).encode(),
     "single quotes and true minus": PLAIN.replace("C3,-", "'C3',−").encode(),
+    "row of units": PLAIN.replace("z\n", "z\n,[mm],[mm],[mm]\n").encode(),
+    "row of dashes": PLAIN.replace("z\n", "z\n,-,-,-\n").encode(),
     "no header": PLAIN.split("\n", 1)[1].encode(),
     "spaces": PLAIN.replace("É 4", '"É 4"').replace(",", "  ").encode(),
     "metres, other order": (
@@ -71,6 +73,7 @@ def test_a_code_page_is_guessed_aloud(path):
         (PLAIN.replace("67", "6x"), "Line 3 .* '6x'"),
         (PLAIN.replace("67", ""), "Line 3 .* only some"),
         (PLAIN.replace("EOG", "c3"), "Line 4 .* repeats"),
+        (PLAIN.replace("z\n", "z\n,m,m,m\n"), "reach 67 m"),
         (PLAIN.replace(",z", ",w"), "name, x, y and z"),
         ("name,x,y,z\nA,1,2,3\nB,2,3,4", "unit in the header"),
         ("name,x_m,y_m,z_m\nA,10,20,30", "does not clearly"),

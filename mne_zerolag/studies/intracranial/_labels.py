@@ -37,6 +37,10 @@ def labels_of(table: pd.DataFrame) -> pd.DataFrame:
     given = labels["hemisphere"].map(lambda text: _SIDES.get(text.casefold(), ""))
     labels["hemisphere"] = np.where(given != "", given, sides)
     labels["region"] = labels["region"].map(_region)
+    for label in ("region", "lobe", "electrode"):
+        # Homology compares labels, so "Insula" and "insula" must be spelt alike.
+        folded = labels[label].map(str.casefold)
+        labels[label] = labels[label].groupby(folded).transform("first")
     return labels
 
 

@@ -171,3 +171,8 @@ def test_bids_runs_are_kept_apart(implant, tmp_path):
         zl.read_ieeg(tmp_path, state="N2")
     with pytest.raises(FileNotFoundError, match="neither the atlas"):
         zl.read_ieeg(tmp_path.parent)
+
+
+def test_labels_that_differ_only_in_case_are_one():
+    table = pd.DataFrame({"region": ["Left Insula", "right insula", "Cuneus", None]})
+    assert labels_of(table)["region"].tolist() == ["Insula", "Insula", "Cuneus", ""]
