@@ -39,8 +39,6 @@ class Page(QWidget):
     title: ClassVar[str]
     #: A line for the status bar.
     status = Signal(str)
-    #: A line for the bar of messages.
-    warned = Signal(str)
     #: The user has started something new, so that old messages can go.
     started = Signal()
     #: A page that builds its splitters late has now built them.
@@ -54,6 +52,10 @@ class Page(QWidget):
         self.worker = worker
         #: Set it after computing something worth keeping; saving clears it.
         self.unsaved = False
+
+    def warn(self, text: str) -> None:
+        """Add a line to the bar of messages, also while the page is being built."""
+        self.worker.warned.emit(text)
 
     def edited_document(self) -> Document:
         """Return the document with the user's changes, for another page."""

@@ -230,7 +230,6 @@ class MainWindow(QMainWindow):
         if key not in self.pages:
             page = self.pages[key] = page_class(key)(document, self.worker)
             page.status.connect(self.statusBar().showMessage)
-            page.warned.connect(self.messages.show_warning)
             page.started.connect(self.messages.dismiss)
             page.sources_wanted.connect(self.open_sources)
             page.laid_out.connect(lambda: self.memory.restore_page(page))

@@ -13,7 +13,7 @@ from .._controls import plain_label
 from .._dialogs import ask_to_open
 from .._document import Document
 from .._figure import FigureView
-from .._notes import NotesView
+from .._notes import NotesView, alert, warnings_of
 from .._page import Exportable, Page, split
 from .._script import script
 from .._table import TableView
@@ -46,7 +46,7 @@ class IntracranialPage(Page):
         self.brain, self.curves = ContactsView(), FigureView()
         self.pairs, self.notes, self.tabs = TableView(), NotesView(), QTabWidget()
         self.tabs.addTab(self.pairs, "Pairs")
-        self.tabs.addTab(self.notes, "Notes")
+        self.notes.add_to(self.tabs)
         right = split("ieeg-right", (self.curves, 3), (self.tabs, 2), vertical=True)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -109,9 +109,7 @@ class IntracranialPage(Page):
         """Analyse the chosen state."""
         if (source := self.source) is None:
             if self.analysis is None:
-                self.warned.emit(
-                    "The channels have no positions. Open an electrode table."
-                )
+                self.warn("The channels have no positions. Open an electrode table.")
             return
         state, options = self.panel.state.value(), self.panel.options()
 
@@ -128,13 +126,11 @@ class IntracranialPage(Page):
         self.analysis, study = analysis, analysis.study
         self._offer_patients(study.channels)
         self.notes.set_notes(study.findings, self.document.notes + study.notes)
-        warnings = [one for one in study.findings if one.severity == "warning"]
-        self.tabs.setTabText(1, f"Notes ({len(warnings)} ⚠)" if warnings else "Notes")
         lines = study.summary()[1:]
-        if warnings:
+        if warnings := warnings_of(study.findings):
             checks = ", ".join(dict.fromkeys(one.check for one in warnings))
             lines.insert(0, f"⚠ Read Notes first. These checks warn: {checks}.")
-            self.warned.emit(warnings[0].message)
+            self.warn(alert(warnings))
         self.verdict.setText("\n" + "\n\n".join(lines))
         filled = (
             query for query in SELECTIONS.values() if len(analysis.pairs(query, None))

@@ -17,7 +17,7 @@ from mne_zerolag.surrogates._registry import NULLS
 
 from .._controls import ControlPanel, plain_label
 from .._document import Document
-from .._notes import NotesView
+from .._notes import NotesView, alert, warnings_of
 from .._page import Exportable, Page, split
 from .._pages import is_recording
 from .._table import TableView
@@ -208,7 +208,7 @@ class ScalpPage(Page):
         self.tabs.addTab(self.pairs, "Pairs")
         self.tabs.addTab(self.distance, "Distance")
         self.tabs.addTab(self.sources, "Source pairs")
-        self.tabs.addTab(self.notes, "Notes")
+        self.notes.add_to(self.tabs)
         self.view = ViewControls(self.panel, model, self.head)
         self.null = NullControls(self.panel, self._footer, model)
         self.null.run.clicked.connect(self.run)
@@ -263,14 +263,11 @@ class ScalpPage(Page):
 
     def _take_findings(self, findings: list[Finding] | None) -> None:
         self.findings = findings
-        warnings = [f for f in findings or () if f.severity == "warning"]
+        warnings = warnings_of(findings)
         self.head.flag({name for finding in warnings for name in finding.channels})
-        count = f" ({len(warnings)} ⚠)" if warnings else ""
-        self.tabs.setTabText(self.tabs.indexOf(self.notes), f"Notes{count}")
         self._show_notes()
         if warnings:
-            more = f" Notes has {len(warnings) - 1} more." * (len(warnings) > 1)
-            self.warned.emit(warnings[0].message + more)
+            self.warn(alert(warnings))
 
     def _take_test(self, tested: Tested) -> None:
         self.unsaved = True

@@ -13,7 +13,7 @@ from mne_zerolag.viz._source_pairs import draw_one_pair
 
 from .._document import Document
 from .._figure import FigureView
-from .._notes import NotesView
+from .._notes import NotesView, alert, warnings_of
 from .._page import Exportable, Page, split
 from .._script import Code, call, script
 from .._table import TableView
@@ -51,7 +51,7 @@ class SourcesPage(Page):
         self.tabs = QTabWidget()
         self.tabs.addTab(self.pairs, "Pairs")
         self.tabs.addTab(self.peaks, "Peaks of the map")
-        self.tabs.addTab(self.notes, "Notes")
+        self.notes.add_to(self.tabs)
         right = split("sources-right", (self.curves, 3), (self.tabs, 2), vertical=True)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -103,6 +103,8 @@ class SourcesPage(Page):
         self.brain.set_model(study.model)
         self.pairs.set_frame(self._tests)
         self.notes.set_notes(study.findings, self.document.notes + study.notes)
+        if warnings := warnings_of(study.findings):
+            self.warn(alert(warnings))
         self._choose_row(0)
         self._choose_seed(next(iter(study.networks), study.regions.names[0]))
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -54,6 +56,14 @@ def test_a_click_on_the_brain_maps_that_seed(user, window, study):
     user.choose(page.panel.map, "Leakage: time shift")
     peaks = study.map_seed("thalamus").peaks.query("map == 'shift'")
     assert_allclose(page.peaks.shown()["value"], peaks["value"])
+
+
+def test_a_saved_study_shows_its_warnings(window, study):
+    findings = [zl.Finding("bridge", "warning", [], f"Fault {n}.") for n in (1, 2)]
+    window.open_object(replace(study, findings=findings))
+    window.wait()
+    assert window.messages.label.text() == "Fault 1. Notes has 1 more."
+    assert window.page.tabs.tabText(2) == "Notes (2 ⚠)"
 
 
 def test_curves_follow_the_chosen_pair(user, window, study):
