@@ -12,6 +12,7 @@ from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.viz._phase import plot_example_pair
 
+_STEADY_SURROGATES = 1999
 _MAPPED_PROBES = ("Oz", "Cz", "Fz", "C3", "T8")
 _DOMINANT_MEANING = (
     "A pair is in phase (red) or in antiphase (blue) if its phase stays within a "
@@ -88,6 +89,11 @@ def verdict(test: SurrogateTest) -> str:
     if pairs and not found:
         count += (
             " The two tests differ near their level; more surrogates may settle it."
+        )
+    elif pairs and test.settings["n_surrogates"] < _STEADY_SURROGATES:
+        count += (
+            f" That count varies with the seed; {_STEADY_SURROGATES:,} surrogates "
+            "steady it."
         )
     return f"{answer}{spill} {count}"
 
