@@ -49,6 +49,20 @@ class CohortRun:
         """Return one subject's result."""
         return read_zerolag(self.files[name])
 
+    def repeat_notes(self, tests: str) -> list[str]:
+        """Say so if some tests take one participant's recordings for several people."""
+        people = Counter(
+            one.labels.get("participant")
+            for one in self.subjects
+            if one.name in self.files
+        )
+        if repeated := [name for name, count in people.items() if name and count > 1]:
+            return [
+                f"Several recordings are of one participant ({list_names(repeated)}). "
+                f"The {tests} count each as a person; give one recording of each."
+            ]
+        return []
+
 
 def cohort_seed(rng: Rng, out_dir: PathLike) -> int:
     """Return the seed of a run; without ``rng``, that of the folder's last run.

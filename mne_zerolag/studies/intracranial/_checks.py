@@ -187,7 +187,7 @@ def _hemispheres(channels: pd.DataFrame) -> Iterator[Finding]:
             "hemisphere",
             "warning",
             wrong["name"].tolist(),
-            f"In {patients(wrong)}, {len(wrong)} channels lie on the other side of the "
+            f"{len(wrong)} channels of {patients(wrong)} lie on the other side of the "
             f"midline from their hemisphere label: {list_names(wrong['name'], 4)}. "
             "Homology follows the label and distance follows the coordinates, so their "
             "pairs can fall in the wrong range. Correct the labels or the sign of x.",

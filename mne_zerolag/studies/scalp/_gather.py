@@ -1,6 +1,5 @@
 """Joining the subjects' studies by channel name, one in memory at a time."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.connectivity._indices import zero_lag_index
-from mne_zerolag.sensors._channels import list_names, positions, rows_by_name
+from mne_zerolag.sensors._channels import positions, rows_by_name
 from mne_zerolag.sensors._pairs import make_pairs
 from mne_zerolag.studies.cohort._contrast import Contrast
 from mne_zerolag.studies.cohort._runner import CohortRun
@@ -68,7 +67,7 @@ def gather(
         mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error"
     )
     freqs, frequencies = _shared_frequencies(spans)
-    notes = _repeat_notes(run)
+    notes = run.repeat_notes("t-tests and intervals")
     group, comparison = _group_tests(run, contrast, example.settings, seed, notes)
     settings = example.settings | {
         "seed": seed,
@@ -115,18 +114,6 @@ def _shared_frequencies(spans: list[tuple]) -> tuple[np.ndarray, list[float]]:
             f"from {freqs[0]:g} to {freqs[-1]:g} Hz."
         )
     return freqs, shared
-
-
-def _repeat_notes(run: CohortRun) -> list[str]:
-    people = Counter(
-        one.labels.get("participant") for one in run.subjects if one.name in run.files
-    )
-    if repeated := [name for name, count in people.items() if name and count > 1]:
-        return [
-            f"Several recordings are of one participant ({list_names(repeated)}). The "
-            "t-tests and intervals count each recording as a person."
-        ]
-    return []
 
 
 def _group_tests(

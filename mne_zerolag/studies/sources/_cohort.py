@@ -1,12 +1,10 @@
 """The source study of many recordings."""
 
-from collections import Counter
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 from mne_zerolag.io._recordings import load_recording
-from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.studies.cohort._options import as_paths, with_defaults
 from mne_zerolag.studies.cohort._runner import cohort_seed, run_cohort
 from mne_zerolag.studies.cohort._subjects import (
@@ -81,14 +79,7 @@ def analyze_sources_cohort(
         overwrite=overwrite,
     )
     cohort = gather((run.read(name) for name in run.files), dict(run.failures), seed)
-    people = Counter(
-        s.labels.get("participant") for s in subjects if s.name in run.files
-    )
-    if repeated := [name for name, count in people.items() if name and count > 1]:
-        cohort.notes.append(
-            f"Several recordings are of one participant ({list_names(repeated)}). The "
-            "signed-rank tests count each as a person; give one recording of each."
-        )
+    cohort.notes += run.repeat_notes("signed-rank tests")
     return cohort
 
 
