@@ -25,8 +25,9 @@ lint: .venv/everything
 docs: .venv/everything screen
 	$(SCREEN) $(BIN)/sphinx-build -W --keep-going -q docs docs/_build/html
 
+# Speed, or with STUDY=calibration, checks, group or sources a statistical study.
 bench: .venv/everything screen
-	$(SCREEN) $(BIN)/python benchmarks/run.py $(ARGS)
+	$(SCREEN) $(BIN)/python benchmarks/$(if $(STUDY),study_$(STUDY),run).py $(ARGS)
 
 package: .venv/everything screen
 	$(SCREEN) bash .ci/check-package

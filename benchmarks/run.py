@@ -1,5 +1,6 @@
 """Run the speed benchmarks, all or those named, and print one Markdown table."""
 
+import subprocess
 import sys
 from importlib import import_module
 
@@ -37,15 +38,23 @@ def line(row: Row) -> str:
     return f"| {' | '.join([*cells, ratio, row.target])} |"
 
 
-def main() -> None:
-    """Print each benchmark's rows as they come."""
+def print_rows(name: str) -> None:
+    """Run one benchmark in this process."""
     mne.set_log_level("error")
+    for row in import_module(name).run():
+        print(line(row), flush=True)
+
+
+def main(arguments: list[str]) -> None:
+    """Give each benchmark a process, so that none counts the memory of another."""
+    if arguments[:1] == ["--rows"]:
+        print_rows(arguments[1])
+        return
     print("| Work | Time, memory | Peer | Its time, memory | Ratio | Target |")
-    print("|---|---|---|---|---|---|")
-    for name in sys.argv[1:] or BENCHMARKS:
-        for row in import_module(name).run():
-            print(line(row), flush=True)
+    print("|---|---|---|---|---|---|", flush=True)
+    for name in arguments or BENCHMARKS:
+        subprocess.run([sys.executable, __file__, "--rows", name], check=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -1,6 +1,7 @@
 """How often the source study is wrong, and how often it finds what was planted.
 
 python benchmarks/study_sources.py level       # no coupling: false rejections
+python benchmarks/study_sources.py group       # the same for cohorts
 python benchmarks/study_sources.py recovery    # a mirrored pair, anywhere
 python benchmarks/study_sources.py dipoles     # localisation of single dipoles
 python benchmarks/study_sources.py skew --files EEGBCI/*R02.edf
@@ -22,11 +23,13 @@ from mne_zerolag.head._source_space import space_from_template
 from mne_zerolag.sensors._channels import positions
 from mne_zerolag.simulation._caps import cap_info
 from mne_zerolag.simulation._conditions import simulate_condition
+from mne_zerolag.studies.sources._cohort_result import gather
 
 CAP = "biosemi64"
 CONDITIONS = ("even", "uneven", "wrong_head", "patches")
 DISTANT_MM = 60
 FOUND_MM = 25
+COHORT_SIZE = 12
 # The fewest surrogates that test at exactly 5%, to spend the time on recordings.
 QUICK = {"n_surrogates": 19, "n_leakage": 1}
 
@@ -39,17 +42,21 @@ def share(hits: pd.Series) -> str:
     return f"{hits.sum()} of {len(hits)} ({low:.0%}-{high:.0%})"
 
 
-def level(n_recordings: int, conditions: list[str]) -> pd.DataFrame:
-    """Count rejections at 5% on distant pairs of the built-in regions."""
-    model = zl.make_source_model(cap_info(CAP))
+def distant_pairs(model: zl.SourceModel) -> list[tuple[str, str]]:
+    """Return the pairs of built-in regions that lie far apart."""
     regions = zl.make_regions(model)
     places = dict(zip(regions.names, 1000 * regions.centres, strict=True))
-    pairs = [
+    return [
         (first, second)
         for first, second in combinations(places, 2)
         if np.linalg.norm(places[first] - places[second]) >= DISTANT_MM
     ]
-    rows = []
+
+
+def level(n_recordings: int, conditions: list[str]) -> pd.DataFrame:
+    """Count rejections at 5% on distant pairs."""
+    model = zl.make_source_model(cap_info(CAP))
+    pairs, rows = distant_pairs(model), []
     for number, condition in enumerate(conditions):
         for seed in range(1000 * number, 1000 * number + n_recordings):
             raw, _ = simulate_condition(condition, seed, CAP)
@@ -74,6 +81,30 @@ def _errors(study: zl.SourceStudy) -> dict[str, object]:
         "any pair": (table["p_corrected"] <= 0.05).any(),
         "any source": any(maps) if maps else None,
     }
+
+
+def group(n_cohorts: int) -> pd.Series:
+    """Count the cohorts with any rejection, when all subjects share a wrong head."""
+    model = zl.make_source_model(cap_info(CAP))
+    options = {"model": model, "pairs": distant_pairs(model), "seeds": [], **QUICK}
+    rows = []
+    for number in range(n_cohorts):
+        rng = np.random.default_rng([7, number])
+        head = zl.make_wrong_head(CAP, rng=rng)
+        raws = (
+            zl.simulate_recording(true_head=head, sfreq=125, power="uneven", rng=rng)[0]
+            for _ in range(COHORT_SIZE)
+        )
+        studies = (
+            zl.analyze_sources(raw, head_rng=number, rng=rng, **options) for raw in raws
+        )
+        cohort = gather(studies, {}, number)
+        tables = {"group_test": cohort.group_test()}
+        for method in ("fitted", "shift"):
+            table = cohort.wilcoxon_test(method=method)
+            tables[f"Wilcoxon, {method}"] = table[table["measure"] == "correlation"]
+        rows.append({k: (v["p_corrected"] <= 0.05).any() for k, v in tables.items()})
+    return pd.DataFrame(rows).apply(share)
 
 
 def recovery(n_recordings: int) -> pd.DataFrame:
@@ -178,14 +209,19 @@ def _lag_per_channel(raw: mne.io.BaseRaw) -> float:
 def main() -> None:
     """Run one part and print its table."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["level", "recovery", "dipoles", "skew"])
+    parser.add_argument(
+        "part", choices=["level", "group", "recovery", "dipoles", "skew"]
+    )
     parser.add_argument("--files", nargs="+", type=Path, help="for skew")
-    parser.add_argument("-n", "--n-recordings", type=int, help="of each condition")
+    parser.add_argument(
+        "-n", "--n-recordings", type=int, help="of each condition, or cohorts"
+    )
     parser.add_argument("--conditions", nargs="+", default=CONDITIONS)
     args = parser.parse_args()
     mne.set_log_level("warning")
     parts = {
         "level": lambda: level(args.n_recordings or 40, args.conditions),
+        "group": lambda: group(args.n_recordings or 40),
         "recovery": lambda: recovery(args.n_recordings or 20),
         "dipoles": dipoles,
         "skew": lambda: skew(args.files),
