@@ -3,6 +3,7 @@
 import numpy as np
 
 from mne_zerolag.utils._logging import warn
+from mne_zerolag.utils._threads import for_each
 
 # In radians. A sample with no spread gets a kernel this narrow.
 _NARROWEST = 1e-6
@@ -31,10 +32,13 @@ def zero_lag_index(phases: np.ndarray, axis: int = -1) -> np.ndarray:
     samples = phases.reshape(-1, phases.shape[-1])
     index = np.full(len(samples), np.nan)
     usable = np.flatnonzero((~np.isnan(samples)).sum(axis=1) >= 2)
-    step = max(1, 2**20 // (samples.shape[1] * min(samples.shape[1], _MOST_PLACES)))
-    for start in range(0, len(usable), step):
+    step = max(1, 2**19 // (samples.shape[1] * min(samples.shape[1], _MOST_PLACES)))
+
+    def fill(start: int) -> None:
         rows = usable[start : start + step]
         index[rows] = _index_of_rows(samples[rows])
+
+    for_each(fill, range(0, len(usable), step))
     return index.reshape(phases.shape[:-1])
 
 
@@ -48,7 +52,8 @@ def _index_of_rows(samples: np.ndarray) -> np.ndarray:
     places = np.column_stack([np.tile([0, np.pi], (len(samples), 1)), places])
     scaled = np.nan_to_num(samples / width, nan=1e9)
     gaps = (places / width)[..., np.newaxis] - scaled[:, np.newaxis]
-    density = np.exp(-np.minimum(gaps**2, 700)).sum(axis=-1)
+    exponents = np.negative(np.square(gaps, out=gaps), out=gaps)
+    density = np.exp(np.maximum(exponents, -700, out=gaps), out=gaps).sum(axis=-1)
     # The paper's sigmoid 2 / (1 + exp(-x)) - 1 is tanh(x / 2).
     side = np.tanh((np.log10(density[:, 0]) - np.log10(density[:, 1])) / 2)
     return side * density[:, :2].max(axis=1) / density.max(axis=1)

@@ -184,8 +184,15 @@ def describe_scalp(
         inst, fmin=fmin, fmax=fmax, picks=names, reference="average", **epoching
     )
     frequencies, notes = _within(frequencies, average.freqs)
-    first = {"first": (average.freqs[0], average.freqs[0])}
-    null = ShuffleNull(PreparedRecording(inst, names, bands=first, **epoching), head)
+    # Only this null's mixing is used, so it gets the cheapest spectrum there is.
+    recording = PreparedRecording(
+        inst,
+        names,
+        bands={"first": (average.freqs[0], average.freqs[0])},
+        duration=epoching["duration"],
+        mode="fourier" if average.nave > 1 else "multitaper",
+    )
+    null = ShuffleNull(recording, head)
     rng = np.random.default_rng([seed, 3])
     measures = paper_measures(
         average, null, reference, laplacian, frequencies, n_shuffles, rng

@@ -75,7 +75,7 @@ def paper_measures(
     def classes(mixing: np.ndarray) -> np.ndarray:
         """Classify by the sign of the real part, which is all that "dominant" asks."""
         operator = own @ mixing
-        values = ((operator[first] @ real) * operator[second]).sum(axis=-1)
+        values = np.einsum("fpc,pc->fp", operator[first] @ real, operator[second])
         return classify_dominant(np.angle(values), axis=0)
 
     def phases(operator: np.ndarray) -> np.ndarray:
@@ -102,10 +102,10 @@ def paper_measures(
 
 def phase_shares(measures: dict[str, Any]) -> pd.DataFrame:
     """Return the share of IH and AP pairs in each class, for each kind of signal."""
-    rows = []
+    rows, directions = [], measures["pairs"]["direction"].to_numpy()
     for row, classes in enumerate(measures["classes"]):
         for direction in DIRECTIONS:
-            own = classes[(measures["pairs"]["direction"] == direction).to_numpy()]
+            own = classes[directions == direction]
             shares = np.bincount(own, minlength=3) / (len(own) or np.nan)
             draw = max(row - 2, 0)
             rows.append([SIGNALS[min(row, 2)], draw, direction, len(own), *shares])
