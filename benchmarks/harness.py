@@ -17,6 +17,7 @@ import mne_zerolag as zl
 
 SFREQ, FMIN, FMAX = 256.0, 5.0, 100.0
 CAPS = {19: "10-20", 64: "biosemi64", 256: "biosemi256"}
+_LARGEST_KEPT_BLOCK = 33_000_000
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ def measure(
     work: Callable[[], object], repeats: int = 3, memory: bool = True
 ) -> Measurement:
     """Time some work; memory is traced in a run of its own, which also warms up."""
+    # Once glibc has freed a block this large it keeps its pages. Until then page faults
+    # slow mne-connectivity by half, which would flatter our ratios.
+    np.empty(_LARGEST_KEPT_BLOCK, dtype=np.uint8)
     peak = None
     if memory:
         tracemalloc.start()
