@@ -95,7 +95,7 @@ def decode(
         return decode(item, load, build)
 
     if isinstance(node, list):
-        return [inner(item) if isinstance(item, list | dict) else item for item in node]
+        return [inner(item) for item in node]
     if not isinstance(node, dict):
         return node
     ((tag, body),) = node.items()

@@ -91,12 +91,9 @@ def pair_rows(pairs: Pairs, ch_names: Sequence[str]) -> tuple[np.ndarray, np.nda
     if isinstance(pairs, pd.DataFrame):
         if not {"ch1", "ch2"} <= set(pairs.columns):
             raise ValueError("A table of pairs needs the columns ch1 and ch2.")
-        first, second = (
-            rows_by_name(pairs[end].tolist(), ch_names, "this result")
-            for end in ("ch1", "ch2")
-        )
-        return first, second
-    listed = list(pairs)
+        listed = list(zip(pairs["ch1"].tolist(), pairs["ch2"].tolist(), strict=True))
+    else:
+        listed = list(pairs)
     if any(isinstance(pair, str) or len(pair) != 2 for pair in listed):
         raise TypeError(
             "pairs must be a table from make_pairs or a list of two names each, as "

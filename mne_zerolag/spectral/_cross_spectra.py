@@ -78,14 +78,8 @@ def add_products(total: np.ndarray, coefficients: np.ndarray) -> None:
 
 
 def sum_of_products(values: np.ndarray) -> np.ndarray:
-    """Return ``values @ values.conj().T``, exactly Hermitian, in half the work."""
-    values = np.ascontiguousarray(values)
-    parts = values.view(float)
-    skew = np.ascontiguousarray(values.imag) @ np.ascontiguousarray(values.real).T
-    product = np.empty(skew.shape, dtype=complex)
-    product.real = parts @ parts.T
-    product.imag = skew - skew.T
-    return product
+    """Return ``values @ values.conj().T``, exactly Hermitian."""
+    return unfold(folded_products(values.real.copy().T, values.imag.copy().T))
 
 
 def mix(matrix: np.ndarray, csd: np.ndarray) -> np.ndarray:
