@@ -44,5 +44,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/everything: setup.cfg | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[gui,clean,cluster,test,dev]"
+	$(BIN)/pip install --quiet --editable ".[gui,clean,cluster,formats,test,dev]"
 	@touch $@ .venv/library

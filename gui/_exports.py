@@ -6,7 +6,7 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QWidget
 
-from mne_zerolag.io._atomic import atomic_write
+from mne_zerolag.io._result_file import atomic_write
 from mne_zerolag.io._tables import write_table
 
 from ._dialogs import ask_to_write

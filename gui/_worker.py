@@ -9,8 +9,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Qt, Signal
 
-from mne_zerolag.utils._logging import warning_listener
-from mne_zerolag.utils._progress import Cancelled, progress_listener
+from mne_zerolag.utils._logging import Cancelled, progress_listener, warning_listener
 
 _SECONDS_BETWEEN_REPORTS = 0.05
 

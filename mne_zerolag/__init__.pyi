@@ -13,6 +13,9 @@ from .head._source_model import make_source_model as make_source_model
 from .head._source_regions import Regions as Regions
 from .head._source_regions import make_regions as make_regions
 from .io._recordings import read_recording as read_recording
+from .preparation._check import check_recording as check_recording
+from .preparation._cleaning import clean_recording as clean_recording
+from .preparation._log import CleaningLog as CleaningLog
 from .report._write import make_report as make_report
 from .report._write import write_report as write_report
 from .sensors._findings import Finding as Finding
@@ -25,9 +28,6 @@ from .simulation._truth import GroundTruth as GroundTruth
 from .simulation._wrong_head import make_wrong_head as make_wrong_head
 from .studies._calibration import calibrate as calibrate
 from .studies._calibration_result import Calibration as Calibration
-from .studies._checks import check_recording as check_recording
-from .studies._cleaning import clean_recording as clean_recording
-from .studies._cleaning_log import CleaningLog as CleaningLog
 from .studies._read import read_zerolag as read_zerolag
 from .studies.intracranial._analyze import analyze_ieeg as analyze_ieeg
 from .studies.intracranial._read import read_ieeg as read_ieeg

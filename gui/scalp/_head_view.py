@@ -7,8 +7,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_rgba
 
 from mne_zerolag.connectivity._phase import LAGGED
-from mne_zerolag.sensors._channels import positions
-from mne_zerolag.sensors._sphere import fit_sphere
+from mne_zerolag.sensors._channels import fit_sphere, positions
 
 from .._arcs import arcs_between, arcs_over
 from .._notes import WARNING_COLOUR

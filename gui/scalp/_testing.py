@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from mne_zerolag.preparation._check import check_recording
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.studies._checks import check_recording
 from mne_zerolag.studies.scalp._analyze import describe_scalp
 from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.surrogates._null_ranges import NullRanges, null_ranges

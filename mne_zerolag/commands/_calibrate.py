@@ -65,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Calibrate, write the results and print the tables."""
-    from mne_zerolag.io._atomic import check_writable
+    from mne_zerolag.io._result_file import check_writable
     from mne_zerolag.report._write import write_report
     from mne_zerolag.studies._calibration import calibrate
 

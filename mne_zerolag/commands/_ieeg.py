@@ -80,7 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Analyse, and write the report."""
-    from mne_zerolag.io._atomic import check_writable
+    from mne_zerolag.io._result_file import check_writable
     from mne_zerolag.report._write import write_report
     from mne_zerolag.studies.intracranial._analyze import analyze_ieeg
     from mne_zerolag.studies.intracranial._read import read_ieeg

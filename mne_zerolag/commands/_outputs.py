@@ -5,7 +5,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from mne_zerolag.io._atomic import check_writable
+from mne_zerolag.io._result_file import check_writable
 from mne_zerolag.report._write import write_report
 
 _COHORT_TABLES = ("group.csv", "comparison.csv", "wilcoxon.csv")

@@ -9,7 +9,7 @@ from mne_zerolag.connectivity._epochs import EpochsZeroLag
 from mne_zerolag.connectivity._phase import PARTS, circular_mean, wrap
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._pairs import Pairs, pair_rows, pair_table
-from mne_zerolag.utils._checks import check_fraction, check_option
+from mne_zerolag.utils._arguments import check_fraction, check_option
 from mne_zerolag.utils._html import html_table
 from mne_zerolag.utils._limits import require_memory
 

@@ -30,10 +30,9 @@ from mne_zerolag.spectral._bands import (
 from mne_zerolag.spectral._cross_spectra import cross_spectra
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.spectral._tapers import Tapering
-from mne_zerolag.utils._checks import check_number
+from mne_zerolag.utils._arguments import check_number
 from mne_zerolag.utils._limits import require_memory
-from mne_zerolag.utils._logging import Verbose, logger, verbose
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import Verbose, logger, track, verbose
 
 
 @overload

@@ -17,7 +17,7 @@ from mne_zerolag.spectral._bands import warn_if_filtered
 from mne_zerolag.spectral._offsets import EDGES, Shifts, sum_lag_signs
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.spectral._tapers import Tapering
-from mne_zerolag.utils._checks import check_number, check_option
+from mne_zerolag.utils._arguments import check_number, check_option
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import Verbose, logger, verbose
 

@@ -20,7 +20,7 @@ from mne_zerolag.sensors._references import Reference, reference_to_state
 from mne_zerolag.spectral._bands import band_masks
 from mne_zerolag.spectral._cross_spectra import add_products
 from mne_zerolag.spectral._tapers import check_enough_estimates
-from mne_zerolag.utils._checks import Rng, check_count, resolve_seed
+from mne_zerolag.utils._arguments import Rng, check_count, resolve_seed
 from mne_zerolag.utils._limits import require_memory
 
 if TYPE_CHECKING:

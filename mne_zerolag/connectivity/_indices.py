@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mne_zerolag.utils._limits import for_each
 from mne_zerolag.utils._logging import warn
-from mne_zerolag.utils._threads import for_each
 
 # In radians. A sample with no spread gets a kernel this narrow.
 _NARROWEST = 1e-6

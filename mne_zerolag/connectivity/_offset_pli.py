@@ -15,7 +15,7 @@ from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import Picks
 from mne_zerolag.sensors._pairs import Pairs, pair_rows, pair_table
 from mne_zerolag.spectral._bands import Bands, band_masks
-from mne_zerolag.utils._checks import check_fraction
+from mne_zerolag.utils._arguments import check_fraction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

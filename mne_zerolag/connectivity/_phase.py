@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mne_zerolag.utils._checks import check_number
+from mne_zerolag.utils._arguments import check_number
 
 IN_PHASE = "in-phase"
 ANTIPHASE = "antiphase"

@@ -9,8 +9,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from mne_zerolag.head._template import template_scalp, to_head
-from mne_zerolag.sensors._channels import list_names
-from mne_zerolag.sensors._sphere import fit_sphere
+from mne_zerolag.sensors._channels import fit_sphere, list_names
 from mne_zerolag.utils._logging import warn
 
 _FEWEST_TO_FIT = 5

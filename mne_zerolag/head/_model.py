@@ -19,7 +19,7 @@ from mne_zerolag.head._template import (
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import pick_info, rows_by_name
 from mne_zerolag.sensors._references import Reference, channel_operator
-from mne_zerolag.utils._checks import check_positive
+from mne_zerolag.utils._arguments import check_positive
 from mne_zerolag.utils._html import html_table
 from mne_zerolag.utils._logging import Verbose, verbose
 

@@ -19,8 +19,7 @@ from mne_zerolag.head._template import (
     template_layers,
     to_head,
 )
-from mne_zerolag.utils._logging import logger
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import logger, track
 
 _SOURCES_PER_CHUNK = 256
 

@@ -29,7 +29,7 @@ from mne_zerolag.head._template import template_trans
 from mne_zerolag.head._volume import STEP
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._references import channel_operator
-from mne_zerolag.utils._checks import check_option, check_positive
+from mne_zerolag.utils._arguments import check_option, check_positive
 from mne_zerolag.utils._html import html_table
 from mne_zerolag.utils._logging import Verbose, verbose
 

@@ -18,7 +18,7 @@ from mne_zerolag.head._cache import fingerprint
 from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import list_names, rows_by_name
-from mne_zerolag.utils._checks import check_positive
+from mne_zerolag.utils._arguments import check_positive
 from mne_zerolag.utils._html import html_table
 from mne_zerolag.utils._logging import warn
 

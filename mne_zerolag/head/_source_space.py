@@ -19,7 +19,7 @@ from mne_zerolag.head._template import (
     to_head,
 )
 from mne_zerolag.head._volume import grey_matter_points
-from mne_zerolag.sensors._sphere import fit_sphere
+from mne_zerolag.sensors._channels import fit_sphere
 
 N_TEMPLATE_VERTICES = 10242
 

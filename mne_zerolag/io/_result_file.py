@@ -1,9 +1,13 @@
-"""The one HDF5 format in which every result is saved."""
+"""Writing a file whole or not at all, and the HDF5 format of every result."""
 
 import dataclasses
 import io
 import json
+import os
 import platform
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -13,9 +17,46 @@ import h5py
 import numpy as np
 
 from mne_zerolag import __version__
-from mne_zerolag.io._atomic import atomic_write
 from mne_zerolag.io._encoding import Encoder, decode
 from mne_zerolag.utils._logging import Verbose, logger, verbose
+
+
+def check_writable(path: str | Path, overwrite: bool) -> Path:
+    """Return the path, unless writing there would replace something unasked."""
+    path = Path(path).expanduser()
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not overwrite:
+        raise FileExistsError(
+            f"{path} exists. Choose another name, or replace it with overwrite=True "
+            "(--overwrite on the command line)."
+        )
+    return path
+
+
+@contextmanager
+def atomic_write(path: str | Path, overwrite: bool) -> Iterator[Path]:
+    """Yield a temporary path, which takes the place of ``path`` once it is complete."""
+    path = check_writable(path, overwrite).resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # The suffix stays, since writers choose their format by it.
+    temporary = path.with_name(f".partial-{uuid.uuid4().hex[:12]}{path.suffix}")
+    try:
+        try:
+            yield temporary
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno else str(error)
+            raise OSError(
+                f"Could not write {path}: {cause}. Any earlier file is unchanged. Free "
+                "some space, or choose another folder."
+            ) from error
+        check_writable(path, overwrite)  # it may have appeared meanwhile
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
 
 FORMAT_NAME = "mne-zerolag"
 FORMAT_VERSION = 1
@@ -69,6 +110,26 @@ class StoredResult:
 
     def __init_subclass__(cls) -> None:
         _CLASSES[cls.__name__] = cls
+
+    def describe(self) -> list[str]:
+        """Return the result in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            The most important first.
+        """
+        return [repr(self)]
+
+    def summary(self) -> list[str]:
+        """Return the result in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            The most important first.
+        """
+        return self.describe()
 
     @verbose
     def save(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mne_zerolag.io._atomic import atomic_write
+from mne_zerolag.io._result_file import atomic_write
 from mne_zerolag.io._text import Row, read_rows
 
 _MISSING = {"", "n/a", "na", "nan", "null", "#n/a", "-", "—", "–"}

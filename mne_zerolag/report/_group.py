@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.report._page import Page
-from mne_zerolag.studies._cleaning_log import CleaningLog
 from mne_zerolag.surrogates._group_result import GroupTest
 from mne_zerolag.viz._group import plot_epoch_counts
 

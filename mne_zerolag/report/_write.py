@@ -6,7 +6,7 @@ from typing import Any
 
 import mne
 
-from mne_zerolag.io._atomic import atomic_write, check_writable
+from mne_zerolag.io._result_file import atomic_write, check_writable
 from mne_zerolag.io._tables import write_table
 from mne_zerolag.utils._logging import Verbose, logger, verbose
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mne_zerolag.io._result_file import StoredResult
-from mne_zerolag.utils._checks import check_option
+from mne_zerolag.utils._arguments import check_option
 
 
 @dataclass(repr=False)

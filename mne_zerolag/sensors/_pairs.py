@@ -9,14 +9,14 @@ import pandas as pd
 
 from mne_zerolag.sensors._channels import (
     Picks,
+    fit_sphere,
     known_positions,
     pick_info,
     pick_names,
     positions,
     rows_by_name,
 )
-from mne_zerolag.sensors._sphere import fit_sphere
-from mne_zerolag.utils._checks import check_number, check_option
+from mne_zerolag.utils._arguments import check_number, check_option
 
 Pairs: TypeAlias = pd.DataFrame | Sequence[tuple[str, str]]
 

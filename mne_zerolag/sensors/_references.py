@@ -7,9 +7,8 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from mne_zerolag.sensors._channels import ELECTRODE_TYPES, positions
-from mne_zerolag.sensors._sphere import fit_sphere
-from mne_zerolag.utils._checks import check_number, check_positive
+from mne_zerolag.sensors._channels import ELECTRODE_TYPES, fit_sphere, positions
+from mne_zerolag.utils._arguments import check_number, check_positive
 
 # MNE treats projection vectors as dependent below this share of the largest.
 _DEPENDENT_VECTORS = 1e-2

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from mne_zerolag.head._model import HeadModel
-from mne_zerolag.utils._checks import check_option
+from mne_zerolag.utils._arguments import check_option
 
 ALPHA_BAND: tuple[float, float] = (8.0, 13.0)
 

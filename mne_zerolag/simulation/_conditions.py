@@ -15,7 +15,7 @@ from mne_zerolag.simulation._coupling import Coupling
 from mne_zerolag.simulation._recording import simulate_recording
 from mne_zerolag.simulation._truth import GroundTruth
 from mne_zerolag.simulation._wrong_head import make_wrong_head
-from mne_zerolag.utils._checks import check_option
+from mne_zerolag.utils._arguments import check_option
 
 CAPS = {19: "10-20", 32: "biosemi32", 64: "biosemi64", 128: "biosemi128"}
 

@@ -9,8 +9,12 @@ from scipy.ndimage import uniform_filter1d
 
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.simulation._background import ALPHA_BAND, spectrum_parts
-from mne_zerolag.simulation._checks import check_between
-from mne_zerolag.utils._checks import check_fraction, check_number, check_positive
+from mne_zerolag.utils._arguments import (
+    check_between,
+    check_fraction,
+    check_number,
+    check_positive,
+)
 
 # In metres.
 MIN_SEPARATION = 0.03

@@ -8,7 +8,7 @@ from mne_zerolag.simulation._coupling import Coupling
 from mne_zerolag.simulation._recording import simulate_recording
 from mne_zerolag.simulation._truth import GroundTruth
 from mne_zerolag.simulation._wrong_head import make_wrong_head
-from mne_zerolag.utils._checks import Rng, resolve_seed
+from mne_zerolag.utils._arguments import Rng, resolve_seed
 
 # On the crowns of the precentral gyri, where both normals point at the scalp.
 DEMO_COUPLINGS = (

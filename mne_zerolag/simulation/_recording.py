@@ -14,7 +14,6 @@ from mne_zerolag.simulation._background import (
     spread_into_patches,
 )
 from mne_zerolag.simulation._caps import DEFAULT_CAP, cap_info
-from mne_zerolag.simulation._checks import check_between
 from mne_zerolag.simulation._coupling import (
     Coupling,
     coupled_signals,
@@ -22,7 +21,12 @@ from mne_zerolag.simulation._coupling import (
     locate,
 )
 from mne_zerolag.simulation._truth import GroundTruth, coupling_table, episode_table
-from mne_zerolag.utils._checks import Rng, check_positive, resolve_seed
+from mne_zerolag.utils._arguments import (
+    Rng,
+    check_between,
+    check_positive,
+    resolve_seed,
+)
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import Verbose, verbose
 

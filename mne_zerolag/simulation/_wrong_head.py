@@ -14,9 +14,13 @@ from mne_zerolag.head._model import HeadModel
 from mne_zerolag.head._potentials import read_off, template_potentials
 from mne_zerolag.head._template import template_scalp
 from mne_zerolag.simulation._caps import DEFAULT_CAP, cap_info
-from mne_zerolag.simulation._checks import check_between
 from mne_zerolag.simulation._other_skull import load_other_skull
-from mne_zerolag.utils._checks import Rng, check_positive, resolve_seed
+from mne_zerolag.utils._arguments import (
+    Rng,
+    check_between,
+    check_positive,
+    resolve_seed,
+)
 from mne_zerolag.utils._logging import Verbose, verbose
 
 

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from mne_zerolag.spectral._tapers import in_range
-from mne_zerolag.utils._checks import check_number
+from mne_zerolag.utils._arguments import check_number
 from mne_zerolag.utils._logging import logger, warn
 
 Bands = Mapping[str, Sequence[float]]

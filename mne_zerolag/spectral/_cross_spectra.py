@@ -7,9 +7,8 @@ import numpy as np
 
 from mne_zerolag.spectral._segments import Segments
 from mne_zerolag.spectral._tapers import Tapering, check_enough_estimates
-from mne_zerolag.utils._limits import require_memory
-from mne_zerolag.utils._progress import track
-from mne_zerolag.utils._threads import for_each
+from mne_zerolag.utils._limits import for_each, require_memory
+from mne_zerolag.utils._logging import track
 
 _VALUES_AT_ONCE = 2**17
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from mne_zerolag.spectral._segments import Segments, good_spans
 from mne_zerolag.spectral._tapers import Tapering
-from mne_zerolag.utils._progress import track
-from mne_zerolag.utils._threads import for_each
+from mne_zerolag.utils._limits import for_each
+from mne_zerolag.utils._logging import track
 
 EDGES = ("drop", "slide")
 _CHUNK_BYTES = 40e6

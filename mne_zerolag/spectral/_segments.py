@@ -13,7 +13,7 @@ from mne_zerolag.sensors._channels import (
     pick_names,
     rows_by_name,
 )
-from mne_zerolag.utils._checks import check_number, check_positive
+from mne_zerolag.utils._arguments import check_number, check_positive
 from mne_zerolag.utils._limits import check_n_channels
 
 Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs

@@ -4,8 +4,8 @@ import mne
 import numpy as np
 import scipy.fft
 
-from mne_zerolag.utils._checks import check_number, check_option, check_positive
-from mne_zerolag.utils._threads import for_each
+from mne_zerolag.utils._arguments import check_number, check_option, check_positive
+from mne_zerolag.utils._limits import for_each
 
 MODES = ("multitaper", "fourier")
 _DEFAULT_HALF_BANDWIDTH = 4.0

@@ -26,7 +26,7 @@ from mne_zerolag.studies._calibration_result import Calibration
 from mne_zerolag.studies._calibration_scores import score
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._test import surrogate_test
-from mne_zerolag.utils._checks import (
+from mne_zerolag.utils._arguments import (
     Rng,
     check_count,
     check_fraction,
@@ -35,8 +35,13 @@ from mne_zerolag.utils._checks import (
     resolve_seed,
 )
 from mne_zerolag.utils._limits import check_n_surrogates
-from mne_zerolag.utils._logging import Verbose, logger, verbose
-from mne_zerolag.utils._progress import progress_listener, track
+from mne_zerolag.utils._logging import (
+    Verbose,
+    logger,
+    progress_listener,
+    track,
+    verbose,
+)
 
 DEFAULT_CONDITIONS = ("uneven", "patches", "wrong_head", "coupled")
 

@@ -8,17 +8,17 @@ import numpy as np
 from mne_zerolag.connectivity._phase import PARTS
 from mne_zerolag.sensors._channels import pick_info, rows_by_name
 from mne_zerolag.spectral._cross_spectra import to_coherency
-from mne_zerolag.surrogates._null import Draws, Null
-from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
-from mne_zerolag.surrogates._statistics import (
+from mne_zerolag.stats._p_values import (
     band_p_values,
     corrected_p,
     fisher,
     pointwise_p,
     standardise,
 )
-from mne_zerolag.utils._progress import track
+from mne_zerolag.surrogates._null import Draws, Null
+from mne_zerolag.surrogates._result import SurrogateTest
+from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
+from mne_zerolag.utils._logging import track
 
 
 class _TestedPairs:

@@ -8,10 +8,10 @@ import scipy.fft
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.spectral._cross_spectra import cross_spectra, mix
 from mne_zerolag.spectral._tapers import Tapering
+from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.surrogates._dictionary import make_dictionary
 from mne_zerolag.surrogates._independent import IndependentSources, leading_modes
 from mne_zerolag.surrogates._null import Draws, Null
-from mne_zerolag.surrogates._recording import PreparedRecording
 from mne_zerolag.surrogates._sampling import (
     draw_cross_spectrum,
     factor,
@@ -48,7 +48,7 @@ class FittedNull(Null):
 
     def __init__(
         self,
-        recording: PreparedRecording,
+        recording: BandSpectra,
         head: HeadModel | None,
         head_error: str | float = "auto",
     ) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mne_zerolag.stats._p_values import CORRECTIONS, corrected_p, pointwise_p
 from mne_zerolag.surrogates._group_excess import (
     FEWEST_SUBJECTS,
     Layout,
@@ -16,10 +17,8 @@ from mne_zerolag.surrogates._group_excess import (
 )
 from mne_zerolag.surrogates._group_result import GroupTest
 from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.surrogates._statistics import CORRECTIONS, corrected_p, pointwise_p
-from mne_zerolag.utils._checks import check_fraction, check_option
-from mne_zerolag.utils._logging import Verbose, verbose, warn
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._arguments import check_fraction, check_option
+from mne_zerolag.utils._logging import Verbose, track, verbose, warn
 
 
 @verbose

@@ -6,6 +6,12 @@ from itertools import chain
 import numpy as np
 
 from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.stats._p_values import (
+    CORRECTIONS,
+    adjusted_p,
+    corrected_p,
+    pointwise_p,
+)
 from mne_zerolag.surrogates._group import make_result, pairs_to_test, require_subjects
 from mne_zerolag.surrogates._group_excess import (
     Layout,
@@ -18,13 +24,7 @@ from mne_zerolag.surrogates._group_excess import (
 from mne_zerolag.surrogates._group_result import GroupTest
 from mne_zerolag.surrogates._permutations import exchange_labels, flip_signs
 from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.surrogates._statistics import (
-    CORRECTIONS,
-    adjusted_p,
-    corrected_p,
-    pointwise_p,
-)
-from mne_zerolag.utils._checks import (
+from mne_zerolag.utils._arguments import (
     Rng,
     check_count,
     check_fraction,
@@ -32,8 +32,7 @@ from mne_zerolag.utils._checks import (
     resolve_seed,
 )
 from mne_zerolag.utils._limits import require_memory
-from mne_zerolag.utils._logging import Verbose, verbose, warn
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import Verbose, track, verbose, warn
 
 
 @verbose

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from mne_zerolag.head._model import HeadModel
-from mne_zerolag.surrogates._recording import PreparedRecording
+from mne_zerolag.surrogates._band_spectra import BandSpectra
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Null(ABC):
 
     def __init__(
         self,
-        recording: PreparedRecording,
+        recording: BandSpectra,
         head: HeadModel | None,
         head_error: str | float = "auto",
     ) -> None:

@@ -7,9 +7,9 @@ from math import comb
 
 import numpy as np
 
+from mne_zerolag.stats._p_values import p_against
 from mne_zerolag.surrogates._group_excess import FEWEST_SUBJECTS, mean_and_error
-from mne_zerolag.surrogates._statistics import p_against
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import track
 
 _BATCH_VALUES = 2**20
 # Arrangements that tie with the observed one must not lose by rounding.

@@ -3,15 +3,16 @@
 from typing import Any
 
 from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.preparation._check import modelled_names
 from mne_zerolag.sensors._channels import Picks, log_left_out, pick_info
 from mne_zerolag.spectral._segments import Recording, check_recording_type
+from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.surrogates._fitted import FittedNull
 from mne_zerolag.surrogates._ica import IcaNull
 from mne_zerolag.surrogates._null import Null
-from mne_zerolag.surrogates._recording import PreparedRecording, modelled_names
 from mne_zerolag.surrogates._shift import ShiftNull
 from mne_zerolag.surrogates._shuffle import ShuffleNull
-from mne_zerolag.utils._checks import check_option
+from mne_zerolag.utils._arguments import check_option
 
 NULLS: dict[str, type[Null]] = {
     "fitted": FittedNull,
@@ -32,7 +33,7 @@ def fit_null(
 ) -> Null:
     """Fit a null to all good channels of the picked type.
 
-    ``options`` are those of ``PreparedRecording``. Without a head, a null that needs
+    ``options`` are those of ``BandSpectra``. Without a head, a null that needs
     one gets the template.
     """
     check_recording_type(inst)
@@ -45,14 +46,14 @@ def fit_null(
     null = NULLS[method]
     names = modelled_names(inst.info, picks, head if null.needs_head else None)
     log_left_out(inst.info, picks)
-    recording = PreparedRecording(inst, names, n_blocks=null.n_blocks, **options)
+    recording = BandSpectra(inst, names, n_blocks=null.n_blocks, **options)
     if null.needs_head:
         _check_potentials(recording, method)
         head = head or make_head_model(pick_info(inst.info, names))
     return null(recording, head, head_error)
 
 
-def _check_potentials(recording: PreparedRecording, method: str) -> None:
+def _check_potentials(recording: BandSpectra, method: str) -> None:
     """Refuse data whose reference cannot be given to the leadfield too."""
     if recording.channel_type == "csd":
         raise ValueError(

@@ -7,7 +7,7 @@ import numpy as np
 from mne_zerolag.head._eloreta import eloreta_kernel
 from mne_zerolag.spectral._cross_spectra import fold, mix_folded
 from mne_zerolag.surrogates._null import Draws, Null
-from mne_zerolag.utils._threads import allowed_threads, for_each
+from mne_zerolag.utils._limits import allowed_threads, for_each
 
 
 class ShuffleNull(Null):

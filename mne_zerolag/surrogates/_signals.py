@@ -10,7 +10,7 @@ from mne_zerolag.spectral._bands import highest_frequency
 from mne_zerolag.spectral._segments import check_recording_type
 from mne_zerolag.surrogates._registry import NULLS, fit_null
 from mne_zerolag.surrogates._shuffle import ShuffleNull
-from mne_zerolag.utils._checks import Rng, check_option, resolve_seed
+from mne_zerolag.utils._arguments import Rng, check_option, resolve_seed
 from mne_zerolag.utils._logging import Verbose, verbose
 
 _Recording = TypeVar("_Recording", mne.io.BaseRaw, mne.BaseEpochs)

@@ -5,10 +5,10 @@ import pandas as pd
 
 from mne_zerolag.head._mesh import unit
 from mne_zerolag.sensors._channels import rows_by_name
+from mne_zerolag.stats._p_values import p_against
 from mne_zerolag.surrogates._dictionary import spread_out
 from mne_zerolag.surrogates._independent import leading_modes
 from mne_zerolag.surrogates._null import Draws, Null
-from mne_zerolag.surrogates._statistics import p_against
 
 _N_FILTERS = 600
 _N_MODES = 32

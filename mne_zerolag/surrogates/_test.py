@@ -8,13 +8,13 @@ from mne_zerolag.sensors._channels import Picks, pick_names
 from mne_zerolag.sensors._references import Reference, reference_to_state
 from mne_zerolag.spectral._bands import Bands
 from mne_zerolag.spectral._segments import Recording
+from mne_zerolag.stats._p_values import (
+    CORRECTIONS,
+)
 from mne_zerolag.surrogates._comparison import run_test
 from mne_zerolag.surrogates._registry import fit_null
 from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.surrogates._statistics import (
-    CORRECTIONS,
-)
-from mne_zerolag.utils._checks import Rng, check_fraction, check_option, resolve_seed
+from mne_zerolag.utils._arguments import Rng, check_fraction, check_option, resolve_seed
 from mne_zerolag.utils._limits import check_n_surrogates, require_memory
 from mne_zerolag.utils._logging import Verbose, logger, verbose, warn
 

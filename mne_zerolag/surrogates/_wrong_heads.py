@@ -8,10 +8,10 @@ from scipy.special import ndtri
 
 from mne_zerolag.head._mesh import unit
 from mne_zerolag.head._model import HeadModel
-from mne_zerolag.sensors._sphere import fit_sphere
+from mne_zerolag.sensors._channels import fit_sphere
 from mne_zerolag.surrogates._dictionary import Dictionary
 from mne_zerolag.surrogates._independent import leading_modes
-from mne_zerolag.utils._checks import check_number, check_option
+from mne_zerolag.utils._arguments import check_number, check_option
 
 #: Named allowances, as multiples of the standard deviations below.
 HEAD_ERRORS = {"template": 1.0, "individual": 0.5}

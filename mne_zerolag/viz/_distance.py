@@ -13,7 +13,7 @@ from mne_zerolag.connectivity._phase import (
     IN_PHASE,
 )
 from mne_zerolag.sensors._pairs import pair_rows
-from mne_zerolag.utils._checks import check_option
+from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.viz._style import GREY, finish, new_figure
 from mne_zerolag.viz._topomaps import Cap, colour_scale, drawn_with, label_row
 

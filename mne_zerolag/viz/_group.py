@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from mne_zerolag.utils._checks import check_fraction
+from mne_zerolag.utils._arguments import check_fraction
 from mne_zerolag.viz._style import ANTIPHASE, GREY, IN_PHASE, finish, new_figure, plain
 from mne_zerolag.viz._topomaps import Cap
 

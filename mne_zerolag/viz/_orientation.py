@@ -15,7 +15,7 @@ from mne_zerolag.connectivity._phase import (
     LAGGED,
 )
 from mne_zerolag.sensors._pairs import make_pairs, pair_rows
-from mne_zerolag.utils._checks import check_option
+from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.viz._phase import class_legend
 from mne_zerolag.viz._style import LABEL_COLOURS, finish, new_figure, plain
 from mne_zerolag.viz._topomaps import (

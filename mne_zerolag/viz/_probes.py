@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from mne_zerolag.connectivity._phase import PARTS
 from mne_zerolag.sensors._channels import rows_by_name
-from mne_zerolag.utils._checks import check_fraction, check_option
+from mne_zerolag.utils._arguments import check_fraction, check_option
 from mne_zerolag.viz._style import ANTIPHASE, GREY, IN_PHASE, finish, new_figure, plain
 from mne_zerolag.viz._topomaps import Cap, colour_scale, label_row, phase_scale
 

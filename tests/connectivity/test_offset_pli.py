@@ -123,7 +123,7 @@ def test_a_copy_has_no_pli_and_full_offset_pli():
 def test_threads_do_not_alter_the_result(monkeypatch):
     raw = make_raw()
     expected = zl.compute_offset_pli(raw).get_data()
-    monkeypatch.setattr("mne_zerolag.utils._threads.allowed_threads", lambda: 3)
+    monkeypatch.setattr("mne_zerolag.utils._limits.allowed_threads", lambda: 3)
     assert_array_equal(zl.compute_offset_pli(raw).get_data(), expected)
 
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_zerolag as zl
 from mne_zerolag.simulation._conditions import simulate_condition
+from mne_zerolag.stats._p_values import corrected_p, pointwise_p
 from mne_zerolag.surrogates._registry import NULLS, fit_null
-from mne_zerolag.surrogates._statistics import corrected_p, pointwise_p
 
 ALPHA = {"alpha": (8, 13)}
 QUICK = {"bands": ALPHA, "n_surrogates": 19, "rng": 0}

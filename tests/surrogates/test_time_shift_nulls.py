@@ -4,7 +4,7 @@ import pytest
 
 import mne_zerolag as zl
 from mne_zerolag.spectral._cross_spectra import to_coherency
-from mne_zerolag.surrogates._recording import PreparedRecording
+from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.surrogates._registry import fit_null
 from mne_zerolag.surrogates._time_shifts import Shifts
 
@@ -41,7 +41,7 @@ def test_equals_the_time_domain_route(raw, method, mode):
         atol=1e-10 * signals.std(),
     )
     slow = mne.io.RawArray(rolled(null, shifts, 2), raw.info)
-    expected = PreparedRecording(slow, raw.ch_names, bands=BANDS, mode=mode).csd
+    expected = BandSpectra(slow, raw.ch_names, bands=BANDS, mode=mode).csd
     for found, band in zip(null.shifted_spectra(shifts)[2], expected, strict=True):
         np.testing.assert_allclose(found, band, atol=5e-3 * np.abs(band).max())
 

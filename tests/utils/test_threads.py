@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_limits
 
 import mne_zerolag as zl
-from mne_zerolag.utils._threads import allowed_threads, for_each
+from mne_zerolag.utils._limits import allowed_threads, for_each
 
 
 @pytest.fixture(autouse=True)

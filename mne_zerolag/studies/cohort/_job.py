@@ -11,11 +11,10 @@ import mne
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before threads are limited)
 from threadpoolctl import threadpool_limits
 
-from mne_zerolag.io._atomic import atomic_write
-from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.io._result_file import StoredResult, atomic_write
 from mne_zerolag.studies.cohort._fingerprint import file_digest, input_digest
 from mne_zerolag.studies.cohort._subjects import Subject
-from mne_zerolag.utils._progress import Cancelled
+from mne_zerolag.utils._logging import Cancelled
 
 RECORDS = ".cohort"
 

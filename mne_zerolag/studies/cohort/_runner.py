@@ -23,9 +23,8 @@ from mne_zerolag.studies.cohort._job import (
     write_record,
 )
 from mne_zerolag.studies.cohort._subjects import PathLike, Subject
-from mne_zerolag.utils._checks import Rng, resolve_seed
-from mne_zerolag.utils._logging import logger, warn
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._arguments import Rng, resolve_seed
+from mne_zerolag.utils._logging import logger, track, warn
 
 
 @dataclass(frozen=True)

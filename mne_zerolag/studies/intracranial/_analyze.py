@@ -26,15 +26,14 @@ from mne_zerolag.studies.intracranial._recording import (
 )
 from mne_zerolag.studies.intracranial._statistics import by_distance
 from mne_zerolag.studies.intracranial._study import IntracranialStudy
-from mne_zerolag.utils._checks import (
+from mne_zerolag.utils._arguments import (
     Rng,
     check_fraction,
     check_option,
     check_positive,
     resolve_seed,
 )
-from mne_zerolag.utils._logging import Verbose, verbose
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import Verbose, track, verbose
 
 Input = Recording | IntracranialRecording | Sequence[IntracranialRecording]
 

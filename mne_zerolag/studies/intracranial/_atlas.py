@@ -13,7 +13,7 @@ from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.studies.intracranial._bipolar import place
 from mne_zerolag.studies.intracranial._labels import LABELS, split_contact
 from mne_zerolag.studies.intracranial._recording import XYZ, IntracranialRecording
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import track
 
 #: Each state's folder, and the letter that ends the names of its channels.
 STATES = {

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.studies.intracranial._recording import XYZ
-from mne_zerolag.utils._checks import check_number
+from mne_zerolag.utils._arguments import check_number
 
 VOLUME_CONDUCTION, MARGIN, TARGET, FAR = "volume conduction", "margin", "target", "far"
 _LONGEST = 0.5

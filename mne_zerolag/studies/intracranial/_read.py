@@ -12,8 +12,7 @@ from mne_zerolag.studies.intracranial._recording import (
     IntracranialRecording,
     from_inst,
 )
-from mne_zerolag.utils._logging import Verbose, logger, verbose
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import Verbose, logger, track, verbose
 
 _BIDS_SUFFIXES = (".edf", ".vhdr", ".set", ".mefd", ".nwb", ".fif")
 _FOLDER_FORMATS = (".mefd", ".mff")

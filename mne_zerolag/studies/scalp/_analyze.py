@@ -6,6 +6,8 @@ import numpy as np
 
 from mne_zerolag.connectivity._compute import compute_zerolag
 from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.preparation._check import check_recording
+from mne_zerolag.preparation._cleaning import clean_recording
 from mne_zerolag.sensors._channels import list_names, pick_names
 from mne_zerolag.sensors._references import (
     Laplacian,
@@ -20,16 +22,14 @@ from mne_zerolag.spectral._bands import (
     resolve_bands,
 )
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
-from mne_zerolag.studies._checks import check_recording
-from mne_zerolag.studies._cleaning import clean_recording
 from mne_zerolag.studies.scalp._measures import example_pair, head_check, paper_measures
 from mne_zerolag.studies.scalp._study import ScalpStudy
-from mne_zerolag.surrogates._recording import PreparedRecording
+from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.surrogates._shuffle import ShuffleNull
 from mne_zerolag.surrogates._test import surrogate_test
-from mne_zerolag.utils._checks import (
+from mne_zerolag.utils._arguments import (
     Rng,
     check_count,
     check_option,
@@ -185,7 +185,7 @@ def describe_scalp(
     )
     frequencies, notes = _within(frequencies, average.freqs)
     # Only this null's mixing is used, so it gets the cheapest spectrum there is.
-    recording = PreparedRecording(
+    recording = BandSpectra(
         inst,
         names,
         bands={"first": (average.freqs[0], average.freqs[0])},

@@ -7,7 +7,7 @@ from typing import Any
 from mne_zerolag.head._model import make_head_model
 from mne_zerolag.io._positions import Montage
 from mne_zerolag.io._recordings import load_recording
-from mne_zerolag.studies._cleaning import require_cleaning
+from mne_zerolag.preparation._cleaning import require_cleaning
 from mne_zerolag.studies.cohort._contrast import split_subjects
 from mne_zerolag.studies.cohort._options import as_paths, with_defaults
 from mne_zerolag.studies.cohort._runner import cohort_seed, run_cohort
@@ -21,7 +21,7 @@ from mne_zerolag.studies.scalp._analyze import analyze_scalp
 from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
 from mne_zerolag.studies.scalp._gather import gather
 from mne_zerolag.studies.scalp._study import ScalpStudy
-from mne_zerolag.utils._checks import Rng, check_positive
+from mne_zerolag.utils._arguments import Rng, check_positive
 from mne_zerolag.utils._logging import Verbose, verbose
 
 

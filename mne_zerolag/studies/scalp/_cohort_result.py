@@ -10,10 +10,10 @@ import pandas as pd
 
 from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE, circular_mean
 from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._pairs import make_pairs
 from mne_zerolag.spectral._tapers import in_range
-from mne_zerolag.studies._cleaning_log import CleaningLog
 from mne_zerolag.studies.scalp._cohort_plots import CohortPlots
 from mne_zerolag.studies.scalp._directions import compare_directions, mean_phases
 from mne_zerolag.studies.scalp._measures import SCALES
@@ -27,7 +27,7 @@ from mne_zerolag.studies.scalp._synchrony import (
     zero_lag_table,
 )
 from mne_zerolag.surrogates._group_result import GroupTest
-from mne_zerolag.utils._checks import check_count
+from mne_zerolag.utils._arguments import check_count
 from mne_zerolag.utils._html import html_table
 
 _STABLE_FROM_HZ = 30.0

@@ -21,8 +21,7 @@ from mne_zerolag.surrogates._group import group_test
 from mne_zerolag.surrogates._group_comparison import compare_groups
 from mne_zerolag.surrogates._group_result import GroupTest
 from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.utils._logging import warn
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import track, warn
 
 
 class _Tests(Mapping[str, SurrogateTest]):

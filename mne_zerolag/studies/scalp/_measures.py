@@ -20,7 +20,7 @@ from mne_zerolag.sensors._references import Laplacian, Reference, reference_matr
 from mne_zerolag.spectral._cross_spectra import fold, mix, mix_folded
 from mne_zerolag.spectral._segments import Recording
 from mne_zerolag.surrogates._shuffle import ShuffleNull
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import track
 
 DIRECTIONS = ("IH", "AP")
 DOMINANT = (IN_PHASE, ANTIPHASE, UNDETERMINED)

@@ -11,16 +11,16 @@ import pandas as pd
 
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
 from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._pairs import pair_rows
-from mne_zerolag.studies._cleaning_log import CleaningLog
 from mne_zerolag.studies.scalp._measures import (
     SIGNALS,
     default_probes,
     phase_shares,
 )
 from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.utils._checks import check_option
+from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.utils._html import html_table
 
 if TYPE_CHECKING:

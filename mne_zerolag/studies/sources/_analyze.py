@@ -13,12 +13,13 @@ from mne_zerolag.head._source_model import (
     map_coordinates,
 )
 from mne_zerolag.head._source_regions import region_filters
+from mne_zerolag.preparation._check import check_recording
 from mne_zerolag.sensors._channels import pick_info, rows_by_name
 from mne_zerolag.sensors._references import channel_operator
 from mne_zerolag.spectral._bands import Bands, check_bands
 from mne_zerolag.spectral._segments import Recording, check_recording_type
 from mne_zerolag.spectral._tapers import in_range
-from mne_zerolag.studies._checks import check_recording
+from mne_zerolag.stats._p_values import fisher
 from mne_zerolag.studies.sources._episodes import MIN_DURATION, THRESHOLD
 from mne_zerolag.studies.sources._fitted_leakage import (
     BROADBAND,
@@ -44,8 +45,7 @@ from mne_zerolag.studies.sources._significance import (
 )
 from mne_zerolag.studies.sources._study import SourceStudy
 from mne_zerolag.studies.sources._wavelets import wavelet_frequencies
-from mne_zerolag.surrogates._statistics import fisher
-from mne_zerolag.utils._checks import (
+from mne_zerolag.utils._arguments import (
     Rng,
     check_count,
     check_number,
@@ -54,8 +54,7 @@ from mne_zerolag.utils._checks import (
     resolve_seed,
 )
 from mne_zerolag.utils._limits import check_n_surrogates, require_memory
-from mne_zerolag.utils._logging import Verbose, verbose, warn
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import Verbose, track, verbose, warn
 
 METHODS = ("fitted", "shift")
 _FEWEST_SURROGATES = 19

@@ -16,7 +16,7 @@ from mne_zerolag.studies.cohort._subjects import (
 from mne_zerolag.studies.sources._analyze import analyze_sources
 from mne_zerolag.studies.sources._cohort_result import SourceCohort, gather
 from mne_zerolag.studies.sources._study import SourceStudy
-from mne_zerolag.utils._checks import Rng
+from mne_zerolag.utils._arguments import Rng
 from mne_zerolag.utils._logging import Verbose, verbose
 
 

@@ -12,7 +12,7 @@ from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.spectral._cross_spectra import mix, to_coherency
 from mne_zerolag.studies.sources._signals import CleanSignals
 from mne_zerolag.surrogates._registry import fit_null
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import track
 
 Bands = dict[str, tuple[float, float]]
 

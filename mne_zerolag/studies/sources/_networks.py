@@ -11,7 +11,7 @@ from mne_zerolag.head._volume import STEP, place_names
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.studies.sources._spans import analytic_signal
 from mne_zerolag.studies.sources._watershed import watershed
-from mne_zerolag.utils._checks import check_option
+from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.utils._html import html_table
 
 KINDS = ("raw", "leakage", "corrected")

@@ -15,7 +15,7 @@ from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.spectral._tapers import in_range
 from mne_zerolag.studies.sources._measures import PHASES, ZERO_BIN, Measures
 from mne_zerolag.studies.sources._networks import SeedNetwork, of_kind
-from mne_zerolag.utils._checks import check_option
+from mne_zerolag.utils._arguments import check_option
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,8 +7,7 @@ import numpy as np
 
 from mne_zerolag.head._from_template import eeg_info
 from mne_zerolag.head._source_model import FEWEST_CHANNELS
-from mne_zerolag.sensors._channels import list_names, positions
-from mne_zerolag.sensors._sphere import fit_sphere
+from mne_zerolag.sensors._channels import fit_sphere, list_names, positions
 from mne_zerolag.spectral._segments import Recording
 from mne_zerolag.studies.sources._ica import remove_artefact_components
 from mne_zerolag.studies.sources._signals import clean_spans

@@ -11,7 +11,7 @@ from mne_zerolag.sensors._references import channel_operator
 from mne_zerolag.spectral._bands import highest_frequency, warn_if_filtered
 from mne_zerolag.spectral._segments import Recording, good_spans
 from mne_zerolag.studies.sources._spans import equal_spans, remove_means
-from mne_zerolag.utils._checks import check_positive
+from mne_zerolag.utils._arguments import check_positive
 from mne_zerolag.utils._limits import require_memory
 
 FMIN, FMAX = 1.0, 40.0

@@ -9,14 +9,14 @@ import pandas as pd
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.spectral._cross_spectra import mix, to_coherency
 from mne_zerolag.spectral._tapers import in_range
-from mne_zerolag.studies.sources._fitted_leakage import Bands
-from mne_zerolag.studies.sources._measures import Measures
-from mne_zerolag.surrogates._statistics import (
+from mne_zerolag.stats._p_values import (
     corrected_p,
     fisher,
     pointwise_p,
     standardise,
 )
+from mne_zerolag.studies.sources._fitted_leakage import Bands
+from mne_zerolag.studies.sources._measures import Measures
 
 PairRows = tuple[np.ndarray, np.ndarray]
 

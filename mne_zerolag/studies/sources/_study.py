@@ -30,7 +30,7 @@ from mne_zerolag.studies.sources._pair_result import (
 from mne_zerolag.studies.sources._shift_leakage import shifted_eeg
 from mne_zerolag.studies.sources._signals import CleanSignals
 from mne_zerolag.studies.sources._significance import PairTest
-from mne_zerolag.utils._checks import check_option
+from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.utils._html import html_table
 
 if TYPE_CHECKING:

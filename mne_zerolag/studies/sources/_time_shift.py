@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mne_zerolag.utils._progress import track
-from mne_zerolag.utils._threads import for_each
+from mne_zerolag.utils._limits import for_each
+from mne_zerolag.utils._logging import track
 
 _SOURCES_IN_BLOCK = 128
 _BATCH_BYTES = 2**27

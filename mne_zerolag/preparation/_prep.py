@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from mne_zerolag.preparation.checks._signal import MAINS, line_height
+from mne_zerolag.preparation.checks._summary import summarise
 from mne_zerolag.sensors._channels import list_names, pick_names
 from mne_zerolag.spectral._segments import Recording, Segments
-from mne_zerolag.studies.checks._signal import MAINS, line_height
-from mne_zerolag.studies.checks._summary import summarise
 
 if TYPE_CHECKING:
     from pyprep import PrepPipeline

@@ -6,9 +6,8 @@ import mne
 import numpy as np
 
 from mne_zerolag.head._mesh import unit
-from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.sensors._channels import fit_sphere, list_names
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.sensors._sphere import fit_sphere
 
 _FEWEST_NAMED = 8
 _NAMED_SHARE = 0.8  # BioSemi's A1, C3 and F4 are no 10-20 names

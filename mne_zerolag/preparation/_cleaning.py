@@ -9,16 +9,15 @@ from importlib.util import find_spec
 import mne
 import numpy as np
 
+from mne_zerolag.preparation._eyes import find_blinks, find_saccades
+from mne_zerolag.preparation._log import CleaningLog
+from mne_zerolag.preparation._prep import remove_line_noise, robust_bad_channels
 from mne_zerolag.sensors._channels import channel_types, known_positions
 from mne_zerolag.sensors._references import projector_matrix
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
-from mne_zerolag.studies._cleaning_log import CleaningLog
-from mne_zerolag.studies._eyes import find_blinks, find_saccades
-from mne_zerolag.studies._prep import remove_line_noise, robust_bad_channels
-from mne_zerolag.utils._checks import Rng, check_positive, resolve_seed
+from mne_zerolag.utils._arguments import Rng, check_positive, resolve_seed
 from mne_zerolag.utils._limits import require_memory
-from mne_zerolag.utils._logging import Verbose, logger, verbose, warn
-from mne_zerolag.utils._progress import track
+from mne_zerolag.utils._logging import Verbose, logger, track, verbose, warn
 
 _FEWEST_CHANNELS = 16
 _FEWEST_EPOCHS = 10

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from mne_zerolag.preparation.checks._summary import electrical_distances
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.studies.checks._summary import electrical_distances
 
 # Shares of what is usual for the difference between neighbours.
 _BRIDGED = 0.04

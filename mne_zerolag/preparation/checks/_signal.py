@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from mne_zerolag.preparation._subspace import find_subspace
+from mne_zerolag.preparation.checks._summary import Summary
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._references import projector_matrix
 from mne_zerolag.spectral._bands import Bands, band_masks, band_tapering_range
 from mne_zerolag.spectral._segments import Segments
 from mne_zerolag.spectral._tapers import Tapering
-from mne_zerolag.studies.checks._summary import Summary
-from mne_zerolag.surrogates._subspace import find_subspace
 
 MAINS = (50.0, 60.0)
 _PEAK = 3.0  # times the power on either side

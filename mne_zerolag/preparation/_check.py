@@ -2,31 +2,66 @@
 
 import warnings
 
+import mne
 import numpy as np
 
 from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.preparation.checks._bridges import find_bridges
+from mne_zerolag.preparation.checks._cap import check_cap
+from mne_zerolag.preparation.checks._signal import (
+    check_amount,
+    check_line_noise,
+    check_rank,
+)
+from mne_zerolag.preparation.checks._skew import check_skew
+from mne_zerolag.preparation.checks._summary import Summary, summarise
+from mne_zerolag.preparation.checks._wiring import FEWEST_CHANNELS, check_wiring
 from mne_zerolag.sensors._channels import (
     Picks,
+    channel_types,
     known_positions,
     list_names,
     pick_info,
+    pick_names,
     rows_by_name,
 )
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.spectral._bands import Bands, resolve_bands
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
-from mne_zerolag.studies.checks._bridges import find_bridges
-from mne_zerolag.studies.checks._cap import check_cap
-from mne_zerolag.studies.checks._signal import (
-    check_amount,
-    check_line_noise,
-    check_rank,
-)
-from mne_zerolag.studies.checks._skew import check_skew
-from mne_zerolag.studies.checks._summary import Summary, summarise
-from mne_zerolag.studies.checks._wiring import FEWEST_CHANNELS, check_wiring
-from mne_zerolag.surrogates._recording import modelled_names
 from mne_zerolag.utils._logging import Verbose, verbose
+
+_FEWEST_CHANNELS = 4
+
+
+def modelled_names(info: mne.Info, picks: Picks, head: HeadModel | None) -> list[str]:
+    """Return the channels that a null models: all good ones of the picked type."""
+    types = channel_types(info)
+    picked = pick_names(info, picks)
+    kinds = {types[name] for name in picked}
+    if picks is None:
+        kinds = {
+            next(kind for kind in _preferred(head) + sorted(kinds) if kind in kinds)
+        }
+        picked = [name for name in picked if types[name] in kinds]
+    if len(kinds) > 1:
+        raise ValueError(
+            f"A null models one type of channel at a time, got {sorted(kinds)}. "
+            "Choose one with picks."
+        )
+    names = pick_names(info, [name for name in types if types[name] in kinds])
+    if head is not None:
+        rows_by_name(picked, head.ch_names, "the head model")
+        names = [name for name in names if name in head.ch_names]
+    if len(names) < _FEWEST_CHANNELS:
+        raise ValueError(
+            f"A null needs at least {_FEWEST_CHANNELS} good channels, got "
+            f"{len(names)}. Use compute_zerolag to look at so few."
+        )
+    return names
+
+
+def _preferred(head: HeadModel | None) -> list[str]:
+    return ["eeg"] if head is None else head.info.get_channel_types(unique=True)
 
 
 @verbose

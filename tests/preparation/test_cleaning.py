@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_zerolag as zl
 from mne_zerolag.sensors._channels import positions
 from mne_zerolag.studies import _cleaning
-from mne_zerolag.surrogates._recording import PreparedRecording
+from mne_zerolag.surrogates._band_spectra import BandSpectra
 
 BLINKS = (1.5, 4.5, 9.5, 14.5, 19.5, 25.5)
 SACCADE, ANNOTATED, JOLT = 7, 12, 22
@@ -84,7 +84,7 @@ def test_the_pure_signals_come_back(cleaned, pure):
 
 def test_the_null_recovers_interpolation_and_projector(cleaned, pure):
     epochs, log = cleaned
-    subspace = PreparedRecording(epochs, epochs.ch_names).subspace
+    subspace = BandSpectra(epochs, epochs.ch_names).subspace
     assert subspace.rank == 32 - 2 - len(log.interpolated)
     assert subspace.lost.shape[1] == 0
     vector = epochs.info["projs"][0]["data"]["data"][0]

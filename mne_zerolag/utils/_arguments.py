@@ -62,3 +62,14 @@ def resolve_seed(rng: Rng) -> int:
             f"rng must be None, a whole number or a NumPy generator, got {rng!r}."
         )
     return check_count("rng", rng, minimum=0)
+
+
+def check_between(
+    name: str, value: object, low: float, high: float, unit: str = ""
+) -> float:
+    """Return a number from ``low`` to ``high``, both included."""
+    number = check_number(name, value)
+    if not low <= number <= high:
+        span = f"{low:.3g} and {high:.3g} {unit}".rstrip()
+        raise ValueError(f"{name} must lie between {span}, got {value}.")
+    return number

@@ -7,8 +7,7 @@ import scipy.stats
 from scipy.ndimage import uniform_filter1d
 
 from mne_zerolag.head._mesh import unit
-from mne_zerolag.sensors._channels import positions
-from mne_zerolag.sensors._sphere import fit_sphere
+from mne_zerolag.sensors._channels import fit_sphere, positions
 
 _FOREHEAD = np.array([0.0, 1.0, 0.0])
 _TEMPLES = np.array([[-0.8, 0.6, 0.0], [0.8, 0.6, 0.0]])

@@ -8,7 +8,8 @@ import numpy as np
 
 from mne_zerolag.connectivity._zerolag import check_power
 from mne_zerolag.head._model import HeadModel
-from mne_zerolag.sensors._channels import Picks, channel_types, pick_names, rows_by_name
+from mne_zerolag.preparation._subspace import Subspace, find_subspace
+from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.sensors._references import (
     Reference,
     check_reference,
@@ -30,45 +31,10 @@ from mne_zerolag.spectral._cross_spectra import (
 )
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.spectral._tapers import Tapering, check_enough_estimates
-from mne_zerolag.surrogates._subspace import Subspace, find_subspace
-from mne_zerolag.utils._limits import require_memory
-from mne_zerolag.utils._threads import for_each
-
-_FEWEST_CHANNELS = 4
+from mne_zerolag.utils._limits import for_each, require_memory
 
 
-def modelled_names(info: mne.Info, picks: Picks, head: HeadModel | None) -> list[str]:
-    """Return the channels that a null models: all good ones of the picked type."""
-    types = channel_types(info)
-    picked = pick_names(info, picks)
-    kinds = {types[name] for name in picked}
-    if picks is None:
-        kinds = {
-            next(kind for kind in _preferred(head) + sorted(kinds) if kind in kinds)
-        }
-        picked = [name for name in picked if types[name] in kinds]
-    if len(kinds) > 1:
-        raise ValueError(
-            f"A null models one type of channel at a time, got {sorted(kinds)}. "
-            "Choose one with picks."
-        )
-    names = pick_names(info, [name for name in types if types[name] in kinds])
-    if head is not None:
-        rows_by_name(picked, head.ch_names, "the head model")
-        names = [name for name in names if name in head.ch_names]
-    if len(names) < _FEWEST_CHANNELS:
-        raise ValueError(
-            f"A null needs at least {_FEWEST_CHANNELS} good channels, got "
-            f"{len(names)}. Use compute_zerolag to look at so few."
-        )
-    return names
-
-
-def _preferred(head: HeadModel | None) -> list[str]:
-    return ["eeg"] if head is None else head.info.get_channel_types(unique=True)
-
-
-class PreparedRecording:
+class BandSpectra:
     """Band cross-spectra of a recording, and the linear steps that shaped them.
 
     Nulls work on *cleaned* signals: projectors applied and, unless ``reference`` is

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from mne_zerolag.preparation.checks._summary import FAST_RANGE
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.studies.checks._summary import FAST_RANGE
 
 _N_NEIGHBOURS = 4
 _LEAST_COHERENCY = 0.5

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mne_zerolag.preparation.checks._summary import electrical_distances
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.studies.checks._summary import electrical_distances
 
 FEWEST_CHANNELS = 12
 

@@ -1,0 +1,1 @@
+"""Which sources are coupled, how strongly, and at what lag."""

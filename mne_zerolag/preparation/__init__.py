@@ -1,0 +1,1 @@
+"""Cutting, checking, mending and cleaning: the one recording that studies take."""

@@ -1,0 +1,1 @@
+"""P-values, corrections and group tests, on plain arrays."""
