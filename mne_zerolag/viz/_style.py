@@ -1,34 +1,96 @@
 """Colours and figure handling that all drawings share."""
 
-import matplotlib.pyplot as plt
-from matplotlib.figure import Figure
+from collections.abc import Sequence
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 
 from mne_zerolag.connectivity import _phase
 
 IN_PHASE = "#d62728"
 ANTIPHASE = "#1f5fbf"
+LAGGED = "#e69f00"
 GREY = "#9a9a9a"
 SIGNED = "RdBu_r"
 LABEL_COLOURS = {
     _phase.IN_PHASE: IN_PHASE,
     _phase.ANTIPHASE: ANTIPHASE,
-    _phase.LAGGED: GREY,
+    _phase.ZERO_LAG: IN_PHASE,
+    _phase.LAGGED: LAGGED,
     _phase.UNDETERMINED: GREY,
 }
 
+#: One axes, or as many as the plot has panels.
+AxesLike: TypeAlias = Axes | Sequence[Axes] | np.ndarray | None
+#: An empty figure, or an empty part of one from ``fig.subfigures``.
+FigureLike: TypeAlias = Figure | SubFigure | None
 
-def new_figure(size: tuple[float, float]) -> Figure:
-    """Return a figure of a size in inches, unknown to pyplot until it is finished."""
-    return Figure(figsize=size, layout="constrained")
+
+def new_figure(size: tuple[float, float], fig: FigureLike = None) -> Figure:
+    """Return the user's empty figure, or a new one of a size in inches.
+
+    A new one is unknown to pyplot until it is shown.
+    """
+    if fig is None:
+        return Figure(figsize=size, layout="constrained")
+    if not isinstance(fig, Figure | SubFigure):
+        raise TypeError(
+            f"fig must be a Matplotlib Figure or SubFigure, got {type(fig).__name__}. "
+            "This plot makes its own axes."
+        )
+    if fig.axes:
+        raise ValueError(
+            "fig already has axes, and this plot makes its own. Give an empty figure, "
+            "or a part of yours from fig.subfigures()."
+        )
+    whole = _whole(fig)
+    if whole.get_layout_engine() is None and not whole.axes:
+        whole.set_layout_engine("constrained")
+    return cast(Figure, fig)
+
+
+def new_axes(
+    size: tuple[float, float],
+    axes: AxesLike = None,
+    n_rows: int = 1,
+    n_columns: int = 1,
+    **options: Any,
+) -> tuple[Figure, np.ndarray]:
+    """Return a figure and a flat array of axes: the user's, or from ``subplots``."""
+    if axes is None:
+        fig = new_figure(size)
+        return fig, fig.subplots(n_rows, n_columns, squeeze=False, **options).ravel()
+    given, count = np.ravel(np.array(axes, dtype=object)), n_rows * n_columns
+    if not all(isinstance(ax, Axes) for ax in given):
+        raise TypeError(f"axes must be Matplotlib Axes, got {axes!r}.")
+    if len(given) != count:
+        raise ValueError(
+            f"This plot needs {count} axes, got {len(given)}. Make them with "
+            f"plt.subplots({n_rows}, {n_columns})."
+        )
+    projection = options.get("subplot_kw", {}).get("projection", "rectilinear")
+    if any(ax.name != projection for ax in given):
+        raise ValueError(f"This plot needs axes made with projection={projection!r}.")
+    return given[0].figure, given
 
 
 def finish(fig: Figure, show: bool) -> Figure:
-    """Show a figure if asked. Otherwise it stays out of pyplot, and off the screen."""
+    """Return the whole figure, shown if asked. Otherwise pyplot is not involved."""
+    fig = _whole(fig)
     if show:
-        plt.figure(fig)
+        import matplotlib.pyplot as plt
+
+        if fig.canvas.manager is None:
+            plt.figure(fig)
         if plt.get_backend().lower() != "agg":
             plt.show()
     return fig
+
+
+def _whole(fig: Figure | SubFigure) -> Figure:
+    return cast(Figure, fig.get_figure(root=True))
 
 
 def plain(text: object) -> str:
