@@ -106,12 +106,44 @@ def compute_zerolag(
     if len(names) < 2:
         raise ValueError(f"Coherency needs two good channels, got only {names[0]}.")
     log_left_out(inst.info, picks)
-    read, operator = _channels_to_read(inst.info, names, reference)
-    segments = Segments(inst, read, tmin, tmax, duration)
+    segments = Segments(
+        inst, _channels_to_read(inst.info, names, reference), tmin, tmax, duration
+    )
+    result = zerolag_of_segments(
+        segments,
+        names=names,
+        fmin=fmin,
+        fmax=fmax,
+        reference=reference,
+        mode=mode,
+        bandwidth=bandwidth,
+        average=average,
+    )
+    result.settings.update(tmin=tmin, tmax=tmax)
+    return result
+
+
+def zerolag_of_segments(
+    segments: Segments,
+    *,
+    names: list[str] | None = None,
+    fmin: float = 5.0,
+    fmax: float | None = None,
+    reference: Reference = None,
+    mode: str = "multitaper",
+    bandwidth: float | None = None,
+    average: bool = True,
+) -> Any:
+    """Do what ``compute_zerolag`` does, on a recording that is already cut.
+
+    The reference is formed over all channels of the segments; ``names`` are kept.
+    """
+    names = segments.ch_names if names is None else names
+    operator = _operator(segments.info, names, reference)
     if fmax is None:
-        fmax = _default_fmax(inst.info, check_number("fmin", fmin))
+        fmax = _default_fmax(segments.info, check_number("fmin", fmin))
     tapering = Tapering(segments.n_times, segments.sfreq, fmin, fmax, mode, bandwidth)
-    warn_if_filtered(inst.info, np.inf, fmax, "fmax")
+    warn_if_filtered(segments.info, np.inf, fmax, "fmax")
     logger.info(
         f"Coherency of {len(names)} channels over {len(segments)} epochs, "
         f"{tapering.freqs[0]:g} to {tapering.freqs[-1]:g} Hz"
@@ -119,14 +151,14 @@ def compute_zerolag(
     settings = {
         "fmin": fmin,
         "fmax": fmax,
-        "tmin": tmin,
-        "tmax": tmax,
+        "tmin": None,
+        "tmax": None,
         "duration": segments.n_times / segments.sfreq,
         "reference": reference_to_state(reference),
         "mode": mode,
         "bandwidth": bandwidth,
     }
-    info = pick_info(inst.info, names)
+    info = pick_info(segments.info, names)
     if average:
         csd = cross_spectra(segments, tapering, operator)
         return from_cross_spectra(csd, tapering.freqs, info, len(segments), settings)
@@ -148,17 +180,25 @@ def _default_fmax(info: mne.Info, fmin: float) -> float:
 
 def _channels_to_read(
     info: mne.Info, names: list[str], reference: Reference
-) -> tuple[list[str], np.ndarray | None]:
-    """Return the channels that feed the picked ones, and the matrix between them."""
+) -> list[str]:
+    """Return the channels that feed the picked ones."""
     if reference is None and not has_pending_projectors(info):
-        return names, None
+        return names
     types = channel_types(info)
     kinds = {types[name] for name in names}
     if kinds & {"mag", "grad"}:  # a projector may span both
         kinds |= {"mag", "grad"}
-    read = pick_names(info, [name for name in types if types[name] in kinds])
-    operator = channel_operator(pick_info(info, read), reference)
-    return read, operator[rows_by_name(names, read, "the recording")]
+    return pick_names(info, [name for name in types if types[name] in kinds])
+
+
+def _operator(
+    info: mne.Info, names: list[str], reference: Reference
+) -> np.ndarray | None:
+    """Return the matrix from the channels read to the picked ones, if they differ."""
+    rows = rows_by_name(names, info.ch_names, "the recording")
+    if reference is not None or has_pending_projectors(info):
+        return channel_operator(info, reference)[rows]
+    return None if names == info.ch_names else np.eye(len(info.ch_names))[rows]
 
 
 def _coefficients(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from mne_zerolag.connectivity._compute import _channels_to_read
+from mne_zerolag.connectivity._compute import _channels_to_read, _operator
 from mne_zerolag.connectivity._offset_pli import OffsetPLI
 from mne_zerolag.sensors._channels import Picks, log_left_out, pick_info, pick_names
 from mne_zerolag.sensors._references import (
@@ -95,7 +95,8 @@ def compute_offset_pli(
     if len(names) < 2:
         raise ValueError(f"PLI needs two good channels, got only {names[0]}.")
     log_left_out(inst.info, picks)
-    read, operator = _channels_to_read(inst.info, names, reference)
+    read = _channels_to_read(inst.info, names, reference)
+    operator = _operator(pick_info(inst.info, read), names, reference)
     segments = Segments(inst, read, tmin, tmax, duration)
     steps = sorted(set(np.abs(samples).tolist()))
     shifts = Shifts(segments, steps, edge, tmin, tmax)

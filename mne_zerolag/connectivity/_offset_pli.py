@@ -219,10 +219,23 @@ class OffsetPLI(SpectralResult, StoredResult):
 
         return plot_offset_pli(self, pairs, show)
 
-    def _of_pairs(self, pairs: Pairs) -> np.ndarray:
-        """Return debiased (n_pairs, n_offsets, n_freqs), the first channel advanced."""
+    def get_pairs(self, pairs: Pairs) -> np.ndarray:
+        """Return the debiased PLI of some pairs, the first channel of each advanced.
+
+        Parameters
+        ----------
+        pairs : pandas.DataFrame | list of tuple of str
+            Pairs of names.
+
+        Returns
+        -------
+        pli : ndarray, shape (n_pairs, n_offsets, n_freqs)
+            With :attr:`bias` subtracted.
+        """
         first, second = pair_rows(pairs, self.ch_names)
         return self._values[:, first, second].swapaxes(0, 1) - self.bias
+
+    _of_pairs = get_pairs
 
     def _in_bands(self, values: np.ndarray, bands: Bands | None) -> np.ndarray:
         if bands is None:

@@ -11,9 +11,12 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.connectivity._phase import (
+    TOLERANCE,
     circular_mean,
     classify_dominant,
+    classify_interval,
     classify_strict,
+    phase_interval,
 )
 from mne_zerolag.connectivity._spectral_result import SpectralResult
 from mne_zerolag.io._result_file import StoredResult
@@ -90,6 +93,38 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
             csd = self.coherency[..., mask] * (amplitude[:, np.newaxis] * amplitude)
             matrices.append(to_coherency(csd.sum(axis=-1)))
         return np.stack(matrices, axis=-1)
+
+    def classify_phase(
+        self, bands: Bands | None = None, *, tolerance_rad: float = TOLERANCE
+    ) -> np.ndarray:
+        """Classify each pair by what the 95% interval of its phase shows.
+
+        In-phase and antiphase pairs have the whole interval within the tolerance of 0
+        or of π, lagged ones wholly outside. Volume conduction is not ruled out.
+
+        Parameters
+        ----------
+        bands : dict | None
+            As in :meth:`band_coherency`. ``None`` keeps the frequencies.
+        tolerance_rad : float
+            The distance from 0 or π that counts as zero lag; 20° by default.
+
+        Returns
+        -------
+        labels : ndarray of str, shape (n_channels, n_channels, n_freqs or n_bands)
+            ``"in-phase"``, ``"antiphase"``, ``"lagged"`` or ``"undetermined"``.
+
+        See Also
+        --------
+        classify, classify_dominant : The descriptions of O'Reilly et al. (2021).
+
+        Notes
+        -----
+        The interval takes each epoch as one estimate. That holds for a rhythm however
+        narrow, and errs towards ``"undetermined"`` for broad activity.
+        """
+        values = self.coherency if bands is None else self.band_coherency(bands)
+        return classify_interval(*phase_interval(values, self.nave), tolerance_rad)
 
     def classify(self, threshold: float = 0.05) -> np.ndarray:
         """Classify each pair at each frequency by its distance from 0 and π.
