@@ -2,39 +2,131 @@
 
 import base64
 import io
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
+import matplotlib
 import mne
 import pandas as pd
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from mne_zerolag.io._result_file import package_versions
-from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.preparation._log import CleaningLog
+from mne_zerolag.report._citations import CITATIONS
+from mne_zerolag.report._verdict import (
+    Doubt,
+    Findings,
+    Merged,
+    doubts_of,
+    merge_findings,
+    trust,
+    unmended,
+)
+from mne_zerolag.sensors._channels import list_names
 
-_DPI = 100
+# Of images, and of artists with too many marks to keep as vectors.
+_DPI = 150
+_MOST_MARKS = 1500
+_TRUST_LOOKS = {"good": "success", "limited": "warning", "low": "danger"}
+_P_COLUMN = re.compile(r"^p($|[ _,])|[ _]p$")
 _STYLE = """
 .zerolag-text { max-width: 56rem; }
 .zerolag-table { overflow-x: auto; }
 .zerolag-table table { width: auto; font-size: 0.9rem; }
 .zerolag-table th, .zerolag-table td { text-align: left; padding: 0.2rem 0.7rem; }
+.zerolag-verdict { display: flex; flex-wrap: wrap; gap: 0.5rem 1.5rem; }
+.zerolag-verdict > div { flex: 1 1 26rem; min-width: 0; }
+.zerolag-verdict img { max-height: 27rem; }
+.zerolag-verdict p, .zerolag-verdict ul { margin-bottom: 0.4rem; }
 """
 
 
 class Page:
-    """Builds a report. Nothing that is passed in is taken as HTML."""
+    """Builds a report. Nothing that is passed in is taken as HTML.
 
-    def __init__(self, title: str) -> None:
-        self.report = mne.Report(title=escape(title), verbose="error")
+    Attributes
+    ----------
+    report : mne.Report
+        What has been added so far.
+    tables : dict
+        Further tables for ``write_report``, by file name.
+    """
+
+    def __init__(self, title: str, findings: Findings = ()) -> None:
+        """Start a page about data in which these faults are left."""
+        # MNE escapes titles itself.
+        self.report = mne.Report(title=title, verbose="error")
         self.report.add_custom_css(_STYLE)
+        self.tables: dict[str, pd.DataFrame] = {}
+        self._findings = findings if isinstance(findings, Mapping) else list(findings)
+        self._figures: dict[str, tuple[Figure, bytes]] = {}
+
+    def add_verdict(
+        self,
+        finding: Sequence[str],
+        *,
+        next_step: str,
+        doubts: Sequence[Doubt] = (),
+        grounds: Sequence[str] = (),
+        mended: str = "",
+        figure: Figure | None = None,
+        caption: str = "",
+    ) -> None:
+        """Open the page: the finding, how far to trust it and why, and what to do.
+
+        The first sentence of ``finding`` is the headline. The page's faults join the
+        ``doubts``; ``grounds`` speak for the result, or say what it rests on. The
+        gravest doubt's step takes the place of ``next_step``.
+        """
+        doubts = sorted(
+            [*doubts_of(self._findings), *doubts], key=lambda d: not d.grave
+        )
+        level = trust(doubts)
+        step = next((doubt.step for doubt in doubts if doubt.step), next_step)
+        words = (
+            _paragraphs([mended] if mended else [], "text-muted")
+            + _paragraphs(finding[:1], "fs-5 fw-bold")
+            + _paragraphs(finding[1:])
+            + f'<div class="alert alert-{_TRUST_LOOKS[level]} py-2 my-2">'
+            + f"<b>Trust: {level}.</b>"
+            + _list([*(doubt.reason for doubt in doubts), *grounds])
+            + f"</div><p><b>Next step.</b> {escape(step)}</p>"
+        )
+        picture = ""
+        if figure is not None:
+            picture = f"<div>{self._image(figure, 'Verdict')}{_caption(caption)}</div>"
+        html = f'<div class="zerolag-verdict"><div>{words}</div>{picture}</div>'
+        self._add(html, "Verdict", None)
+
+    def add_log(self, logs: CleaningLog | Mapping[str, CleaningLog] | None) -> None:
+        """Add what mending and cleaning did to one recording, or to each of several."""
+        if isinstance(logs, CleaningLog):
+            logs = {"": logs}
+        if not logs:
+            return
+        tables = {name: log.to_data_frame() for name, log in logs.items()}
+        table = pd.concat(tables, names=["recording"]).reset_index(level=0)
+        if len(logs) == 1:
+            html = _table(table.drop(columns="recording"))
+        else:
+            html = _folded(f"Each of the {len(logs)} recordings", _table(table))
+        self._add(html, "Mending and cleaning", None)
 
     def add_text(
-        self, title: str, paragraphs: Iterable[str], *, section: str | None = None
+        self,
+        title: str,
+        paragraphs: Iterable[str],
+        *,
+        section: str | None = None,
+        p_values: bool = False,
     ) -> None:
-        """Add paragraphs."""
-        html = "".join(f"<p>{escape(paragraph)}</p>" for paragraph in paragraphs)
-        self._add(f'<div class="zerolag-text">{html}</div>', title, section)
+        """Add paragraphs. If they hold p-values, the page's faults stand beside."""
+        html = f'<div class="zerolag-text">{_paragraphs(paragraphs)}</div>'
+        self._add(self._faults(p_values) + html, title, section)
 
     def add_table(
         self,
@@ -44,60 +136,153 @@ class Page:
         *,
         section: str | None = None,
     ) -> None:
-        """Add a table, without its index."""
-        html = table.to_html(
-            index=False,
-            border=0,
-            classes="table table-sm table-striped",
-            float_format=_number,
-            na_rep="–",
-        )
-        body = (
-            f'<div class="zerolag-table">{html}</div>' if len(table) else "<p>None.</p>"
-        )
-        self._add(body + _caption(caption), title, section)
+        """Add a table, without its index. The page's faults stand beside a p column."""
+        p_values = len(table) > 0 and any(_P_COLUMN.search(str(c)) for c in table)
+        html = self._faults(p_values) + _table(table) + _caption(caption)
+        self._add(html, title, section)
 
     def add_figure(
-        self, fig: Figure, title: str, caption: str = "", *, section: str | None = None
+        self,
+        fig: Figure,
+        title: str,
+        caption: str = "",
+        *,
+        section: str | None = None,
+        p_values: bool = False,
     ) -> None:
-        """Add a figure as a picture."""
-        picture = io.BytesIO()
-        fig.savefig(picture, format="png", dpi=_DPI)
-        source = base64.b64encode(picture.getvalue()).decode()
-        image = (
-            f'<img class="img-fluid" alt="{escape(title)}" '
-            f'src="data:image/png;base64,{source}">'
-        )
-        self._add(image + _caption(caption), title, section)
+        """Add a figure. If it shows significance, the page's faults stand beside it."""
+        html = self._faults(p_values) + self._image(fig, title) + _caption(caption)
+        self._add(html, title, section)
 
-    def add_findings(self, findings: Iterable[Finding]) -> None:
-        """Add what the checks found, warnings first."""
-        looks = {"warning": "alert-danger", "note": "alert-info"}
-        boxes = [
-            f'<div class="alert {looks[one.severity]} py-2 zerolag-text">'
-            f"<b>{one.severity.capitalize()}:</b> "
-            f"{escape(one.message)}</div>"
-            for one in sorted(findings, key=lambda one: one.severity != "warning")
+    def add_findings(self, findings: Findings | None = None) -> None:
+        """Add one box for each check that found something; by default, the page's."""
+        merged = merge_findings(self._findings if findings is None else findings)
+        boxes = "".join(_box(one) for one in merged)
+        self._add(boxes or "<p>The checks find no fault.</p>", "Checks", None)
+
+    def add_methods(self, paragraphs: Sequence[str]) -> None:
+        """Add text for a paper's methods, the software, and the works that it cites."""
+        versions = package_versions()
+        paragraphs = [
+            *paragraphs,
+            f"The analysis used mne-zerolag {versions['mne-zerolag']} and MNE-Python "
+            f"{versions['mne']} (Gramfort et al., 2013).",
         ]
-        self._add("".join(boxes) or "<p>The checks found nothing.</p>", "Checks", None)
+        cited = [full for key, full in CITATIONS.items() if key in " ".join(paragraphs)]
+        html = (
+            _caption("Written from this run's settings, to adapt for a paper.")
+            + _paragraphs(paragraphs)
+            + f'<div class="small">{_list(cited)}</div>'
+        )
+        self._add(f'<div class="zerolag-text">{html}</div>', "Methods", None)
 
     def add_settings(self, settings: Mapping[str, Any]) -> None:
         """Add the settings, and the versions that drew this report."""
+        html = ""
         for title, values in [("Settings", settings), ("Versions", package_versions())]:
             table = pd.DataFrame(
                 {"name": list(values), "value": [str(one) for one in values.values()]}
             )
-            self.add_table(table, title, section="Settings and versions")
+            html += _folded(title, _table(table))
+        self._add(html, "Settings and versions", None)
+
+    def figure_files(self, suffix: str) -> dict[str, bytes]:
+        """Return every figure as "svg" or "pdf", by the name of its file."""
+        return {
+            f"figures/{name}.{suffix}": svg if suffix == "svg" else _render(fig, suffix)
+            for name, (fig, svg) in self._figures.items()
+        }
+
+    def _image(self, fig: Figure, title: str) -> str:
+        """Draw a figure once, for the page and for its file."""
+        words = "-".join(re.findall("[a-z0-9]+", title.lower()))[:60]
+        name = f"{len(self._figures) + 1:02}-{words}".rstrip("-")
+        _rasterize_crowds(fig)
+        self._figures[name] = fig, (svg := _render(fig, "svg"))
+        return (
+            f'<img data-figure="{name}" class="img-fluid" alt="{escape(title)}" '
+            f'src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
+        )
+
+    def _faults(self, p_values: bool) -> str:
+        if not (p_values and (faults := unmended(self._findings))):
+            return ""
+        text = f"These p-values come from data with unmended faults: {faults}."
+        return _paragraphs([text], "text-danger small zerolag-text mb-1")
 
     def _add(self, html: str, title: str, section: str | None) -> None:
         # A section of one item with its own name needs no second heading.
-        section = None if section in (None, title) else escape(str(section))
-        self.report.add_html(html, escape(title), section=section, tags=())
+        section = None if section == title else section
+        self.report.add_html(html, title, section=section, tags=())
+
+
+def _render(fig: Figure, suffix: str) -> bytes:
+    """Return a figure's file, which is the same for the same figure."""
+    file = io.BytesIO()
+    undated = {"Date" if suffix == "svg" else "CreationDate": None}
+    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+    with matplotlib.rc_context({"svg.hashsalt": "mne-zerolag", "pdf.fonttype": 42}):
+        fig.savefig(file, format=suffix, dpi=_DPI, metadata=undated)
+    return file.getvalue()
+
+
+def _rasterize_crowds(fig: Figure) -> None:
+    """Keep thousands of dots or lines from making a file that is slow to open."""
+    for ax in fig.axes:
+        for artist in ax.get_children():
+            if isinstance(artist, Collection):
+                marks = max(len(artist.get_paths()), len(artist.get_offsets()))  # type: ignore[arg-type]
+            elif isinstance(artist, Line2D) and artist.get_marker() != "None":
+                marks = len(artist.get_xydata())  # type: ignore[arg-type]
+            else:
+                continue
+            if marks > _MOST_MARKS:
+                artist.set_rasterized(True)
+
+
+def _box(merged: Merged) -> str:
+    warns = merged.severity == "warning"
+    first, *others = (
+        f"{list_names(names)}: {message}" if merged.n_recordings > 1 else message
+        for message, names in merged.messages.items()
+    )
+    more = _folded(f"{len(others)} more like it", _list(others)) if others else ""
+    return (
+        f'<div class="alert alert-{"danger" if warns else "secondary"} py-2 '
+        f'zerolag-text"><b>{merged.severity.capitalize()}: {escape(merged.name)}.</b> '
+        f"{escape(first)}{more}</div>"
+    )
+
+
+def _table(table: pd.DataFrame) -> str:
+    if table.empty:
+        return "<p>None.</p>"
+    html = table.to_html(
+        index=False,
+        border=0,
+        classes="table table-sm table-striped",
+        float_format=_number,
+        na_rep="–",
+    )
+    return f'<div class="zerolag-table">{html}</div>'
 
 
 def _number(value: float) -> str:
     return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
 
 
+def _paragraphs(texts: Iterable[str], looks: str = "") -> str:
+    return "".join(f'<p class="{looks}">{escape(text)}</p>' for text in texts)
+
+
+def _list(texts: Iterable[str]) -> str:
+    items = "".join(f"<li>{escape(text)}</li>" for text in texts)
+    return f'<ul class="mb-0 ps-3">{items}</ul>' if items else ""
+
+
+def _folded(title: str, html: str) -> str:
+    return f"<details><summary>{escape(title)}</summary>{html}</details>"
+
+
 def _caption(text: str) -> str:
-    return f'<p class="text-muted mt-2 zerolag-text">{escape(text)}</p>' if text else ""
+    return _paragraphs([text] if text else [], "text-muted mt-2 zerolag-text")

@@ -1,14 +1,19 @@
 """Reports of whole studies."""
 
+import re
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 
 from mne_zerolag.io._result_file import atomic_write, check_writable
 from mne_zerolag.io._tables import write_table
+from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.utils._logging import Verbose, logger, verbose
+
+if TYPE_CHECKING:
+    from mne_zerolag.report._page import Page
 
 # The module whose ``build`` makes the page of each class, imported when needed.
 _BUILDERS = {
@@ -37,6 +42,10 @@ def make_report(result: Any, *, verbose: Verbose = None) -> mne.Report:
     report : mne.Report
         It needs no network to be read.
     """
+    return _build(result).report
+
+
+def _build(result: Any) -> "Page":
     name = type(result).__name__
     if name not in _BUILDERS:
         raise TypeError(
@@ -44,7 +53,7 @@ def make_report(result: Any, *, verbose: Verbose = None) -> mne.Report:
             f"{', '.join(_BUILDERS)}."
         )
     logger.info("Drawing the report")
-    return import_module(f"mne_zerolag.report.{_BUILDERS[name]}").build(result).report
+    return import_module(f"mne_zerolag.report.{_BUILDERS[name]}").build(result)
 
 
 @verbose
@@ -52,10 +61,11 @@ def write_report(
     result: Any,
     out_dir: str | Path,
     *,
+    figures: str | None = "svg",
     overwrite: bool = False,
     verbose: Verbose = None,
 ) -> Path:
-    """Write a study's ``report.html``, and its table as ``pairs.csv``.
+    """Write a study's ``report.html``, its table as ``pairs.csv``, and its figures.
 
     Parameters
     ----------
@@ -64,6 +74,8 @@ def write_report(
         ``rates.csv``.
     out_dir : path-like
         The folder, which is made if need be.
+    figures : "svg" | "pdf" | None
+        The format in which each figure is also written to the folder ``figures``.
     overwrite : bool
         Whether to replace files of those names.
     verbose : bool | str | int | None
@@ -74,13 +86,35 @@ def write_report(
     fname : pathlib.Path
         The report.
     """
-    table_name = "rates.csv" if type(result).__name__ == "Calibration" else "pairs.csv"
-    fname, table = (
-        check_writable(Path(out_dir) / name, overwrite)
-        for name in ("report.html", table_name)
+    check_option("figures", figures, ("svg", "pdf", None))
+    folder = Path(out_dir).expanduser()
+    main = "rates.csv" if type(result).__name__ == "Calibration" else "pairs.csv"
+    fname, _ = (
+        check_writable(folder / one, overwrite) for one in ("report.html", main)
     )
-    report = make_report(result)
-    write_table(result.to_data_frame(), table, overwrite)
+    page = _build(result)
+    tables = {main: result.to_data_frame(), **page.tables}
+    pictures = page.figure_files(figures) if figures else {}
+    for name in [*tables, *pictures]:
+        check_writable(folder / name, overwrite)
+    outdated = _earlier_figures(fname) - {folder / name for name in pictures}
+    for name, table in tables.items():
+        write_table(table, folder / name, overwrite)
+    for name, picture in pictures.items():
+        with atomic_write(folder / name, overwrite) as temporary:
+            temporary.write_bytes(picture)
     with atomic_write(fname, overwrite) as temporary:
-        report.save(temporary, open_browser=False, verbose="error")
+        page.report.save(temporary, open_browser=False, verbose="error")
+    for path in outdated:
+        path.unlink(missing_ok=True)
     return fname
+
+
+def _earlier_figures(report: Path) -> set[Path]:
+    """Return the figure files of the report that is about to be replaced."""
+    html = report.read_text("utf-8", "replace") if report.exists() else ""
+    return {
+        report.parent / "figures" / f"{name}.{suffix}"
+        for name in re.findall(r'<img data-figure="([a-z0-9-]+)"', html)
+        for suffix in ("svg", "pdf")
+    }

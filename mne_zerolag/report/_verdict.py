@@ -1,0 +1,106 @@
+"""How far a result can be trusted, from what the checks and the analysis found."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.sensors._findings import Finding
+
+#: Of one recording, or of several by name.
+Findings: TypeAlias = Iterable[Finding] | Mapping[str, Iterable[Finding]]
+
+# Any other check goes by its own name.
+_FAULTS = {
+    "across-patients": "signals shared between patients",
+    "bridge": "bridged electrodes",
+    "cap": "a mirrored or turned cap",
+    "common-reference": "a common reference",
+    "copy": "copied channels",
+    "epochs": "too little data",
+    "hemisphere": "names and coordinates in different hemispheres",
+    "noisy": "noisy channels",
+    "polarity": "inverted channels",
+    "rank": "lost rank",
+    "shared-contact": "channels that share a contact",
+    "shuffle": "shuffled labels",
+    "skew": "channels sampled one after another",
+    "swap": "swapped labels",
+    "unchecked": "checks that could not run",
+    "units": "doubtful units",
+    "unusable": "unusable channels",
+}
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A reason to trust a result less, in one sentence, and the step that removes it.
+
+    A grave one could by itself have made the finding, or have hidden one.
+    """
+
+    reason: str
+    step: str = ""
+    grave: bool = False
+
+
+@dataclass(frozen=True)
+class Merged:
+    """The findings of one check: each distinct message, with its recordings."""
+
+    check: str
+    severity: str
+    messages: dict[str, list[str]]
+    channels: list[str]
+    n_recordings: int
+
+    @property
+    def name(self) -> str:
+        """The fault in a few words, with where it is."""
+        fault = _FAULTS.get(self.check, self.check.replace("-", " ").replace("_", " "))
+        if self.n_recordings > 1:
+            count = len(set().union(*self.messages.values()))
+            return f"{fault} in {count} of {self.n_recordings} recordings"
+        if len(self.channels) > 6:
+            return f"{fault} ({len(self.channels)} channels)"
+        return f"{fault} ({list_names(self.channels)})" if self.channels else fault
+
+
+def merge_findings(findings: Findings) -> list[Merged]:
+    """Merge the findings of each check and severity, warnings first."""
+    named = findings if isinstance(findings, Mapping) else {"": findings}
+    merged: dict[tuple[str, str], Merged] = {}
+    for recording, own in named.items():
+        for one in own:
+            key = one.check, one.severity
+            group = merged.setdefault(key, Merged(*key, {}, [], len(named)))
+            group.messages.setdefault(one.message, []).append(recording)
+            group.channels.extend(c for c in one.channels if c not in group.channels)
+    return sorted(merged.values(), key=lambda one: one.severity != "warning")
+
+
+def unmended(findings: Findings) -> str:
+    """Name the faults that are left, to stand beside p-values; nothing if none is."""
+    return "; ".join(
+        one.name for one in merge_findings(findings) if one.severity == "warning"
+    )
+
+
+def doubts_of(findings: Findings) -> list[Doubt]:
+    """Return the one doubt that the faults left in the data raise, if there are any."""
+    if not (faults := unmended(findings)):
+        return []
+    return [
+        Doubt(
+            f"Faults are left that can pass for coupling or hide it: {faults}.",
+            "Apply the remedies under Checks, and run again.",
+            grave=True,
+        )
+    ]
+
+
+def trust(doubts: Sequence[Doubt]) -> str:
+    """Return "low", "limited" or "good"."""
+    if any(doubt.grave for doubt in doubts):
+        return "low"
+    return "limited" if doubts else "good"
