@@ -14,7 +14,6 @@ from mne_zerolag.simulation._caps import cap_info
 from mne_zerolag.studies.sources._prepare import cheek_and_neck
 from mne_zerolag.studies.sources._shift_leakage import shifted_regions
 from mne_zerolag.studies.sources._signals import extract_signals
-from mne_zerolag.studies.sources._time_shift import draw_shifts
 
 N_SOURCES, SECONDS, SFREQ = 5004, 300, 125.0
 N_SHIFTS = 100
@@ -46,7 +45,8 @@ def time_shift(raw: mne.io.RawArray, model: zl.SourceModel) -> Row:
     sources = model.kernel @ signals.data
 
     def whole_arrays() -> np.ndarray:
-        shifts = draw_shifts(*sources.shape, np.random.default_rng(0))
+        rng = np.random.default_rng(0)
+        shifts = rng.permutation(rng.choice(sources.shape[1], N_SOURCES, False) + 1)
         rolled = np.empty_like(sources)
         for row, shift in enumerate(shifts):
             rolled[row] = np.roll(sources[row], shift)

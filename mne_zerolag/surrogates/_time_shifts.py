@@ -1,10 +1,12 @@
-"""Nulls that unmix a recording, shift each component in time, and mix again.
+"""Unmixing a recording, shifting each component in time, and mixing again.
 
-A circular shift is a phase ramp on the Fourier coefficients, so no component's time
-series is ever formed.
+The shift and ICA nulls and the source study's leakage are all made so. A circular
+shift is a phase ramp on the Fourier coefficients, so no component's time series is
+ever formed.
 """
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,6 +57,18 @@ class Shifts:
             rng.integers(n_times, size=(count, n_groups)),
         )
 
+    @classmethod
+    def draw_distinct(
+        cls, n_components: int, n_times: int, count: int, rng: np.random.Generator
+    ) -> "Shifts":
+        """Draw lags of which the first surrogate's repeat as seldom as can be."""
+        lags = rng.choice(n_times, min(n_components, n_times), replace=False) + 1
+        lags = rng.permutation(np.resize(lags, n_components))
+        shifts = cls.draw(n_components, n_times, count, rng)
+        shifts.own.flat[:n_components] = lags[shifts.order]
+        shifts.shared[0] = 0
+        return shifts
+
     def grouped(self, rows: np.ndarray) -> np.ndarray:
         """Arrange one row per component as (n_groups, group_size, ...)."""
         padded = np.zeros((self.own.size, rows.shape[1]), rows.dtype)
@@ -98,6 +112,18 @@ def _consecutive_chunks(bins: np.ndarray) -> list[slice]:
         for first, stop in zip(edges[:-1], edges[1:], strict=True)
         for start in range(first, stop, _BINS_PER_CHUNK)
     ]
+
+
+def shifted_signals(
+    signals: np.ndarray, unmixing: np.ndarray, mixing: np.ndarray, shifts: Shifts
+) -> Iterator[np.ndarray]:
+    """Yield each surrogate of (n, n_times) signals, in their precision."""
+    scale, n_times = float(signals.std()), signals.shape[1]
+    coefficients = fft.rfft(signals / scale)
+    bins = np.arange(coefficients.shape[1])
+    mixed = shift_and_mix(coefficients, bins, n_times, unmixing, mixing, shifts)
+    for surrogate in mixed.transpose(1, 2, 0):
+        yield scale * fft.irfft(surrogate, n_times).astype(float)
 
 
 def close_joins(signals: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -167,13 +193,6 @@ class TimeShiftNull(Null):
             spectra.append(self._filters.cross_spectra(fft.irfft(whole, self.n_times)))
         return np.array(spectra) * scale**2
 
-    def shifted_signals(self, signals: np.ndarray, shifts: Shifts) -> np.ndarray:
-        """Return the first surrogate of (n, n_times) signals, at all frequencies."""
-        coefficients = fft.rfft(signals)
-        bins, n_times = np.arange(coefficients.shape[1]), signals.shape[1]
-        mixed = shift_and_mix(coefficients, bins, n_times, *self.decomposition, shifts)
-        return fft.irfft(mixed[:, 0].T, n_times)
-
     def draw_signals(self, rng: np.random.Generator) -> np.ndarray:
         """Return one surrogate. Spans annotated as bad stay as they are."""
         signals, inst = self.recording.signals(), self.recording.segments.inst
@@ -191,7 +210,8 @@ class TimeShiftNull(Null):
         self, signals: np.ndarray, lengths: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         shifts = Shifts.draw(len(self.decomposition[0]), signals.shape[1], 1, rng)
-        return self.shifted_signals(close_joins(signals, lengths), shifts)
+        signals = close_joins(signals, lengths)
+        return next(shifted_signals(signals, *self.decomposition, shifts))
 
     def _draw(self, indices: range, rng: np.random.Generator, head_seed: int) -> Draws:
         n_components = len(self.decomposition[0])

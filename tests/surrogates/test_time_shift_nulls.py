@@ -6,7 +6,7 @@ import mne_zerolag as zl
 from mne_zerolag.spectral._cross_spectra import to_coherency
 from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.surrogates._registry import fit_null
-from mne_zerolag.surrogates._time_shifts import Shifts
+from mne_zerolag.surrogates._time_shifts import Shifts, shifted_signals
 
 BANDS = {"alpha": (8, 13), "beta": (15, 30)}
 
@@ -36,7 +36,7 @@ def test_equals_the_time_domain_route(raw, method, mode):
     shifts = Shifts.draw(len(null.decomposition[0]), null.n_times, 3, rng)
     signals = rolled(null, shifts, 0)
     np.testing.assert_allclose(
-        null.shifted_signals(null.joined_signals(), shifts),
+        next(shifted_signals(null.joined_signals(), *null.decomposition, shifts)),
         signals,
         atol=1e-10 * signals.std(),
     )

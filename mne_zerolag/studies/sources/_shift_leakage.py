@@ -6,7 +6,9 @@ import numpy as np
 
 from mne_zerolag.head._source_model import SourceModel
 from mne_zerolag.studies.sources._signals import CleanSignals
-from mne_zerolag.studies.sources._time_shift import draw_shifts, shifted_signals
+from mne_zerolag.surrogates._time_shifts import Shifts, shifted_signals
+
+_BATCH_BYTES = 2**27
 
 
 def shifted_regions(
@@ -19,13 +21,14 @@ def shifted_regions(
     """Yield the surrogate signals that these (n, n_channels) filters give."""
     rng = np.random.default_rng(seed)
     n_sources, n_times = len(model.kernel), signals.data.shape[1]
-    shifts = np.array(
-        [draw_shifts(n_sources, n_times, rng) for _ in range(n_surrogates)]
-    )
     mixing = filters @ model.leadfield * model.moment_scale
-    # A filter in time commutes with mixing in space, so it can come last.
-    for surrogate in shifted_signals(signals.data, model.kernel, mixing, shifts):
-        yield signals.band_pass(surrogate)
+    size = max(1, _BATCH_BYTES // (4 * len(mixing) * n_times))
+    for first in range(0, n_surrogates, size):
+        count = min(size, n_surrogates - first)
+        shifts = Shifts.draw_distinct(n_sources, n_times, count, rng)
+        # A filter in time commutes with mixing in space, so it can come last.
+        batch = shifted_signals(signals.data, model.kernel, mixing, shifts)
+        yield from map(signals.band_pass, batch)
 
 
 def shifted_eeg(signals: CleanSignals, model: SourceModel, seed: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from mne_zerolag.head._source_regions import region_filters
 from mne_zerolag.spectral._cross_spectra import to_coherency
 from mne_zerolag.studies.sources._shift_leakage import shifted_eeg, shifted_regions
 from mne_zerolag.studies.sources._signals import extract_signals
-from mne_zerolag.studies.sources._time_shift import draw_shifts, shifted_signals
+from mne_zerolag.surrogates._time_shifts import Shifts, shifted_signals
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +26,15 @@ def setting():
     )
 
 
+def lags_of(shifts, number):
+    lags = (shifts.own + shifts.shared[number][:, None]).ravel()
+    return lags[np.argsort(shifts.order)]
+
+
+def draw_shifts(n_sources, n_times, rng):
+    return lags_of(Shifts.draw_distinct(n_sources, n_times, 2, rng), 0)
+
+
 def rolled(sources, shifts):
     return np.array([np.roll(x, n) for x, n in zip(sources, shifts, strict=True)])
 
@@ -38,11 +47,10 @@ def test_streaming_equals_whole_arrays_at_any_size(n_rows, n_sources, n_times):
     data = 1e-6 * rng.standard_normal((6, n_times))
     kernel = 1e-5 * rng.standard_normal((n_sources, 6))
     mixing = rng.standard_normal((n_rows, n_sources))
-    shifts = rng.integers(1, n_times + 1, (3, n_sources))
-    shifts[:, :2] = 1, n_times
-    streamed = shifted_signals(data, kernel, mixing, shifts)
-    for result, steps in zip(streamed, shifts, strict=True):
-        expected = mixing @ rolled(kernel @ data, steps)
+    shifts = Shifts.draw_distinct(n_sources, n_times, 3, rng)
+    streamed = shifted_signals(data.astype(np.float32), kernel, mixing, shifts)
+    for number, result in zip(range(3), streamed, strict=True):
+        expected = mixing @ rolled(kernel @ data, lags_of(shifts, number))
         assert_allclose(result, expected, atol=1e-5 * expected.std())
 
 
@@ -65,9 +73,6 @@ def test_mean_surrogate_matches_the_closed_form(setting):
     mixing = filters @ model.leadfield
     twice_filtered = np.cov(signals.band_pass(signals.data))
     expected = mixing * np.sum(kernel @ twice_filtered * kernel, axis=1) @ mixing.T
-    # Distinct lags leave two sources minus their covariance over the other 5499 lags.
-    coherent = mixing @ kernel @ twice_filtered @ (mixing @ kernel).T
-    expected -= (coherent - expected) / 5499
     covariances = np.array([np.cov(draw) for draw in draws])
     mean, error = covariances.mean(axis=0), covariances.std(axis=0) / np.sqrt(60)
     assert (np.abs(mean - expected) < 4 * error).all()
