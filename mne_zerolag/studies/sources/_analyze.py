@@ -20,31 +20,34 @@ from mne_zerolag.spectral._bands import Bands, check_bands
 from mne_zerolag.spectral._segments import Recording, check_recording_type
 from mne_zerolag.spectral._tapers import in_range
 from mne_zerolag.stats._p_values import fisher
-from mne_zerolag.studies.sources._episodes import MIN_DURATION, THRESHOLD
-from mne_zerolag.studies.sources._fitted_leakage import (
+from mne_zerolag.studies.sources._leakage import (
     BROADBAND,
     FittedLeakage,
+    PairRows,
+    PairTest,
+    fitted_tests,
+    real_coherency,
+    shifted_regions,
     tiling_bands,
 )
-from mne_zerolag.studies.sources._measures import Measurer, Measures, mean_measures
+from mne_zerolag.studies.sources._measures import (
+    MIN_DURATION,
+    THRESHOLD,
+    Measurer,
+    Measures,
+    mean_measures,
+    wavelet_frequencies,
+)
 from mne_zerolag.studies.sources._networks import DISTANT
 from mne_zerolag.studies.sources._nodes import choose_nodes, node_notes
 from mne_zerolag.studies.sources._pair_result import Pair, pair_indices
 from mne_zerolag.studies.sources._prepare import prepare_recording
-from mne_zerolag.studies.sources._shift_leakage import shifted_regions
 from mne_zerolag.studies.sources._signals import (
     CleanSignals,
     extract_signals,
     frequency_range,
 )
-from mne_zerolag.studies.sources._significance import (
-    PairRows,
-    PairTest,
-    fitted_tests,
-    real_coherency,
-)
 from mne_zerolag.studies.sources._study import SourceStudy
-from mne_zerolag.studies.sources._wavelets import wavelet_frequencies
 from mne_zerolag.utils._arguments import (
     Rng,
     check_count,

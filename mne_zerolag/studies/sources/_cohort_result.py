@@ -9,11 +9,10 @@ import scipy.stats
 
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.stats._p_values import fisher
-from mne_zerolag.studies.sources._fitted_leakage import BROADBAND
+from mne_zerolag.studies.sources._leakage import BROADBAND, PairTest
 from mne_zerolag.studies.sources._measures import MEASURES, Measures
 from mne_zerolag.studies.sources._networks import KINDS, make_network
 from mne_zerolag.studies.sources._pair_result import SUMMARIES, Pair, PairResult
-from mne_zerolag.studies.sources._significance import PairTest
 from mne_zerolag.studies.sources._study import SourceStudy
 from mne_zerolag.utils._html import html_table
 

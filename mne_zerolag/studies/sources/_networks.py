@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy.sparse
 
 from mne_zerolag.head._laura import neighbour_distances
 from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.head._volume import STEP, place_names
 from mne_zerolag.io._result_file import StoredResult
-from mne_zerolag.studies.sources._spans import analytic_signal
-from mne_zerolag.studies.sources._watershed import watershed
+from mne_zerolag.studies.sources._signals import analytic_signal
 from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.utils._html import html_table
 
@@ -21,6 +21,31 @@ DISTANT = 0.04
 _LOWEST_PEAK = 0.25
 _LEAST_RISE = 0.05
 _NODE_EDGE = 0.5
+
+
+def watershed(
+    values: np.ndarray, neighbours: scipy.sparse.csr_array, min_rise: float
+) -> np.ndarray:
+    """Return the summit of each positive point's basin, and -1 for the others.
+
+    The map is flooded from the top. A summit that rises less than ``min_rise`` above
+    the pass to a higher one is merged with it.
+    """
+    summit = np.full(len(values), -1)
+    for point in np.argsort(-values, kind="stable")[: (values > 0).sum()]:
+        near = neighbours.indices[
+            neighbours.indptr[point] : neighbours.indptr[point + 1]
+        ]
+        near = near[summit[near] >= 0]
+        if len(near) == 0:
+            summit[point] = point
+            continue
+        summit[point] = summit[near[values[near].argmax()]]
+        meeting = sorted(set(summit[near].tolist()), key=lambda top: -values[top])
+        for lower in meeting[1:]:
+            if values[lower] - values[point] < min_rise:
+                summit[summit == lower] = meeting[0]
+    return summit
 
 
 @dataclass(eq=False, repr=False)

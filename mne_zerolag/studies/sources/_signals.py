@@ -1,16 +1,18 @@
-"""The band-passed clean spans of a recording, which the whole study works on."""
+"""The band-passed clean spans of a recording, end to end; nothing crosses a join."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import mne
 import numpy as np
+import scipy.fft
+import scipy.signal
 
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import list_names, pick_info, rows_by_name
 from mne_zerolag.sensors._references import channel_operator
 from mne_zerolag.spectral._bands import highest_frequency, warn_if_filtered
 from mne_zerolag.spectral._segments import Recording, good_spans
-from mne_zerolag.studies.sources._spans import equal_spans, remove_means
 from mne_zerolag.utils._arguments import check_positive
 from mne_zerolag.utils._limits import require_memory
 
@@ -20,6 +22,30 @@ _SHORTEST_EPOCH = 0.4
 _FEWEST_SECONDS = 4.0
 _SAMPLES_IN_CHUNK = 8192
 _FLAT = 1e-8
+
+
+def equal_spans(lengths: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the (n_spans, length) sample indices of the spans of each length."""
+    starts = np.cumsum(lengths) - lengths
+    for length in np.unique(lengths):
+        yield starts[lengths == length, np.newaxis] + np.arange(length)
+
+
+def analytic_signal(signals: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Return the Hilbert analytic signal, span by span."""
+    analytic = np.empty(signals.shape, dtype=np.result_type(signals, np.complex64))
+    for samples in equal_spans(lengths):
+        length = samples.shape[1]
+        analytic[..., samples] = scipy.signal.hilbert(
+            signals[..., samples], scipy.fft.next_fast_len(length)
+        )[..., :length]
+    return analytic
+
+
+def remove_means(signals: np.ndarray, lengths: np.ndarray) -> None:
+    """Centre each span, in place."""
+    for span in np.split(signals, np.cumsum(lengths)[:-1], axis=-1):
+        span -= span.mean(axis=-1, keepdims=True)
 
 
 @dataclass(eq=False, repr=False)

@@ -11,9 +11,12 @@ import pandas as pd
 
 from mne_zerolag.head._source_regions import make_regions, region_filters
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.studies.sources._episodes import find_episodes
-from mne_zerolag.studies.sources._fitted_leakage import BROADBAND
-from mne_zerolag.studies.sources._measures import instantaneous_phases, peak_lag
+from mne_zerolag.studies.sources._leakage import BROADBAND, PairTest, shifted_eeg
+from mne_zerolag.studies.sources._measures import (
+    find_episodes,
+    instantaneous_phases,
+    peak_lag,
+)
 from mne_zerolag.studies.sources._networks import (
     SeedNetwork,
     covariation_map,
@@ -27,9 +30,7 @@ from mne_zerolag.studies.sources._pair_result import (
     PairResult,
     pair_indices,
 )
-from mne_zerolag.studies.sources._shift_leakage import shifted_eeg
 from mne_zerolag.studies.sources._signals import CleanSignals
-from mne_zerolag.studies.sources._significance import PairTest
 from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.utils._html import html_table
 

@@ -8,21 +8,19 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import hyp2f1
 
 from mne_zerolag.head._laura import neighbour_distances
-from mne_zerolag.studies.sources._episodes import find_episodes
-from mne_zerolag.studies.sources._fitted_leakage import tiling_bands
+from mne_zerolag.studies.sources._leakage import tiling_bands
 from mne_zerolag.studies.sources._measures import (
+    N_CYCLES,
     PHASES,
     Measurer,
     cross_correlogram,
+    find_episodes,
     mean_measures,
     peak_lag,
-)
-from mne_zerolag.studies.sources._watershed import watershed
-from mne_zerolag.studies.sources._wavelets import (
-    N_CYCLES,
     wavelet_frequencies,
     wavelet_synchrony,
 )
+from mne_zerolag.studies.sources._networks import watershed
 
 SFREQ = 125.0
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 import mne_zerolag as zl
 from mne_zerolag.head._source_regions import region_filters
 from mne_zerolag.spectral._cross_spectra import to_coherency
-from mne_zerolag.studies.sources._shift_leakage import shifted_eeg, shifted_regions
+from mne_zerolag.studies.sources._leakage import shifted_eeg, shifted_regions
 from mne_zerolag.studies.sources._signals import extract_signals
 from mne_zerolag.surrogates._time_shifts import Shifts, shifted_signals
 
