@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 import mne_zerolag as zl
+from mne_zerolag.stats._permutations import flip_signs
 from mne_zerolag.surrogates._group_excess import find_layout
-from mne_zerolag.surrogates._permutations import flip_signs
 
 BANDS = {"alpha": (8, 13)}
 ALPHA = 0.05

@@ -12,6 +12,7 @@ from mne_zerolag.stats._p_values import (
     corrected_p,
     pointwise_p,
 )
+from mne_zerolag.stats._permutations import exchange_labels, flip_signs
 from mne_zerolag.surrogates._group import make_result, pairs_to_test, require_subjects
 from mne_zerolag.surrogates._group_excess import (
     Layout,
@@ -22,7 +23,6 @@ from mne_zerolag.surrogates._group_excess import (
     group_sizes,
 )
 from mne_zerolag.surrogates._group_result import GroupTest
-from mne_zerolag.surrogates._permutations import exchange_labels, flip_signs
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.utils._arguments import (
     Rng,

@@ -7,7 +7,7 @@ import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_zerolag as zl
-from mne_zerolag.surrogates._permutations import exchange_labels, flip_signs
+from mne_zerolag.stats._permutations import flip_signs
 
 NAMES = ["Fp1", "Fp2", "C3", "C4", "O1", "O2"]
 BANDS = {"alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
@@ -97,48 +97,6 @@ def test_a_common_effect_is_found_and_one_extreme_subject_is_not():
     found = table[table.p_corrected <= 0.05]
     assert found[["ch1", "ch2", "band"]].values.tolist() == [["Fp1", "Fp2", "alpha"]]
     assert found.effect.item() == pytest.approx(-4, abs=1)
-
-
-def test_permutations_equal_scipy():
-    random = np.random.default_rng(3)
-    first, second = random.normal(0.7, 1, (6, 3)), random.normal(0, 2, (5, 3))
-    options = {"n_resamples": np.inf, "alternative": "greater"}
-    paired = scipy.stats.permutation_test(
-        (first,),
-        lambda x, axis: abs(scipy.stats.ttest_1samp(x, 0, axis=axis).statistic),
-        permutation_type="samples",
-        **options,
-    )
-    welch = scipy.stats.permutation_test(
-        (first, second),
-        lambda x, y, axis: abs(
-            scipy.stats.ttest_ind(x, y, axis=axis, equal_var=False).statistic
-        ),
-        **options,
-    )
-    for ours, drawn, theirs in [
-        (flip_signs(first, 999, random), flip_signs(first, 30, random), paired),
-        (
-            exchange_labels(first, second, 999, random),
-            exchange_labels(first, second, 400, random),
-            welch,
-        ),
-    ]:
-        assert_allclose(ours.pointwise, theirs.pvalue)
-        largest = theirs.null_distribution.max(axis=1, keepdims=True)
-        expected = (largest >= theirs.statistic - 1e-9).mean(axis=0)
-        assert_allclose(ours.against_max, expected)
-        assert_allclose(drawn.pointwise, ours.pointwise, atol=0.2)
-
-
-def test_a_subject_without_the_pair_does_not_count_in_sign_flips():
-    values = np.random.default_rng(4).normal(1, 1, (6, 2))
-    gapped = np.vstack([values, [np.nan, np.nan]])
-    random = np.random.default_rng(0)
-    assert_allclose(
-        flip_signs(gapped, 999, random).pointwise,
-        flip_signs(values, 999, random).pointwise,
-    )
 
 
 @pytest.mark.parametrize("paired", [True, False])

@@ -1,4 +1,4 @@
-"""Permutation tests on subjects' values, of which some may be missing."""
+"""Permutation tests on participants' values, of which some may be missing."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,8 +8,9 @@ from math import comb
 import numpy as np
 
 from mne_zerolag.stats._p_values import p_against
-from mne_zerolag.surrogates._group_excess import FEWEST_SUBJECTS, mean_and_error
 from mne_zerolag.utils._logging import track
+
+FEWEST_PARTICIPANTS = 2
 
 _BATCH_VALUES = 2**20
 # Arrangements that tie with the observed one must not lose by rounding.
@@ -18,18 +19,27 @@ _TIE = 1 - 1e-9
 
 @dataclass(frozen=True)
 class Permuted:
-    """Two-sided p-values of t, shaped like one subject's values.
+    """Two-sided p-values, shaped like one participant's values.
 
     Attributes
     ----------
     pointwise : not corrected
-    against_max : corrected by the largest t of each arrangement
+    against_max : corrected by the largest size of each arrangement
     smallest : the lowest p-value that these arrangements can give
     """
 
     pointwise: np.ndarray
     against_max: np.ndarray
     smallest: float
+
+
+def mean_and_error(
+    total: np.ndarray, squares: np.ndarray, count: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a mean and its squared standard error from sums."""
+    mean = total / np.maximum(count, 1)
+    spread = np.maximum(squares - total * mean, 0)
+    return mean, spread / np.maximum(count * (count - 1), 1)
 
 
 def flip_signs(values: np.ndarray, count: int, rng: np.random.Generator) -> Permuted:
@@ -73,7 +83,7 @@ def exchange_labels(
             term.sum(axis=0) - own for term, own in zip(terms, inside, strict=True)
         ]
         (a, error_a), (b, error_b) = mean_and_error(*inside), mean_and_error(*outside)
-        enough = np.minimum(inside[2], outside[2]) >= FEWEST_SUBJECTS
+        enough = np.minimum(inside[2], outside[2]) >= FEWEST_PARTICIPANTS
         return enough * np.abs(a - b) / np.sqrt(error_a + error_b + 1e-24)
 
     mirrored = exact and 2 * n_first == n_all
