@@ -1,9 +1,33 @@
 """Flags that several subcommands share, so that they agree."""
 
 import argparse
+import glob
 from pathlib import Path
+from typing import Any
 
 METHODS = ("fitted", "shuffle", "shift", "ica")
+# The flags of add_recording, add_channels and add_bare_array: load_recording's options.
+READING = ("montage", "electrodes", "bads", "channels", "sfreq", "ch_names", "unit")
+# Those of add_span, add_mending and add_events: options of prepare and of the studies.
+PREPARING = ("tmin", "tmax", "mend", "events", "window", "remove_evoked")
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Return those of the named options that the command has and the user set."""
+    values = {name: getattr(args, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def expand_wildcards(path: Path) -> list[Path]:
+    """Return what a pattern matches, since not every shell expands it."""
+    path = path.expanduser()
+    if path.exists() or not set(str(path)) & set("*?["):
+        return [path]
+    # Brackets are likelier part of a folder's name than a set of characters.
+    for pattern in (str(path).replace("[", "[[]"), str(path)):
+        if found := glob.glob(pattern, recursive=True):  # noqa: PTH207
+            return sorted(map(Path, found))
+    raise FileNotFoundError(f"No file matches {path}. Check the path.")
 
 
 def add_output(parser: argparse.ArgumentParser, default: str | None = None) -> None:
@@ -34,6 +58,68 @@ def add_recording(parser: argparse.ArgumentParser) -> None:
         metavar="TABLE",
         help="positions: a table with the columns name, x, y and z",
     )
+
+
+def add_channels(parser: Any) -> None:
+    """Add ``bads`` and ``channels``."""
+    names = {"nargs": "+", "action": "extend", "metavar": "NAME"}
+    parser.add_argument("--bad", dest="bads", help="channels to leave out", **names)
+    parser.add_argument("--channels", help="use only these channels", **names)
+
+
+def add_span(parser: Any) -> None:
+    """Add ``tmin`` and ``tmax``."""
+    for flag, edge in (("--tmin", "from"), ("--tmax", "up to")):
+        parser.add_argument(
+            flag, type=float, metavar="SECONDS", help=f"use the recording {edge} here"
+        )
+
+
+def add_mending(parser: Any) -> None:
+    """Add ``mend``."""
+    parser.add_argument(
+        "--no-mend",
+        dest="mend",
+        action="store_false",
+        help="analyse the recording as it is, with any faults that the checks find",
+    )
+
+
+def add_events(parser: Any) -> None:
+    """Add ``events``, ``window`` and ``remove_evoked``."""
+    parser.add_argument(
+        "--events",
+        nargs="+",
+        metavar="NAME",
+        help="cut epochs at these annotations or stim codes",
+    )
+    parser.add_argument(
+        "--window",
+        nargs=2,
+        type=float,
+        metavar=("START", "STOP"),
+        help="of each epoch, in seconds from its event (default: 0 1)",
+    )
+    parser.add_argument(
+        "--remove-evoked",
+        action="store_true",
+        default=None,
+        help="subtract each event's mean response from its epochs",
+    )
+
+
+def add_bare_array(parser: argparse.ArgumentParser) -> None:
+    """Add ``sfreq``, ``ch_names`` and ``unit``."""
+    add = parser.add_argument_group("bare arrays (CSV, MAT, NPY)").add_argument
+    add("--sfreq", type=float, metavar="HZ", help="the sampling rate")
+    add(
+        "--ch-names",
+        nargs="+",
+        action=_NamesOrFile,
+        metavar="NAME",
+        help="the channels in the array's order, or one text file of them",
+    )
+    add("--unit", choices=("V", "mV", "uV"), help="default: told from the size")
 
 
 def add_surrogates(parser: argparse.ArgumentParser, default: int = 199) -> None:
@@ -97,6 +183,13 @@ def _name_or_number(text: str) -> str | float:
         return float(text)
     except ValueError:
         return text
+
+
+class _NamesOrFile(argparse.Action):
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: Any = None
+    ) -> None:
+        setattr(namespace, self.dest, values if len(values) > 1 else Path(values[0]))
 
 
 class _AddBand(argparse.Action):
