@@ -10,14 +10,19 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Circle
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.sensors._pairs import Pairs, flat_positions, pair_rows
-from mne_zerolag.viz._scalp_grid import ScalpGrid
 from mne_zerolag.viz._style import SIGNED
 
 # Red at 0 and blue at ±π, like the classes; a lead is pale and a lag dark.
 PHASE_COLOURS = ["#1f5fbf", "#2b2b2b", "#d62728", "#f0f0f0", "#1f5fbf"]
+_RESOLUTION = 72
+_MARGIN = 1.1
+# The map ends this many electrode spacings from the nearest electrode.
+_REACH = 2.0
 
 
 def colour_scale(
@@ -137,3 +142,27 @@ def label_row(ax: Axes, text: str) -> None:
     ax.text(
         -0.04, 0.5, text, transform=ax.transAxes, rotation=90, ha="right", va="center"
     )
+
+
+class ScalpGrid:
+    """Takes a value at each of (n, 2) flat positions to a square image."""
+
+    def __init__(self, flat: np.ndarray) -> None:
+        #: Half the side of the image, in the unit of the positions.
+        self.radius = _MARGIN * max(np.linalg.norm(flat, axis=1).max(), np.pi / 2)
+        ticks = self.radius * ((2 * np.arange(_RESOLUTION) + 1) / _RESOLUTION - 1)
+        pixels = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2)
+        # A plane through the positions needs three that are not on one line.
+        planar = np.linalg.matrix_rank(flat - flat.mean(axis=0), tol=1e-3) == 2
+        kernel = "thin_plate_spline" if planar else "linear"
+        spline = RBFInterpolator(flat, np.eye(len(flat)), kernel=kernel, smoothing=1e-6)
+        self._weights = spline(pixels).astype(np.float32)
+        spacing = np.median(np.sort(squareform(pdist(flat)), axis=1)[:, 1])
+        self._weights[cdist(pixels, flat).min(axis=1) > _REACH * spacing] = np.nan
+
+    def image(self, values: np.ndarray) -> np.ndarray:
+        """Return rows from back to front; NaN where no electrode is near."""
+        if np.iscomplexobj(values):
+            return self.image(values.real) + 1j * self.image(values.imag)
+        image = self._weights @ values.astype(np.float32)
+        return image.reshape(_RESOLUTION, _RESOLUTION)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from mne_zerolag.viz._scalp_grid import ScalpGrid
+from mne_zerolag.viz._topomaps import ScalpGrid
 
 
 def test_a_plane_is_drawn_as_that_plane_and_only_near_electrodes():
