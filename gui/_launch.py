@@ -49,7 +49,7 @@ def view(obj: Any = None, *, block: bool | None = None) -> "MainWindow":
     RuntimeError
         Without a display.
     """
-    from ._pages import page_for
+    from ._document import page_for
 
     is_path = isinstance(obj, str | os.PathLike)
     if is_path and not Path(obj).expanduser().exists():

@@ -1,5 +1,6 @@
-"""The 3D view: named layers, with points that can be clicked."""
+"""The 3D view: named layers, points that can be clicked, arcs and a key."""
 
+import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,9 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pyvista
-from matplotlib.colors import to_rgba_array
+from matplotlib import colormaps
+from matplotlib.colors import Colormap, to_hex, to_rgba_array
 from pyvistaqt import QtInteractor
-from qtpy.QtCore import QEvent, QPoint, Qt, QTimer, Signal
+from qtpy.QtCore import QEvent, QPoint, QRectF, Qt, QTimer, Signal
+from qtpy.QtGui import QColor, QLinearGradient, QPainter
 from qtpy.QtWidgets import (
     QApplication,
     QLabel,
@@ -18,8 +21,79 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ._colour_bar import ColourBar, key_html
 from ._controls import plain_label, plain_tip
+
+_STEPS = np.linspace(0, 1, 25)[:, np.newaxis, np.newaxis]
+
+
+def arcs_over(starts: np.ndarray, ends: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """Return (n, k, 3) curves that go round a centre, higher the longer they are."""
+    first, last = starts - centre, ends - centre
+    radii = [np.linalg.norm(end, axis=-1, keepdims=True) for end in (first, last)]
+    length = np.linalg.norm(last - first, axis=-1, keepdims=True)
+    bulge = 4 * _STEPS * (1 - _STEPS)
+    chords = (1 - _STEPS) * first + _STEPS * last
+    # Opposite points have no shortest way round: send them over the top.
+    chords[..., 2:] += bulge * length * 0.5 * (length / (radii[0] + radii[1])) ** 8
+    radius = (1 - _STEPS) * radii[0] + _STEPS * radii[1] + 0.06 * bulge * length
+    directions = chords / np.linalg.norm(chords, axis=-1, keepdims=True)
+    return (centre + radius * directions).swapaxes(0, 1)
+
+
+def arcs_between(starts: np.ndarray, ends: np.ndarray, lift: float = 0.2) -> np.ndarray:
+    """Return (n, k, 3) curves that rise above the chord by a share of its length."""
+    curves = (1 - _STEPS) * starts + _STEPS * ends
+    length = np.linalg.norm(ends - starts, axis=-1, keepdims=True)
+    curves[..., 2:] += 4 * _STEPS * (1 - _STEPS) * lift * length
+    return curves.swapaxes(0, 1)
+
+
+def key_html(entries: Mapping[str, str]) -> str:
+    """Return rich text that sets each label after a dot of its colour."""
+    return " &nbsp; ".join(
+        f'<span style="color:{to_hex(colour)}">●</span>&nbsp;'
+        + html.escape(label).replace(" ", "&nbsp;").replace("-", "&#8209;")
+        for label, colour in entries.items()
+    )
+
+
+class ColourBar(QWidget):
+    """A gradient between two numbers, under its label."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.label = ""
+        self._colours = colormaps["gray"]
+        self._limits = (0.0, 1.0)
+        self.setFixedHeight(2 * self.fontMetrics().height() + 4)
+
+    def set_scale(
+        self, label: str, cmap: str | Colormap, limits: tuple[float, float]
+    ) -> None:
+        """Show another quantity."""
+        self.label, self._limits = label, limits
+        self._colours = colormaps.get_cmap(cmap)
+        self.update()
+
+    def paintEvent(self, event: object) -> None:
+        """Draw the label, the limits and the gradient."""
+        metrics, centred = self.fontMetrics(), Qt.AlignmentFlag.AlignCenter
+        line, width = metrics.height(), self.width()
+        low, high = (f"{limit:.3g}".replace("-", "−") for limit in self._limits)
+        margin = max(metrics.horizontalAdvance(text) for text in (low, high)) + 12
+        length = min(width - 2 * margin, 260)
+        bar = QRectF((width - length) / 2, line + 4, length, line - 6)
+        gradient = QLinearGradient(bar.topLeft(), bar.topRight())
+        for share in np.linspace(0, 1, 33):
+            gradient.setColorAt(share, QColor(to_hex(self._colours(share))))
+        label = metrics.elidedText(self.label, Qt.TextElideMode.ElideRight, width)
+        with QPainter(self) as painter:
+            painter.setPen(QColor("black"))
+            painter.drawText(QRectF(0, 0, width, line), centred, label)
+            painter.fillRect(bar, gradient)
+            for text, left in ((low, bar.left() - margin), (high, bar.right())):
+                painter.drawText(QRectF(left, line + 1, margin, line), centred, text)
+
 
 #: Where the camera looks from, and which way is up, with x right, y front and z up.
 VIEWS = {

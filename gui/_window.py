@@ -1,4 +1,4 @@
-"""The main window: it opens things, and holds their pages."""
+"""The main window: it opens things, holds their pages, and remembers its layout."""
 
 import gc
 import os
@@ -6,12 +6,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QEvent
+from qtpy.QtCore import QEvent, QSettings, Qt
 from qtpy.QtWidgets import (
     QApplication,
+    QLabel,
     QMainWindow,
     QProgressBar,
     QPushButton,
+    QSplitter,
     QStackedWidget,
     QTabWidget,
     QVBoxLayout,
@@ -22,17 +24,19 @@ from mne_zerolag.io._recordings import MissingPositionsError
 
 from ._controls import plain_label
 from ._dialogs import Button, PositionsDialog, accepted, ask_about_unsaved, ask_to_open
-from ._document import Document
-from ._exports import Exports
-from ._memory import Memory
-from ._menus import Menus
+from ._document import (
+    Document,
+    demo_document,
+    intracranial_document,
+    is_recording,
+    page_class,
+    page_for,
+    read_document,
+)
+from ._menus import Exports, Menus
 from ._messages import MessageBar
 from ._page import Page
-from ._pages import is_recording, page_class, page_for
-from ._reading import demo_document, intracranial_document, read_document
-from ._waiting import run_events_while
-from ._welcome import Welcome
-from ._worker import Worker
+from ._worker import Worker, run_events_while
 
 _KINDS = (
     "Recordings and results (*.fif *.fif.gz *.edf *.bdf *.gdf *.vhdr *.set *.cnt *.h5)"
@@ -284,3 +288,105 @@ class MainWindow(QMainWindow):
         for widget in (self.activity, self.progress, self.cancel_button):
             widget.setVisible(busy)
         self.menus.update()
+
+
+class Welcome(QWidget):
+    """Offers Open and the demo."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.open_button = QPushButton("Open a recording or a result…")
+        self.folder_button = QPushButton("Open a folder…")
+        self.folder_button.setToolTip("EGI's MFF, iEEG-BIDS or the MNI Open iEEG Atlas")
+        self.demo_button = QPushButton("Try the simulated demo")
+        buttons = (self.open_button, self.folder_button, self.demo_button)
+        for button in buttons:
+            button.setMinimumSize(300, 38)
+        layout = QVBoxLayout(self)
+        layout.setSpacing(10)
+        layout.addStretch(2)
+        for widget in (
+            QLabel("<h1>mne-zerolag</h1>"),
+            QLabel("How much zero-lag synchrony is more than volume conduction?<br>"),
+            *buttons,
+            QLabel("You can also drop a file or a folder on this window."),
+        ):
+            layout.addWidget(widget, alignment=Qt.AlignmentFlag.AlignHCenter)
+        layout.addStretch(3)
+
+
+_N_RECENT = 8
+
+
+class Memory:
+    """The layout and recent files, in the user's settings unless switched off."""
+
+    def __init__(self, enabled: bool) -> None:
+        self._store = (
+            QSettings(
+                QSettings.Format.IniFormat,
+                QSettings.Scope.UserScope,
+                "mne-zerolag",
+                "viewer",
+            )
+            if enabled
+            else None
+        )
+        self._defaults: dict[str, list[int]] = {}
+
+    def restore_window(self, window: QWidget) -> None:
+        """Give a window its last place and size."""
+        if geometry := self._get("geometry"):
+            window.restoreGeometry(geometry)
+
+    def keep_window(self, window: QWidget) -> None:
+        """Remember a window's place and size."""
+        self._set("geometry", window.saveGeometry())
+
+    def restore_page(self, page: QWidget) -> None:
+        """Give a new page's splitters their last shares."""
+        for name, splitter in _splitters(page).items():
+            self._defaults[name] = splitter.property("shares") or splitter.sizes()
+            if state := self._get(f"splitters/{name}"):
+                splitter.restoreState(state)
+
+    def keep_page(self, page: QWidget) -> None:
+        """Remember the shares of a page's splitters."""
+        for name, splitter in _splitters(page).items():
+            self._set(f"splitters/{name}", splitter.saveState())
+
+    def reset_page(self, page: QWidget) -> None:
+        """Give a page's splitters the shares that it was built with."""
+        for name, splitter in _splitters(page).items():
+            if name in self._defaults:
+                splitter.setSizes(self._defaults[name])
+
+    def recent(self) -> list[Path]:
+        """Return the recent files that still exist, the latest first."""
+        paths = (self._get(f"recent/{place}") for place in range(_N_RECENT))
+        return [Path(path) for path in paths if path and Path(path).exists()]
+
+    def add_recent(self, path: Path) -> None:
+        """Put a file at the top of the recent ones."""
+        paths = list(dict.fromkeys([path.absolute(), *self.recent()]))
+        for place in range(_N_RECENT):
+            self._set(
+                f"recent/{place}", str(paths[place]) if place < len(paths) else ""
+            )
+
+    def folder(self) -> Path:
+        """Return where file dialogs start."""
+        recent = self.recent()
+        return recent[0].parent if recent else Path.cwd()
+
+    def _get(self, key: str) -> Any:
+        return None if self._store is None else self._store.value(key)
+
+    def _set(self, key: str, value: object) -> None:
+        if self._store is not None:
+            self._store.setValue(key, value)
+            self._store.sync()
+
+
+def _splitters(page: QWidget) -> dict[str, QSplitter]:
+    return {s.objectName(): s for s in page.findChildren(QSplitter) if s.objectName()}

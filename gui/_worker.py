@@ -1,5 +1,6 @@
-"""Long work, off the interface thread."""
+"""Long work off the interface thread, and waiting for it."""
 
+import signal
 import threading
 import time
 from collections import deque
@@ -7,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from qtpy.QtCore import QObject, Qt, Signal
+from qtpy.QtCore import QEventLoop, QObject, Qt, QTimer, Signal
 
 from mne_zerolag.utils._logging import Cancelled, progress_listener, warning_listener
 
@@ -144,3 +145,29 @@ class Worker(QObject):
             job.on_stop()
         if job.error is not None and not cancelled:
             (job.on_error or self.failed.emit)(job.error)
+
+
+_POLL_MS = 10
+
+
+def run_events_while(condition: Callable[[], bool]) -> None:
+    """Run the interface for as long as a condition holds, or until Ctrl-C."""
+    loop = QEventLoop()
+    interrupts: list[bool] = []
+
+    def goes_on() -> bool:
+        return condition() and not interrupts
+
+    timer = QTimer(interval=_POLL_MS)
+    timer.timeout.connect(lambda: goes_on() or loop.quit())
+    timer.start()
+    # A KeyboardInterrupt raised inside a slot would never reach the caller.
+    handler = signal.signal(signal.SIGINT, lambda *_: interrupts.append(True))
+    try:
+        if goes_on():
+            loop.exec()
+    finally:
+        timer.stop()
+        signal.signal(signal.SIGINT, handler or signal.default_int_handler)
+    if interrupts:
+        raise KeyboardInterrupt

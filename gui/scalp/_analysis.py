@@ -1,6 +1,6 @@
-"""The slow part of the scalp page: from what is open to coherency and a head."""
+"""The slow part of the scalp page: coherency, a head, the test, and a pair's epochs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,9 @@ from mne_zerolag.connectivity._compute import compute_zerolag
 from mne_zerolag.connectivity._epochs import EpochsZeroLag
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
 from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.preparation._check import check_recording
 from mne_zerolag.sensors._channels import channel_types, pick_names
+from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._pairs import flat_positions
 from mne_zerolag.sensors._references import Reference, channel_operator
 from mne_zerolag.spectral._bands import (
@@ -25,10 +27,16 @@ from mne_zerolag.spectral._conditions import list_conditions, select_condition
 from mne_zerolag.spectral._segments import Recording
 from mne_zerolag.spectral._traces import Traces
 from mne_zerolag.studies._read import read_zerolag
+from mne_zerolag.studies.scalp._analyze import describe_scalp
+from mne_zerolag.studies.scalp._study import ScalpStudy
+from mne_zerolag.surrogates._null_ranges import NullRanges, null_ranges
+from mne_zerolag.surrogates._registry import fit_null
 from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.viz._scalp_grid import ScalpGrid
+from mne_zerolag.surrogates._test import surrogate_test
+from mne_zerolag.utils._logging import warn
+from mne_zerolag.viz._topomaps import ScalpGrid
 
-from .._pages import is_recording
+from .._document import Document, is_recording
 
 Band = tuple[float, float]
 
@@ -229,3 +237,115 @@ def band_mask(freqs: np.ndarray, band: Band) -> np.ndarray | None:
 
 def _covered(freqs: np.ndarray, bands: dict[str, Band]) -> dict[str, Band]:
     return {k: band for k, band in bands.items() if band_mask(freqs, band) is not None}
+
+
+@dataclass(eq=False)
+class Tested:
+    """A test, what it is a test of, and the study to save and report it in."""
+
+    test: SurrogateTest
+    analysis: Analysis
+    study: ScalpStudy | None = None
+    ranges: NullRanges | None = None
+
+    def applies_to(self, setup: Setup) -> bool:
+        """Tell whether the test is of the data that these choices give."""
+        return replace(setup, fmax=self.analysis.setup.fmax) == self.analysis.setup
+
+    def place_of(self, band: Band) -> int | None:
+        """Return the index of a band among the tested ones."""
+        edges = [tuple(edges) for edges in self.test.bands.values()]
+        return edges.index(band) if band in edges else None
+
+    def matrix(self, name: str, place: int) -> np.ndarray:
+        """Return one band of an array of the test; NaN for channels that it lacks."""
+        values = getattr(self.test, name)[..., place]
+        rows = {name: row for row, name in enumerate(self.test.ch_names)}
+        order = [rows.get(name, -1) for name in self.analysis.ch_names]
+        return np.pad(values, (0, 1), constant_values=np.nan)[np.ix_(order, order)]
+
+
+def null_options(analysis: Analysis, method: str, bands: dict) -> dict[str, Any]:
+    """Return the options that fix the null model."""
+    return {
+        "method": method,
+        "bands": bands,
+        "reference": analysis.setup.reference,
+        "duration": analysis.setup.duration,
+        "picks": scalp_type(analysis.info),
+    }
+
+
+def run_test(
+    analysis: Analysis, method: str, bands: dict, n_surrogates: int, seed: int
+) -> Tested:
+    """Test the recording of an analysis."""
+    options = null_options(analysis, method, bands)
+    test = surrogate_test(
+        analysis.inst, analysis.head, n_surrogates=n_surrogates, rng=seed, **options
+    )
+    return Tested(test, analysis)
+
+
+def check(analysis: Analysis) -> list[Finding]:
+    """Check the recording of an analysis."""
+    picks, duration = scalp_type(analysis.info), analysis.setup.duration
+    return check_recording(analysis.inst, analysis.head, picks=picks, duration=duration)
+
+
+def add_study(
+    tested: Tested, document: Document, findings: list[Finding] | None
+) -> Tested:
+    """Put the paper's measures round a test. If they fail, the test still stands."""
+    analysis, setup = tested.analysis, tested.analysis.setup
+    try:
+        if analysis.head is None or setup.reference is None:
+            raise ValueError("It needs potentials, and the average or the Laplacian.")
+        study = describe_scalp(
+            analysis.inst, analysis.head, tested.test, fmin=FMIN, fmax=setup.fmax
+        )
+    except (ValueError, MemoryError) as error:
+        warn(f"This test can be saved, but has no report. {error}")
+        return tested
+    study.subject = Path(document.name).stem
+    study.findings = check(analysis) if findings is None else findings
+    chosen = [f"Condition: {setup.condition}."] * (setup.condition is not None)
+    chosen += [f"Left out as bad: {', '.join(setup.bads)}."] * bool(setup.bads)
+    study.notes[:0] = [*document.notes, *chosen]
+    return replace(tested, study=study)
+
+
+def draw_ranges(tested: Tested) -> NullRanges:
+    """Draw the null's ranges of coherence and phase, which the test does not keep."""
+    analysis, test = tested.analysis, tested.test
+    options = null_options(analysis, test.method, test.bands)
+    null = fit_null(analysis.inst, analysis.head, **options)
+    return null_ranges(null, test.settings["seed"])
+
+
+N_RESAMPLES = 400
+BOOTSTRAP_SEED = 0
+
+
+@dataclass(eq=False)
+class PairDetail:
+    """Each epoch's cross-spectrum, and (2, n_freqs) 95% intervals by measure."""
+
+    analysis: Analysis
+    pair: tuple[str, str]
+    csd: np.ndarray
+    intervals: dict[str, np.ndarray]
+
+
+def pair_detail(analysis: Analysis, pair: tuple[str, str]) -> PairDetail:
+    """Resample a pair. This reads the recording if the analysis holds no epochs."""
+    epochs = analysis.epochs
+    if epochs is None:
+        options = analysis.spectral_options() | {"picks": list(pair)}
+        epochs = compute_zerolag(analysis.inst, average=False, **options)
+    intervals = {}
+    if len(epochs) > 1:
+        bootstrap = epochs.bootstrap(N_RESAMPLES, rng=BOOTSTRAP_SEED)
+        for measure in ("coherence", "phase"):
+            intervals[measure] = bootstrap.interval(measure, [pair])[:, 0]
+    return PairDetail(analysis, pair, epochs.get_csd([pair])[:, 0], intervals)

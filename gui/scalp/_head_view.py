@@ -9,10 +9,9 @@ from matplotlib.colors import to_rgba
 from mne_zerolag.connectivity._phase import LAGGED
 from mne_zerolag.sensors._channels import fit_sphere, positions
 
-from .._arcs import arcs_between, arcs_over
-from .._notes import WARNING_COLOUR
-from .._scene import Scene
-from . import _colours as colours
+from .._messages import WARNING_COLOUR
+from .._scene import Scene, arcs_between, arcs_over
+from . import _maps as colours
 from ._model import ALPHA, LIST_FIELDS, ScalpModel
 
 MOST_ARCS = 150

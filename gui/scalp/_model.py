@@ -11,9 +11,7 @@ import pandas as pd
 from mne_zerolag.connectivity._phase import classify_strict
 from mne_zerolag.sensors._pairs import make_pairs, pair_rows, pair_table
 
-from ._analysis import Analysis, Band, band_mask
-from ._pair_detail import PairDetail, pair_detail
-from ._testing import Tested
+from ._analysis import Analysis, Band, PairDetail, Tested, band_mask, pair_detail
 
 ALPHA = 0.05
 _TEST_ARRAYS = {

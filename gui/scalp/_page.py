@@ -16,23 +16,30 @@ from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.surrogates._registry import NULLS
 
 from .._controls import ControlPanel, plain_label
-from .._document import Document
-from .._notes import NotesView, alert, warnings_of
+from .._document import Document, is_recording
+from .._messages import NotesView, alert, warnings_of
 from .._page import Exportable, Page, split
-from .._pages import is_recording
 from .._table import TableView
 from .._worker import Worker
-from ._analysis import Analysis, Setup, analyse, prepare, saved_test_in
-from ._controls import NullControls, ViewControls
-from ._data_controls import DataControls
-from ._distance import DistancePlot
+from ._analysis import (
+    Analysis,
+    Setup,
+    Tested,
+    add_study,
+    analyse,
+    check,
+    draw_ranges,
+    pair_detail,
+    prepare,
+    run_test,
+    saved_test_in,
+)
+from ._controls import DataControls, NullControls, ViewControls
 from ._head_view import HeadView
-from ._maps import MapsView
+from ._maps import DistancePlot, MapsView
 from ._model import LIST_FIELDS, ScalpModel
-from ._pair_detail import pair_detail
 from ._pair_panel import PairPanel
 from ._reproduce import preparation, scalp_script
-from ._testing import Tested, add_study, check, draw_ranges, run_test
 
 _SOURCE_COLUMNS = ["rank", "sign", "p_corrected", "region1", "region2", "distance_mm"]
 # Long enough for the flat views to be painted first, and for a sweep to skip frames.

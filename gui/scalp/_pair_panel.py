@@ -11,7 +11,7 @@ from matplotlib.patches import Patch, Polygon
 from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE, classify_strict, wrap
 
 from .._figure import FigureView
-from ._colours import NULL, PARTNER, PROBE, SYNCHRONY
+from ._maps import NULL, PARTNER, PROBE, SYNCHRONY
 from ._model import ScalpModel, describe_band
 
 _N_BINS = 24

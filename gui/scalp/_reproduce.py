@@ -7,13 +7,18 @@ import mne
 from mne_zerolag.spectral._conditions import OTHER_CONDITION
 from mne_zerolag.spectral._segments import Recording
 
-from .._document import Document
-from .._pages import is_recording
+from .._document import Document, is_recording
 from .._script import Code, call, literal, script
-from ._analysis import Analysis, Setup, is_saved_head, spectra_in
+from ._analysis import (
+    BOOTSTRAP_SEED,
+    N_RESAMPLES,
+    Analysis,
+    Setup,
+    is_saved_head,
+    null_options,
+    spectra_in,
+)
 from ._model import ALPHA, ScalpModel
-from ._pair_detail import BOOTSTRAP_SEED, N_RESAMPLES
-from ._testing import null_options
 
 _RAW_CONDITION = """\
 spans = inst.annotations[inst.annotations.description == {name}]

@@ -12,13 +12,16 @@ from hypothesis import strategies as st
 
 import mne_zerolag as zl
 from mne_zerolag.gui import view
-from mne_zerolag.gui._document import Document
-from mne_zerolag.gui._pages import page_for
+from mne_zerolag.gui._document import Document, page_for
 from mne_zerolag.gui._script import literal
-from mne_zerolag.gui.scalp import _analysis, _testing
-from mne_zerolag.gui.scalp._analysis import analyse, first_setup, saved_test_in
+from mne_zerolag.gui.scalp import _analysis
+from mne_zerolag.gui.scalp._analysis import (
+    analyse,
+    first_setup,
+    pair_detail,
+    saved_test_in,
+)
 from mne_zerolag.gui.scalp._model import ScalpModel
-from mne_zerolag.gui.scalp._pair_detail import pair_detail
 from mne_zerolag.gui.scalp._reproduce import scalp_script
 
 ODD_NAME = "P3'\"\n\\{x}"
@@ -38,13 +41,13 @@ def raw():
 def model_of(content, **setup):
     model = ScalpModel(analyse(content, replace(first_setup(content), **setup)))
     if (test := saved_test_in(content)) is not None:
-        model.set(tested=_testing.Tested(test, model.state.analysis))
+        model.set(tested=_analysis.Tested(test, model.state.analysis))
     return model
 
 
 def run_test(model, method="shuffle"):
     analysis, bands = model.state.analysis, model.bands_to_test
-    model.set(tested=_testing.run_test(analysis, method, bands, 19, 3))
+    model.set(tested=_analysis.run_test(analysis, method, bands, 19, 3))
 
 
 def assert_script_reproduces(content, model):
