@@ -22,7 +22,7 @@ from tqdm import tqdm
 from mne_zerolag.simulation._caps import cap_info
 from mne_zerolag.simulation._conditions import CAPS, CONDITIONS
 from mne_zerolag.studies._calibration import run_recording
-from mne_zerolag.studies._calibration_scores import (
+from mne_zerolag.studies._calibration_result import (
     NEAR_ENOUGH_MM,
     summarise,
     wide_table,

@@ -22,8 +22,7 @@ from mne_zerolag.simulation._caps import DEFAULT_CAP, cap_info
 from mne_zerolag.simulation._conditions import CONDITIONS, simulate_condition, true_head
 from mne_zerolag.spectral._bands import Bands, resolve_bands
 from mne_zerolag.spectral._segments import Recording, Segments
-from mne_zerolag.studies._calibration_result import Calibration
-from mne_zerolag.studies._calibration_scores import score
+from mne_zerolag.studies._calibration_result import Calibration, score
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._test import surrogate_test
 from mne_zerolag.utils._arguments import (

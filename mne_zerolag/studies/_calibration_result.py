@@ -1,13 +1,124 @@
-"""How often each null errs, and how often it finds planted coupling."""
+"""Error rates and power: scoring each test, and the rates over all recordings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import mne
+import numpy as np
 import pandas as pd
+from scipy.stats import binomtest
 
+from mne_zerolag.head._model import HeadModel
 from mne_zerolag.io._result_file import StoredResult
-from mne_zerolag.studies._calibration_scores import MEASURES, summarise, wide_table
+from mne_zerolag.simulation._truth import GroundTruth
+from mne_zerolag.surrogates._result import SurrogateTest
+
+NEAR_ENOUGH_MM = 25.0
+MEASURES = {
+    "pairs": "Pairs flagged, uncorrected",
+    "any_pair": "Any pair, corrected",
+    "band": "Any excess in the band",
+    "located": "Sources found",
+}
+
+_N_RESAMPLES = 2000
+_SIGNS = {"in-phase": 1, "antiphase": -1}
+
+
+def score(
+    test: SurrogateTest, truth: GroundTruth, head: HeadModel, band: str, alpha: float
+) -> dict[str, Any]:
+    """Score one test: in all bands if nothing was planted, else in ``band``."""
+    is_coupled = len(truth.couplings) > 0
+    bands = [band] if is_coupled else list(test.bands)
+    first, second = np.triu_indices(len(test.ch_names), 1)
+    columns = [list(test.bands).index(name) for name in bands]
+    row = {
+        "pairs": float(np.mean(test.p_values[first, second][:, columns] <= alpha)),
+        "any_pair": float(test.p_corrected[..., columns].min() <= alpha),
+        "band": float(min(test.band_p_values[name] for name in bands) <= alpha),
+        **dict.fromkeys(("miss_mm", "right_sign", "same_label", "located"), np.nan),
+    }
+    if is_coupled and test.settings["head"] is not None:
+        row["located"] = 0.0
+        listed = test.source_pairs[test.source_pairs["band"] == band]
+        if len(listed):
+            row |= _compare(listed.sort_values("rank").iloc[0], truth, head)
+            near = row["miss_mm"] <= NEAR_ENOUGH_MM
+            row["located"] = row["band"] * near * row["right_sign"]
+    return row
+
+
+def _compare(found: pd.Series, truth: GroundTruth, head: HeadModel) -> dict[str, float]:
+    """Compare a source pair with the planted one, on the head of the analysis."""
+    planted = truth.couplings.iloc[0]
+    sources = np.array([planted["source1"], planted["source2"]], dtype=int)
+    places = np.array([[found[f"{a}{end}_mm"] for a in "xyz"] for end in "12"], float)
+    dipoles = np.array([[found[f"dipole{e}_{a}"] for a in "xyz"] for e in "12"], float)
+
+    def miss(order: np.ndarray) -> float:
+        apart = places - 1000 * head.source_positions[order]
+        return float(np.linalg.norm(apart, axis=1).max())
+
+    sources = min(sources, sources[::-1], key=miss)
+    # Turning one dipole round swaps in-phase and antiphase with no change on the
+    # scalp, so a sign is right or wrong only together with the dipoles it is for.
+    turns = np.sign(np.sum(dipoles * truth.head.source_normals[sources], axis=1))
+    sign, planted_sign = _SIGNS[found["sign"]], np.sign(planted["correlation"])
+    return {
+        "miss_mm": miss(sources),
+        "right_sign": float(sign * turns.prod() == planted_sign),
+        "same_label": float(sign == planted_sign),
+    }
+
+
+def summarise(recordings: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """Return each measure's rate and 95% interval for each group of recordings."""
+    rows = []
+    for key, group in recordings.groupby(list(by), sort=False):
+        for measure in MEASURES:
+            values = group[measure].dropna().to_numpy(float)
+            if len(values):
+                interval = _bootstrap if measure == "pairs" else wilson_interval
+                rows.append(
+                    [*key, measure, values.mean(), *interval(values), len(values)]
+                )
+    return pd.DataFrame(
+        rows, columns=[*by, "measure", "rate", "low", "high", "n_recordings"]
+    )
+
+
+def wilson_interval(outcomes: np.ndarray) -> tuple[float, float]:
+    """Return the 95% interval of the share of ones."""
+    count = binomtest(int(outcomes.sum()), len(outcomes))
+    low, high = count.proportion_ci(method="wilson")
+    return float(low), float(high)
+
+
+def _bootstrap(shares: np.ndarray) -> tuple[float, float]:
+    """Resample recordings, because the pairs of one are far from independent."""
+    means = np.random.default_rng(0).choice(shares, (_N_RESAMPLES, len(shares)))
+    low, high = np.quantile(means.mean(axis=1), [0.025, 0.975])
+    return float(low), float(high)
+
+
+def wide_table(rates: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """Lay rates out for reading: a column of percentages for each measure."""
+    rows = []
+    for key, group in rates.groupby(list(by), sort=False):
+        row = dict(zip(by, key, strict=True)) | dict.fromkeys(MEASURES.values(), "")
+        for one in group.itertuples():
+            row[MEASURES[one.measure]] = format_rate(one.rate, one.low, one.high)
+        rows.append(row | {"Recordings": group["n_recordings"].max()})
+    table = pd.DataFrame(rows)
+    return table.loc[:, (table != "").any()]
+
+
+def format_rate(rate: float, low: float, high: float) -> str:
+    """Write a share and its interval as percentages."""
+    return f"{100 * rate:.1f}% ({100 * low:.1f}-{100 * high:.1f})"
+
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

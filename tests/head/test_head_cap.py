@@ -4,7 +4,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import mne_zerolag as zl
-from mne_zerolag.head._cap import place_cap
+from mne_zerolag.head._from_template import place_cap
 from mne_zerolag.head._template import template_scalp
 from mne_zerolag.sensors._channels import positions
 from mne_zerolag.simulation._caps import cap_info

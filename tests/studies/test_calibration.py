@@ -7,7 +7,7 @@ import pytest
 
 import mne_zerolag as zl
 from mne_zerolag.commands._main import main
-from mne_zerolag.studies._calibration_scores import score, summarise
+from mne_zerolag.studies._calibration_result import score, summarise
 
 QUICK = {"n_surrogates": 19, "rng": 0}
 
