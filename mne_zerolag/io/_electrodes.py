@@ -7,8 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.io._tables import check_names, is_missing, table_from_rows
-from mne_zerolag.io._text import Row, read_rows
+from mne_zerolag.io._tables import (
+    Row,
+    check_names,
+    is_missing,
+    read_rows,
+    table_from_rows,
+)
 
 _NAME_COLUMNS = (
     *("name", "channelname", "chname", "label", "labels", "channel"),

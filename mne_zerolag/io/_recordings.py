@@ -69,7 +69,7 @@ def load_recording(
     _check_one_reference(inst, notes)
     set_positions(inst, montage, electrodes, notes)
     _mark_bad(inst, unplaced_eeg(inst.info), "have no position", notes)
-    _mark_bad(inst, _dead_channels(inst), "are flat or empty, like a reference", notes)
+    _mark_bad(inst, dead_channels(inst), "are flat or empty, like a reference", notes)
     if isinstance(inst, mne.io.BaseRaw):
         spans = good_spans(inst)
         if spans != [(0, inst.n_times)]:
@@ -122,7 +122,7 @@ def _mark_bad(inst: Recording, names: list[str], reason: str, notes: list[str]) 
         )
 
 
-def _dead_channels(inst: Recording) -> list[str]:
+def dead_channels(inst: Recording) -> list[str]:
     """Return the data channels that never take a second value."""
     types = np.array(inst.get_channel_types())
     suspects = np.isin(types, DATA_TYPES)

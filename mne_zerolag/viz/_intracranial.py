@@ -1,9 +1,5 @@
 """The intracranial study's pairs against distance, region and electrode type."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,9 +7,6 @@ from matplotlib.figure import Figure
 
 from mne_zerolag.viz._offsets import LEAST_TOP, OFFSET_COLOUR, PLI_COLOUR, pli_axis, say
 from mne_zerolag.viz._style import GREY, finish, new_figure, plain
-
-if TYPE_CHECKING:
-    from mne_zerolag.studies.intracranial._study import IntracranialStudy
 
 _CURVES = {
     "offset_pli": ("offset-PLI", OFFSET_COLOUR),
@@ -26,14 +19,14 @@ _POINTS = {
 }
 
 
-def plot_distance(study: IntracranialStudy, show: bool) -> Figure:
+def plot_distance(
+    pairs: pd.DataFrame, curves: pd.DataFrame, settings: dict, show: bool
+) -> Figure:
     """Plot all distances, the target range, and the mirrored distances within it."""
     fig = new_figure((10.5, 6.4))
     axes = fig.subplot_mosaic("aa;bc")
-    pairs, settings = study._pairs, study.settings
     low, high = 1e3 * np.array(settings["target"])
     near, margin = 1e3 * settings["volume_conduction"], 1e3 * settings["margin"]
-    curves = study._by_distance
     _draw_curves(axes["a"], curves, pairs)
     for ends, colour, label in (
         ((0, near), "0.78", "volume conduction"),
@@ -94,10 +87,8 @@ def _draw_mirrored(ax: Axes, pairs: pd.DataFrame, threshold: float) -> None:
     ax.legend(frameon=False, fontsize="small", ncols=2)
 
 
-def plot_groups(study: IntracranialStudy, show: bool) -> Figure:
+def plot_groups(pairs: pd.DataFrame, threshold: float, show: bool) -> Figure:
     """Plot each homologous pair in the target range by region and electrode type."""
-    pairs = study._pairs
-    pairs = pairs[pairs["homologous"] & (pairs["range"] == "target")]
     if pairs.empty:
         text = "No homologous pair lies in the target range."
         return finish(say(new_figure((6, 2)), text), show)
@@ -106,7 +97,7 @@ def plot_groups(study: IntracranialStudy, show: bool) -> Figure:
     axes = fig.subplots(2, 1, sharex=True, height_ratios=counts)
     for ax, key in zip(axes, ("region", "electrode"), strict=True):
         _draw_strips(ax, pairs, key)
-        ax.axvline(study.settings["threshold"], color=GREY, linestyle="--")
+        ax.axvline(threshold, color=GREY, linestyle="--")
     axes[1].set_xlabel(
         "Debiased PLI (bars are medians; the dashed line is the threshold)"
     )

@@ -10,7 +10,6 @@ import pandas as pd
 
 from mne_zerolag.connectivity._compute_pli import default_pli_fmax
 from mne_zerolag.spectral._segments import Recording
-from mne_zerolag.studies.intracranial._chance import bias_factors, pairs_across_patients
 from mne_zerolag.studies.intracranial._checks import merged, run_checks
 from mne_zerolag.studies.intracranial._details import (
     PairDetail,
@@ -18,7 +17,11 @@ from mne_zerolag.studies.intracranial._details import (
     rows_to_detail,
 )
 from mne_zerolag.studies.intracranial._geometry import Ranges
-from mne_zerolag.studies.intracranial._measure import measure
+from mne_zerolag.studies.intracranial._measure import (
+    bias_factors,
+    measure,
+    pairs_across_patients,
+)
 from mne_zerolag.studies.intracranial._recording import (
     Electrodes,
     IntracranialRecording,

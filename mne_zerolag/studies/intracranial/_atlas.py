@@ -10,9 +10,8 @@ import pandas as pd
 from mne_zerolag.io._formats import open_recording
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.studies.intracranial._bipolar import place
-from mne_zerolag.studies.intracranial._labels import LABELS, split_contact
-from mne_zerolag.studies.intracranial._recording import XYZ, IntracranialRecording
+from mne_zerolag.studies.intracranial._geometry import LABELS, XYZ, split_contact
+from mne_zerolag.studies.intracranial._recording import IntracranialRecording, place
 from mne_zerolag.utils._logging import track
 
 #: Each state's folder, and the letter that ends the names of its channels.

@@ -7,9 +7,8 @@ import pandas as pd
 
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.studies.intracranial._geometry import is_distant
+from mne_zerolag.studies.intracranial._geometry import XYZ, is_distant
 from mne_zerolag.studies.intracranial._measure import Measured, agreement
-from mne_zerolag.studies.intracranial._recording import XYZ
 
 _MIDLINE = 0.003
 _BRAIN_REACH = np.array([0.095, 0.13, 0.15])

@@ -1,4 +1,4 @@
-"""A closer look at single pairs: many offsets, phases and traces."""
+"""A closer look at single pairs: offsets, phases, traces and the length of epochs."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,19 +15,21 @@ from mne_zerolag.sensors._pairs import pair_rows
 from mne_zerolag.spectral._offsets import Shifts
 from mne_zerolag.spectral._segments import Segments, good_spans
 from mne_zerolag.studies.intracranial._geometry import TARGET, is_distant
-from mne_zerolag.studies.intracranial._measure import offset_samples
-from mne_zerolag.studies.intracranial._phases import hann_coherency
+from mne_zerolag.studies.intracranial._measure import hann_coherency, offset_samples
 from mne_zerolag.studies.intracranial._recording import IntracranialRecording
 
 NamePair = tuple[str, str]
 
 _N_STEPS = 20
+_BAND_HZ = 2.0
 _MOST_EPOCHS = 300
 _LONG_FACTOR = 5
 _FEWEST_LONG_EPOCHS = 5
 _TRACE_SECONDS = 2.5
 _PAIRS_AT_ONCE = 8
 _MOST_CONNECTED, _MOST_OTHERS = 48, 12
+#: The slope of the aperiodic spectrum in the atlas (Frauscher et al. 2018).
+BETA = 2.29
 
 
 @dataclass(eq=False, repr=False)
@@ -43,15 +45,20 @@ class OffsetSweep(StoredResult):
     sfreq: float
 
     @property
-    def plain(self) -> np.ndarray:
-        """The spectrum at offset 0."""
-        return self.pli[len(self.times) // 2]
+    def folded(self) -> np.ndarray:
+        """The mean of both directions: which channel comes first is chance."""
+        return (self.pli + self.pli[::-1]) / 2
 
     @property
-    def shifted(self) -> np.ndarray:
-        """The spectrum at the study's offset, as the mean of both directions."""
-        middle = len(self.times) // 2
-        return (self.pli[middle - 1] + self.pli[middle + 1]) / 2
+    def curve(self) -> np.ndarray:
+        """That, averaged over frequencies."""
+        return self.folded.mean(axis=1)
+
+    def spectra(self) -> pd.DataFrame:
+        """Return PLI at offset 0 and at the study's offset, in bands of 2 Hz."""
+        pli, shifted = self.folded[len(self.times) // 2 :][:2]
+        table = pd.DataFrame({"freq": self.freqs, "pli": pli, "offset_pli": shifted})
+        return table.groupby((self.freqs - self.freqs[0] + 1e-9) // _BAND_HZ).mean()
 
 
 @dataclass(eq=False, repr=False)
@@ -185,3 +192,42 @@ def mean_sweep(sweeps: list[OffsetSweep]) -> OffsetSweep:
                 values = line(wanted.clip(own[0], own[-1]))
         total += values / len(sweeps)
     return OffsetSweep(total, first.times, first.freqs, first.duration, first.sfreq)
+
+
+def penalty(times: np.ndarray, duration: float, sfreq: float) -> np.ndarray:
+    """Return ε·w: the offset's share of an epoch, times the amplitude it upsets."""
+    nyquist, lowest = sfreq / 2, 1 / duration
+
+    def power_above(freq: np.ndarray | float) -> np.ndarray:
+        return np.asarray(freq) ** (1 - BETA) - nyquist ** (1 - BETA)
+
+    inverse = 1 / np.clip(np.abs(times), 1 / nyquist, duration)
+    weight = np.sqrt(np.maximum(power_above(inverse), 0) / power_above(lowest))
+    return np.abs(times) / duration * weight
+
+
+def fit_scale(sweeps: list[OffsetSweep]) -> float:
+    """Return the least-squares ``a`` of PLI = 1 - a·ε·w, leaving out offset 0."""
+    x = np.concatenate([penalty(s.times, s.duration, s.sfreq) for s in sweeps])
+    y = np.concatenate([1 - s.curve / s.curve.max() for s in sweeps])
+    return float(x @ y / (x @ x)) if x.any() else np.nan
+
+
+def model_table(sweeps: list[OffsetSweep]) -> pd.DataFrame:
+    """Return the measured and the modelled curve of each length of epochs."""
+    columns = ["duration_s", "offset_ms", "measured", "model", "scale"]
+    if not sweeps:
+        return pd.DataFrame(columns=columns, dtype=float)
+    scale = fit_scale(sweeps)
+    parts = []
+    for one in sweeps:
+        model = 1 - scale * penalty(one.times, one.duration, one.sfreq)
+        values = (
+            one.duration,
+            1e3 * one.times,
+            one.curve / one.curve.max(),
+            model,
+            scale,
+        )
+        parts.append(pd.DataFrame(dict(zip(columns, values, strict=True))))
+    return pd.concat(parts, ignore_index=True)

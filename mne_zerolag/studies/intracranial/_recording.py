@@ -1,17 +1,18 @@
-"""One patient's simultaneous channels, with their places and labels."""
+"""One patient's simultaneous channels, their places, and their bipolar montage."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
 
+import mne
 import numpy as np
 import pandas as pd
 
 from mne_zerolag.io._electrodes import read_electrodes
 from mne_zerolag.io._positions import MissingPositionsError
-from mne_zerolag.io._recordings import _dead_channels
+from mne_zerolag.io._recordings import dead_channels
 from mne_zerolag.sensors._channels import (
     ELECTRODE_TYPES,
     channel_types,
@@ -21,13 +22,62 @@ from mne_zerolag.sensors._channels import (
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._names import match_names, split_names
 from mne_zerolag.spectral._segments import Recording, check_recording_type
-from mne_zerolag.studies.intracranial._labels import LABELS, contacts_in, labels_of
+from mne_zerolag.studies.intracranial._geometry import (
+    LABELS,
+    XYZ,
+    contacts_in,
+    labels_of,
+    split_contact,
+)
 from mne_zerolag.utils._html import html_table
+from mne_zerolag.utils._limits import require_memory
 
+_FARTHEST_NEIGHBOUR = 0.015
 Electrodes: TypeAlias = str | Path | pd.DataFrame | None
-
-XYZ = ["x", "y", "z"]
 _INTRACRANIAL_TYPES = {"seeg", "ecog", "dbs"}
+
+
+def _neighbours(contacts: pd.DataFrame) -> list[tuple[str, str]]:
+    # Names lose a reference suffix first, so that "LA1-Ref" is contact 1 of LA.
+    bare = split_names(list(contacts.index))
+    numbered = {key: n for n in contacts.index if (key := split_contact(bare[n][0]))}
+    places = contacts[XYZ]
+    return [
+        (name, following)
+        for (stem, number), name in sorted(numbered.items())
+        if (following := numbered.get((stem, number + 1)))
+        and np.linalg.norm(places.loc[name] - places.loc[following])
+        <= _FARTHEST_NEIGHBOUR
+    ]
+
+
+def _subtract(
+    inst: Recording, contacts: list[str], channels: pd.DataFrame
+) -> Recording:
+    n_epochs = len(inst.events) if isinstance(inst, mne.BaseEpochs) else 1
+    require_memory(
+        24.0 * len(contacts) * len(inst.times) * n_epochs,
+        "the bipolar montage",
+        "Crop the recording first",
+    )
+    inst = inst.copy().load_data().apply_proj(verbose="error").pick(contacts)
+    inst = mne.set_bipolar_reference(
+        inst,
+        channels["contact1"].tolist(),
+        channels["contact2"].tolist(),
+        ch_name=channels["name"].tolist(),
+        copy=False,
+        verbose="error",
+    ).pick(channels["name"].tolist())
+    place(inst.info, channels)
+    return inst
+
+
+def place(info: mne.Info, channels: pd.DataFrame) -> None:
+    """Write the table's positions into an ``info`` of our own."""
+    places = dict(zip(channels["name"], channels[XYZ].to_numpy(float), strict=True))
+    for channel in info["chs"]:
+        channel["loc"][:3] = places[channel["ch_name"]]
 
 
 @dataclass(eq=False, repr=False)
@@ -72,9 +122,37 @@ class IntracranialRecording:
         recording : IntracranialRecording
             A new one, in memory, whose ``channels`` name the contacts.
         """
-        from mne_zerolag.studies.intracranial._bipolar import to_bipolar
-
-        return to_bipolar(self)
+        contacts = self._good_channels().set_index("name")
+        if (contacts["contact1"] != "").any():
+            raise ValueError(
+                f"The channels of patient {self.subject} are bipolar already. Analyse "
+                "them as they are."
+            )
+        pairs = _neighbours(contacts)
+        if not pairs:
+            raise ValueError(
+                f"No neighbouring contacts are among {list_names(contacts.index)}. A "
+                "bipolar montage needs names such as LA1 and LA2, within 15 mm."
+            )
+        rows = [
+            between(contacts.loc[first], contacts.loc[second])
+            | {"name": f"{first}-{second}", "contact1": first, "contact2": second}
+            for first, second in pairs
+        ]
+        channels = pd.DataFrame(rows, columns=["name", *XYZ, *LABELS])
+        note = (
+            "The montage is bipolar: each contact minus the next one of its electrode."
+        )
+        if unused := [
+            name for name in contacts.index if name not in set(np.ravel(pairs))
+        ]:
+            note += f" Left out for want of a neighbour: {list_names(unused, 40)}."
+        return replace(
+            self,
+            inst=_subtract(self.inst, list(contacts.index), channels),
+            channels=channels,
+            notes=[*self.notes, note],
+        )
 
     def _good_channels(self) -> pd.DataFrame:
         """Return the rows of the channels that are still there and not marked bad."""
@@ -120,7 +198,7 @@ def from_inst(
     left_out = {
         "are marked bad": [name for name in names if name in inst.info["bads"]],
         "have no position": [n for n in names if n not in set(channels["name"])],
-        "are flat": [name for name in _dead_channels(inst) if name in names],
+        "are flat": [name for name in dead_channels(inst) if name in names],
     }
     for reason, dropped in left_out.items():
         if dropped:

@@ -13,15 +13,20 @@ from mne_zerolag.studies.intracranial._details import (
     OffsetSweep,
     PairDetail,
     mean_sweep,
+    model_table,
 )
-from mne_zerolag.studies.intracranial._epoch_model import model_table
 from mne_zerolag.studies.intracranial._geometry import is_distant
-from mne_zerolag.studies.intracranial._statistics import homologous_targets, make_tables
-from mne_zerolag.studies.intracranial._summary import summarise
+from mne_zerolag.studies.intracranial._statistics import (
+    homologous_targets,
+    make_tables,
+    summarise,
+)
 from mne_zerolag.utils._html import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_N_TRACES = 3
 
 
 @dataclass(eq=False, repr=False)
@@ -65,6 +70,21 @@ class IntracranialStudy(StoredResult):
         """
         return self._pairs.copy()
 
+    def detail(self, row: int) -> PairDetail | None:
+        """Return the curves and traces that were kept of a strong pair.
+
+        Parameters
+        ----------
+        row : int
+            The pair's index in :meth:`to_data_frame`.
+
+        Returns
+        -------
+        detail : object | None
+            With ``sweeps``, ``phases`` and ``traces``. ``None`` for other pairs.
+        """
+        return self._details.get(row)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the counts and the tests.
 
@@ -86,7 +106,7 @@ class IntracranialStudy(StoredResult):
             "epoch_model": self._epoch_model(),
         }
 
-    def summary(self) -> list[str]:
+    def describe(self) -> list[str]:
         """Return the result in a few sentences.
 
         Returns
@@ -111,7 +131,7 @@ class IntracranialStudy(StoredResult):
         """
         from mne_zerolag.viz._intracranial import plot_distance
 
-        return plot_distance(self, show)
+        return plot_distance(self._pairs, self._by_distance, self.settings, show)
 
     def plot_groups(self, *, show: bool = True) -> Figure:
         """Plot the homologous pairs in the target range by region and electrode type.
@@ -128,7 +148,8 @@ class IntracranialStudy(StoredResult):
         """
         from mne_zerolag.viz._intracranial import plot_groups
 
-        return plot_groups(self, show)
+        pairs = homologous_targets(self._pairs)
+        return plot_groups(pairs, self.settings["threshold"], show)
 
     def plot_traces(self, *, show: bool = True) -> Figure:
         """Overlay the signals of the strongest pairs, inverting those in antiphase.
@@ -145,7 +166,8 @@ class IntracranialStudy(StoredResult):
         """
         from mne_zerolag.viz._intracranial_pairs import plot_traces
 
-        return plot_traces(self, show)
+        pairs, what = self._featured(_N_TRACES)
+        return plot_traces(pairs, self._details, what, show)
 
     def plot_phases(self, *, show: bool = True) -> Figure:
         """Plot the distribution over frequencies of each strong pair's phase.
@@ -162,7 +184,8 @@ class IntracranialStudy(StoredResult):
         """
         from mne_zerolag.viz._intracranial_pairs import plot_phases
 
-        return plot_phases(self, show)
+        pairs, what = self._featured()
+        return plot_phases(pairs, self._details, what, show)
 
     def plot_frequency(self, *, average: bool = True, show: bool = True) -> Figure:
         """Plot the debiased offset-PLI of the strong pairs against frequency.
@@ -179,9 +202,19 @@ class IntracranialStudy(StoredResult):
         figure : matplotlib.figure.Figure
             With the ordinary PLI beside it.
         """
-        from mne_zerolag.viz._intracranial_pairs import plot_frequency
+        from mne_zerolag.viz._intracranial_pairs import plot_frequency, state_title
 
-        return plot_frequency(self, average, show)
+        pairs, what = self._featured()
+        panels = []
+        for _, rows in pairs.groupby("state" if average else pairs.index, sort=average):
+            state, first, second = rows[["state", "ch1", "ch2"]].iloc[0]
+            title = (
+                state_title(state, len(rows))
+                if average
+                else f"{state} {first}, {second}"
+            )
+            panels.append((title, self._mean_sweeps(rows)[0].spectra()))
+        return plot_frequency(panels, what, show)
 
     def plot_offsets(self, *, show: bool = True) -> Figure:
         """Plot PLI against offset and frequency, with the model of epoch length.
@@ -196,9 +229,12 @@ class IntracranialStudy(StoredResult):
         figure : matplotlib.figure.Figure
             For the connected pairs beyond the margin, at two lengths of epochs.
         """
-        from mne_zerolag.viz._intracranial_offsets import plot_offsets
+        from mne_zerolag.viz._intracranial_pairs import plot_offsets
 
-        return plot_offsets(self, show)
+        pairs, what = self._featured(any_region=True)
+        by_state = {s: self._mean_sweeps(rows) for s, rows in pairs.groupby("state")}
+        sweeps = self._mean_sweeps(pairs)
+        return plot_offsets(sweeps, by_state, self._epoch_model(), what, show)
 
     def _featured(
         self, most: int | None = None, *, any_region: bool = False

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import mne_zerolag as zl
 from mne_zerolag.commands._main import main
-from mne_zerolag.studies.intracranial._labels import labels_of
+from mne_zerolag.studies.intracranial._geometry import labels_of
 from mne_zerolag.studies.intracranial._recording import from_inst
 
 STATES = {"Wakefulness": "W", "N2": "N", "N3": "D", "REM": "R"}

@@ -8,9 +8,13 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import mne_zerolag as zl
-from mne_zerolag.studies.intracranial._details import OffsetSweep, mean_sweep
-from mne_zerolag.studies.intracranial._epoch_model import fit_scale, penalty
-from mne_zerolag.studies.intracranial._phases import peak_discriminator
+from mne_zerolag.studies.intracranial._details import (
+    OffsetSweep,
+    fit_scale,
+    mean_sweep,
+    penalty,
+)
+from mne_zerolag.studies.intracranial._measure import peak_discriminator
 from mne_zerolag.studies.intracranial._recording import from_inst
 from mne_zerolag.studies.intracranial._statistics import by_distance, make_tables
 
