@@ -1,8 +1,10 @@
 """The one way from a recording to what every analysis takes."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import mne
+import numpy as np
 
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._check import check_recording, modelled_names
@@ -10,7 +12,7 @@ from mne_zerolag.preparation._cleaning import clean_recording
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._channels import Picks
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.spectral._bands import Bands, resolve_bands
+from mne_zerolag.spectral._bands import Bands, highest_frequency, resolve_bands
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.utils._arguments import Rng
 
@@ -28,6 +30,9 @@ class Prepared:
     log : what mending and cleaning did, if either ran
     ica : the decomposition whose ``exclude`` is to be left out, if one is known
     notes : what was assumed
+    held : the lowest and highest frequency that the channels hold
+    mixing : (n, n) over the channels of ``segments``, what mending interpolated
+    settings : the options that it was prepared with
     """
 
     inst: Recording
@@ -37,6 +42,9 @@ class Prepared:
     log: CleaningLog | None = None
     ica: mne.preprocessing.ICA | None = None
     notes: list[str] = field(default_factory=list)
+    held: tuple[float, float] = (0.0, np.inf)
+    mixing: np.ndarray | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
 
 
 def prepare(
@@ -50,6 +58,7 @@ def prepare(
     duration: float = 1.0,
     mend: bool = True,
     recipe: str | None = None,
+    passband: tuple[float | None, float | None] = (None, None),
     ica: mne.preprocessing.ICA | None = None,
     rng: Rng = None,
 ) -> Prepared:
@@ -63,4 +72,7 @@ def prepare(
         inst, log = clean_recording(inst, duration=duration, rng=rng)
     names = modelled_names(inst.info, picks, head)
     segments = Segments(inst, names, tmin, tmax, duration)
-    return Prepared(inst, segments, resolve_bands(bands, inst.info), findings, log, ica)
+    held = (inst.info["highpass"] or 0.0, highest_frequency(inst.info))
+    settings = {"tmin": tmin, "tmax": tmax, "mend": mend, "recipe": recipe}
+    bands = resolve_bands(bands, inst.info)
+    return Prepared(inst, segments, bands, findings, log, ica, [], held, None, settings)

@@ -1,9 +1,33 @@
 """What a check of a recording found."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+import pandas as pd
+
 from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.utils._arguments import check_option
+
+# What a check is called in running text, where that is not its name.
+_FAULTS = {
+    "band": "a band beyond the signal",
+    "bridge": "bridged electrodes",
+    "cap": "a mirrored or turned cap",
+    "clipped": "clipped stretches",
+    "dying": "dying channels",
+    "epochs": "too few epochs",
+    "flat": "flat stretches",
+    "marked": "epochs across marked spans",
+    "missing": "missing samples",
+    "polarity": "inverted channels",
+    "rank": "lost rank",
+    "shuffle": "shuffled labels",
+    "skew": "sampling skew",
+    "step": "steps",
+    "swap": "swapped labels",
+    "unusable": "unusable channels",
+}
 
 
 @dataclass(repr=False)
@@ -32,5 +56,39 @@ class Finding(StoredResult):
         check_option("severity", self.severity, ("warning", "note"))
         self.channels = [str(name) for name in self.channels]
 
+    def describe(self) -> list[str]:
+        """Return the cause and the remedy.
+
+        Returns
+        -------
+        sentences : list of str
+            The message.
+        """
+        return [self.message]
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return the finding as one row.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``check, severity, channels, message``.
+        """
+        return pd.DataFrame([self._to_state() | {"channels": ", ".join(self.channels)}])
+
     def __repr__(self) -> str:
         return f"<Finding | {self.check} {self.severity}: {self.message}>"
+
+
+def caveat(findings: Iterable[Finding]) -> str:
+    """Name the warnings in one phrase, to stand beside a p-value; empty if none."""
+    channels: dict[str, list[str]] = {}
+    for one in findings:
+        if one.severity == "warning":
+            fault = _FAULTS.get(one.check, one.check)
+            channels.setdefault(fault, []).extend(one.channels)
+    faults = [
+        f"{fault} ({list_names(dict.fromkeys(names), 4)})" if names else fault
+        for fault, names in channels.items()
+    ]
+    return f"faults left: {'; '.join(faults)}" if faults else ""

@@ -7,7 +7,12 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from mne_zerolag.sensors._channels import ELECTRODE_TYPES, fit_sphere, positions
+from mne_zerolag.sensors._channels import (
+    ELECTRODE_TYPES,
+    fit_sphere,
+    known_positions,
+    positions,
+)
 from mne_zerolag.utils._arguments import check_number, check_positive
 
 # MNE treats projection vectors as dependent below this share of the largest.
@@ -128,6 +133,27 @@ def channel_operator(info: mne.Info, reference: Reference) -> np.ndarray:
     if isinstance(reference, Laplacian):
         return reference_matrix(info, reference) @ projector
     return projector
+
+
+def interpolation_matrix(info: mne.Info, names: list[str]) -> np.ndarray:
+    """Return the (n, n) matrix of MNE's splines that replaces some EEG channels.
+
+    They are made from all other channels of ``info`` that have a position.
+    """
+    placed = np.flatnonzero(np.isfinite(known_positions(info)[:, 0]))
+    own = mne.pick_info(info, placed, verbose="error")
+    own["bads"] = list(names)
+    origin = "auto" if _has_head_shape(own) else (0.0, 0.0, 0.04)
+    raw = mne.io.RawArray(np.eye(len(placed)), own, verbose="error")
+    raw.interpolate_bads(origin=origin, verbose="error")
+    matrix = np.eye(info["nchan"])
+    matrix[np.ix_(placed, placed)] = raw.get_data()
+    return matrix
+
+
+def _has_head_shape(info: mne.Info) -> bool:
+    kinds = (FIFF.FIFFV_POINT_EEG, FIFF.FIFFV_POINT_EXTRA)
+    return sum(point["kind"] in kinds for point in info["dig"] or []) >= 4
 
 
 def _common_modes(info: mne.Info) -> list[np.ndarray]:

@@ -1,7 +1,9 @@
 """One chunked view of Raw and Epochs, so that memory does not grow with them."""
 
+import re
 from collections.abc import Iterator
-from typing import TypeAlias
+from copy import copy
+from typing import Self, TypeAlias
 
 import mne
 import numpy as np
@@ -20,7 +22,15 @@ Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 
 _CHUNK_VALUES = 2**20
 _FEWEST_SAMPLES = 4
-_BREAKS = ("bad", "edge", "boundary")
+# After a format's prefix "bad" must be a word: "Stimulus/badger" is none.
+_BAD = re.compile(r"^bad|[/:]\s*bad(?![a-z])")
+_BREAK = re.compile(
+    r"^(edge|boundary|new segment)"
+    r"|(^|[/:])\s*(boundary|edge boundary|new segment|dc correction|discontinuity"
+    r"|rec (start|stop)|paused?|resumed?|(data |recording )gap"
+    r"|(recording|acquisition)[ _](paused?|resumed?|restart(ed)?|stopped|interrupted)"
+    r"|(pause|resume|restart)[ _](recording|acquisition))\s*($|/)"
+)
 # Rounding leaves this little of a constant, relative to its size or to its peers.
 _FLAT = 1e-10
 
@@ -34,17 +44,51 @@ def check_recording_type(inst: object) -> None:
         )
 
 
+def annotation_kind(description: str) -> str | None:
+    """Return "bad" for a span to leave out, "break" for a gap in time, or None.
+
+    Formats put a type before the label, as in ``Comment/BAD_muscle``.
+    """
+    label = description.strip().lower()
+    return "bad" if _BAD.search(label) else "break" if _BREAK.search(label) else None
+
+
+def plain_annotations(raw: mne.io.BaseRaw) -> mne.Annotations:
+    """Return the annotations for ``set_annotations``, as MNE's functions know them.
+
+    Bad spans and breaks start with BAD or EDGE and hold for all channels, so that they
+    outlast picking and filtering. A break lasts no time.
+    """
+    old = raw.annotations
+    labels, durations = list(old.description), old.duration.copy()
+    channels = list(old.ch_names)
+    for row, label in enumerate(labels):
+        if (kind := annotation_kind(label)) is None:
+            continue
+        prefix = "BAD" if kind == "bad" else "EDGE"
+        if not label.upper().startswith(prefix):
+            labels[row] = f"{prefix} {label}"
+        channels[row] = ()
+        durations[row] *= kind == "bad"
+    onsets = old.onset - (raw.first_time if old.orig_time is None else 0.0)
+    return mne.Annotations(
+        onsets, durations, labels, old.orig_time, channels, extras=list(old.extras)
+    )
+
+
 def good_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
-    """Return (start, stop) samples of the spans between bad spans and boundaries."""
+    """Return (start, stop) samples of the spans between bad spans and breaks.
+
+    A span that is bad for some channels is bad for all: references mix them.
+    """
     breaks = []
     annotations = raw.annotations
     for onset, duration, description in zip(
         annotations.onset, annotations.duration, annotations.description, strict=True
     ):
-        label = description.lower()
-        if label.startswith(_BREAKS) or label.startswith("new segment"):
+        if kind := annotation_kind(description):
             # EEGLAB's boundary lasts as long as the data that were cut out.
-            lost = duration if label.startswith("bad") and duration > 0 else 0.0
+            lost = duration if kind == "bad" and duration > 0 else 0.0
             seconds = np.array([onset, onset + lost]) - raw.first_time
             start, stop = np.round(seconds * raw.info["sfreq"]).astype(int)
             breaks.append((int(start), int(stop)))
@@ -61,6 +105,7 @@ class Segments:
 
     A Raw is cut on a regular grid of ``duration`` seconds between ``tmin`` and
     ``tmax``; of Epochs, ``tmin`` and ``tmax`` choose the samples, both ends included.
+    ``window`` holds these samples, of the Raw or of each epoch.
     """
 
     def __init__(
@@ -87,13 +132,36 @@ class Segments:
     def __len__(self) -> int:
         return len(self.events)
 
+    def pick(self, names: list[str]) -> Self:
+        """Return the same epochs with some of the channels."""
+        picked = copy(self)
+        picked._rows = self._rows[rows_by_name(names, self.ch_names, "the recording")]
+        picked.ch_names, picked.info = list(names), pick_info(self.info, names)
+        return picked
+
+    def keep(self, epochs: np.ndarray) -> Self:
+        """Return some of the epochs, given by a mask or by rising indices."""
+        kept = copy(self)
+        kept.events = self.events[epochs]
+        if self.starts is None:
+            kept._items = self._items[epochs]
+        else:
+            kept.starts = self.starts[epochs]
+        if self.metadata is not None:
+            kept.metadata = self.metadata.iloc[epochs]
+        return kept
+
+    def unchecked_chunks(self, size: int | None = None) -> Iterator[np.ndarray]:
+        """Yield what ``chunks`` does, though it be flat or not finite."""
+        size = size or self.chunk_size
+        for first in range(0, len(self), size):
+            yield self._read(first, min(first + size, len(self)))
+
     def chunks(self, size: int | None = None) -> Iterator[np.ndarray]:
         """Yield (n_epochs, n_channels, n_times) arrays; never write to them."""
-        size = size or self.chunk_size
         spread = np.zeros(len(self.ch_names))
         level = np.zeros(len(self.ch_names))
-        for first in range(0, len(self), size):
-            data = self._read(first, min(first + size, len(self)))
+        for data in self.unchecked_chunks(size):
             high, low = data.max(axis=2), data.min(axis=2)
             self._refuse(
                 ~(np.isfinite(high) & np.isfinite(low)).all(axis=0),
@@ -122,8 +190,8 @@ class Segments:
         if faulty.any():
             names = list_names(self.ch_names[row] for row in np.flatnonzero(faulty))
             raise ValueError(
-                f"These channels {fault}: {names}. Add them to info['bads'], or "
-                "annotate the spans as bad."
+                f"These channels {fault}: {names}. Add them to info['bads'], "
+                "annotate the spans as bad, or use mend_recording."
             )
 
     def _take_epochs(self, tmin: float | None, tmax: float | None) -> None:
@@ -135,7 +203,8 @@ class Segments:
                 "There are no epochs. See epochs.drop_log for why they were dropped."
             )
         first, stop = _sample_range(self.inst.times, self.sfreq, tmin, tmax)
-        self._window = slice(first, stop)
+        self.window = slice(first, stop)
+        self._items = np.arange(len(self.inst.events))
         self.n_times = stop - first
         self._check_length("Widen tmin and tmax")
         self.events = self.inst.events.copy()
@@ -147,6 +216,7 @@ class Segments:
         raw = self.inst
         ends = np.array([0, raw.n_times - 1]) / self.sfreq
         first, stop = _sample_range(ends, self.sfreq, tmin, tmax)
+        self.window = slice(first, stop)
         self.n_times = round(duration * self.sfreq)
         self._check_length("Raise duration")
         grid = np.arange(first, stop - self.n_times + 1, self.n_times)
@@ -173,12 +243,13 @@ class Segments:
 
     def _read(self, first: int, stop: int) -> np.ndarray:
         if self.starts is None:
-            data = self.inst.get_data(
-                item=slice(first, stop), copy=False, verbose="error"
-            )
+            items = self._items[first:stop]
+            in_a_row = items[-1] - items[0] == len(items) - 1
+            item = slice(items[0], items[-1] + 1) if in_a_row else items
+            data = self.inst.get_data(item=item, copy=False, verbose="error")
             if not np.array_equal(self._rows, np.arange(data.shape[1])):
                 data = data[:, self._rows]
-            data = data[..., self._window]
+            data = data[..., self.window]
         else:
             starts = self.starts[first:stop]
             runs = np.split(starts, np.flatnonzero(np.diff(starts) > self.n_times) + 1)
