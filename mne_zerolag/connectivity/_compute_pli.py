@@ -30,6 +30,8 @@ def compute_offset_pli(
     *,
     offsets: Sequence[float] | np.ndarray = (0, 1),
     unit: str = "samples",
+    offsets_samples: Sequence[int] | np.ndarray | None = None,
+    offsets_s: Sequence[float] | np.ndarray | None = None,
     fmin: float = 5.0,
     fmax: float | None = None,
     tmin: float | None = None,
@@ -53,10 +55,11 @@ def compute_offset_pli(
         The recording. A Raw is shifted and then cut into epochs, leaving out those
         that touch a bad annotation or cross a boundary. Epochs are shortened, at
         every offset alike, by the largest offset. Projectors are applied.
-    offsets : array-like
-        By how much the first channel of each pair is advanced. May be negative.
-    unit : "samples" | "s"
-        The unit of ``offsets``. Seconds are rounded to whole samples.
+    offsets, unit : array-like, "samples" | "s"
+        The next two in one, used if neither is given. By default 0 and 1 sample.
+    offsets_samples, offsets_s : array-like | None
+        By how many samples, or seconds, the first channel of each pair is advanced.
+        May be negative. Seconds are rounded to whole samples.
     fmin : float
         The lowest frequency, in Hz.
     fmax : float | None
@@ -90,6 +93,12 @@ def compute_offset_pli(
     check_recording_type(inst)
     reference = check_reference(reference)
     check_option("edge", edge, EDGES)
+    if offsets_samples is not None and offsets_s is not None:
+        raise ValueError("Give offsets_samples or offsets_s, not both.")
+    if offsets_samples is not None:
+        offsets, unit = offsets_samples, "samples"
+    elif offsets_s is not None:
+        offsets, unit = offsets_s, "s"
     samples = offsets_in_samples(offsets, unit, inst.info["sfreq"])
     names = pick_names(inst.info, picks)
     if len(names) < 2:

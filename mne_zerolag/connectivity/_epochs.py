@@ -4,15 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import mne
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.connectivity._phase import PARTS, circular_mean, wrap, zero_lag_index
+from mne_zerolag.connectivity._phase import (
+    PARTS,
+    circular_mean,
+    classify_interval,
+    wrap,
+    zero_lag_index,
+)
 from mne_zerolag.connectivity._spectral_result import SpectralResult
-from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity, from_cross_spectra
+from mne_zerolag.connectivity._zerolag import (
+    ZeroLagConnectivity,
+    draw_pair,
+    from_cross_spectra,
+)
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import Picks, rows_by_name
 from mne_zerolag.sensors._pairs import Pairs, pair_rows, pair_table
@@ -27,8 +37,14 @@ from mne_zerolag.utils._arguments import (
     check_option,
     resolve_seed,
 )
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
 from mne_zerolag.utils._limits import require_memory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mne_zerolag.viz._style import AxesLike
 
 
 @dataclass(eq=False, repr=False)
@@ -215,6 +231,52 @@ class EpochsZeroLag(SpectralResult, StoredResult):
         result.settings["reference"] = reference_to_state(reference)
         return result
 
+    def describe(self) -> list[str]:
+        """Return the result in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            What is kept, and how to go on.
+        """
+        return [
+            f"Single-epoch spectra of {self._extent(len(self))}.",
+            f"Epochs by event: {self._rows()['Events'][1:-1]}.",
+            "average() gives the coherency, and bootstrap() its intervals.",
+        ]
+
+    def to_data_frame(self, *, pairs: Pairs | None = None) -> pd.DataFrame:
+        """Return one row for each pair and frequency, averaged over the epochs.
+
+        Parameters
+        ----------
+        pairs : pandas.DataFrame | list of tuple of str | None
+            From :func:`make_pairs`, or pairs of names. ``None`` is every pair once.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            As from :meth:`ZeroLagConnectivity.to_data_frame`. :meth:`get_csd` gives
+            single epochs.
+        """
+        return self.average().to_data_frame(pairs=pairs)
+
+    @fill_doc
+    def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Plot the real coherency of all pairs, averaged over the epochs.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            As from :meth:`ZeroLagConnectivity.plot`.
+        """
+        return self.average().plot(axes=axes, show=show)
+
     def _select(self, item: Any) -> np.ndarray:
         """Let one-sample Epochs that hold their own index do the selecting."""
         index = np.arange(len(self), dtype=float).reshape(-1, 1, 1)
@@ -342,6 +404,91 @@ class ZeroLagBootstrap(StoredResult):
                 values = PARTS[measure](coherency)
             bounds[:, start : start + step] = np.quantile(values, [tail, 1 - tail], 0)
         return bounds
+
+    def describe(self) -> list[str]:
+        """Return the result in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            What was resampled, and how to go on.
+        """
+        return [
+            f"{len(self)} resamples of {self.epochs._extent(len(self.epochs))}.",
+            "interval() gives bounds of the phase and coherence of any pairs.",
+        ]
+
+    def to_data_frame(
+        self, *, pairs: Pairs | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return one row for each pair and frequency, with intervals.
+
+        Parameters
+        ----------
+        pairs : pandas.DataFrame | list of tuple of str | None
+            As in :meth:`get_data`. All pairs of a large cap take minutes.
+        level : float
+            As in :meth:`interval`.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``ch1, ch2, distance_mm, freq_hz``; ``coherence`` with ``coherence_low``
+            and ``coherence_high``; ``phase_rad`` with ``phase_low_rad`` and
+            ``phase_high_rad``; and ``phase_class``, as in
+            :meth:`ZeroLagConnectivity.classify_phase` but from these intervals.
+        """
+        columns = ["ch1", "ch2", "distance_mm", "freq_hz", "coherence", "phase_rad"]
+        table = self.epochs.to_data_frame(pairs=pairs)[columns]
+        coherence, phase = (
+            self.interval(one, pairs, level=level).reshape(2, -1)
+            for one in ("coherence", "phase")
+        )
+        # Near ±π the interval may lie a whole turn from the phase.
+        off = table["phase_rad"].to_numpy() - phase.mean(axis=0)
+        phase += off - wrap(off)
+        return table.assign(
+            coherence_low=coherence[0],
+            coherence_high=coherence[1],
+            phase_low_rad=phase[0],
+            phase_high_rad=phase[1],
+            phase_class=classify_interval(*phase),
+        )
+
+    @fill_doc
+    def plot(
+        self,
+        pair: tuple[str, str] | None = None,
+        *,
+        axes: AxesLike = None,
+        show: bool = True,
+    ) -> Figure:
+        """Plot a pair's power, and its coherence and phase with 95% intervals.
+
+        Parameters
+        ----------
+        pair : tuple of str | None
+            Two names. ``None`` is the pair of highest mean coherence.
+        axes : list of matplotlib.axes.Axes | None
+            Three to draw in. ``None`` makes a new figure.
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            Fig. 1a-c of O'Reilly et al. (2021).
+        """
+        con = self.epochs.average()
+        if pair is None:
+            means = np.triu(con.coherence.mean(axis=-1), 1)
+            first, second = np.unravel_index(means.argmax(), means.shape)
+            pair = self.ch_names[first], self.ch_names[second]
+        rows = np.concatenate(pair_rows([pair], self.ch_names))
+        bounds = {
+            one: self.interval(one, [pair])[:, 0] for one in ("coherence", "phase")
+        }
+        coherency = con.coherency[tuple(rows)]
+        return draw_pair(con, pair, con.psd[rows], coherency, bounds, axes, show)
 
     def _resample(self, csd: np.ndarray) -> np.ndarray:
         parts = csd.reshape(len(csd), -1).view(float)

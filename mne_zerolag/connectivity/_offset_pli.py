@@ -16,10 +16,13 @@ from mne_zerolag.sensors._channels import Picks
 from mne_zerolag.sensors._pairs import Pairs, pair_rows, pair_table
 from mne_zerolag.spectral._bands import Bands, band_masks
 from mne_zerolag.utils._arguments import check_fraction
+from mne_zerolag.utils._docs import fill_doc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from mne_connectivity import SpectralConnectivity
+
+    from mne_zerolag.viz._style import AxesLike
 
 
 def exact_bias(n_epochs: int | np.ndarray) -> np.ndarray:
@@ -59,9 +62,16 @@ class OffsetPLI(SpectralResult, StoredResult):
     settings: dict[str, Any]
 
     @property
-    def times(self) -> np.ndarray:
+    def offsets_samples(self) -> np.ndarray:
+        """The offsets in samples."""
+        return self.offsets
+
+    @property
+    def offsets_s(self) -> np.ndarray:
         """The offsets in seconds."""
         return self.offsets / self.info["sfreq"]
+
+    times = offsets_s
 
     @property
     def bias(self) -> np.ndarray:
@@ -150,7 +160,7 @@ class OffsetPLI(SpectralResult, StoredResult):
         key, labels = ("freq_hz", self.freqs) if bands is None else ("band", [*bands])
         grid = pd.DataFrame(
             {
-                "offset_ms": np.repeat(1e3 * self.times, len(labels)),
+                "offset_ms": np.repeat(1e3 * self.offsets_s, len(labels)),
                 key: np.tile(labels, len(self.offsets)),
             }
         )
@@ -169,7 +179,7 @@ class OffsetPLI(SpectralResult, StoredResult):
         Parameters
         ----------
         offset : int
-            One of :attr:`offsets`. The first channel of each pair is advanced.
+            One of :attr:`offsets_samples`. Each pair's first channel is advanced.
         pairs : pandas.DataFrame | list of tuple of str | None
             ``None`` is the full matrix.
 
@@ -200,15 +210,53 @@ class OffsetPLI(SpectralResult, StoredResult):
             n_epochs_used=int(self.nave[row]),
         )
 
-    def plot_offsets(self, pairs: Pairs, *, show: bool = True) -> Figure:
+    def describe(self) -> list[str]:
+        """Return the result in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            What was computed, and its highest value.
+        """
+        first, second, row, value = self._highest()
+        return [
+            f"PLI at {self._rows()['Offsets']}, of {self._extent(self.nave.max())}.",
+            f"Averaged over frequencies and debiased, it is highest at {value:.2f}, "
+            f"with {first} advanced by {1e3 * self.offsets_s[row]:.3g} ms on {second}.",
+            "A pair that is high at a small offset and low at 0 is at zero lag; this "
+            "does not rule out volume conduction.",
+        ]
+
+    @fill_doc
+    def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Plot the pair of highest debiased PLI, as :meth:`plot_offsets` does.
+
+        Parameters
+        ----------
+        axes : list of matplotlib.axes.Axes | None
+            Two to draw in. ``None`` makes a new figure.
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The curve and the map.
+        """
+        return self.plot_offsets([self._highest()[:2]], axes=axes, show=show)
+
+    @fill_doc
+    def plot_offsets(
+        self, pairs: Pairs, *, axes: AxesLike = None, show: bool = True
+    ) -> Figure:
         """Plot debiased PLI against offset, and against offset and frequency.
 
         Parameters
         ----------
         pairs : pandas.DataFrame | list of tuple of str
             Pairs of names, which are averaged. The first channel is advanced.
-        show : bool
-            Whether to show the figure.
+        axes : list of matplotlib.axes.Axes | None
+            Two to draw in. ``None`` makes a new figure.
+        %(show)s
 
         Returns
         -------
@@ -217,7 +265,13 @@ class OffsetPLI(SpectralResult, StoredResult):
         """
         from mne_zerolag.viz._offsets import plot_offset_pli
 
-        return plot_offset_pli(self, pairs, show)
+        table, values = pair_table(self.info, pairs), self.get_pairs(pairs)
+        times, rows = np.unique(self.offsets_s, return_index=True)
+        mean = values.mean(axis=0)[rows] if len(table) else None
+        title = f"Mean of {len(table)} pairs"
+        if len(table) == 1:
+            title = f"{table['ch1'][0]} with {table['ch2'][0]}"
+        return plot_offset_pli(times, self.freqs, mean, title, axes, show)
 
     def get_pairs(self, pairs: Pairs) -> np.ndarray:
         """Return the debiased PLI of some pairs, the first channel of each advanced.
@@ -237,6 +291,14 @@ class OffsetPLI(SpectralResult, StoredResult):
 
     _of_pairs = get_pairs
 
+    def _highest(self) -> tuple[str, str, int, float]:
+        """Return the channels, the offset's row and the value of the highest mean."""
+        bias = self.bias.mean(axis=-1)[:, np.newaxis, np.newaxis]
+        means = self._values.mean(axis=-1) - bias
+        means[:, *np.diag_indices(len(self.ch_names))] = -np.inf
+        row, first, second = np.unravel_index(means.argmax(), means.shape)
+        return self.ch_names[first], self.ch_names[second], int(row), means.max()
+
     def _in_bands(self, values: np.ndarray, bands: Bands | None) -> np.ndarray:
         if bands is None:
             return values
@@ -244,6 +306,6 @@ class OffsetPLI(SpectralResult, StoredResult):
         return np.stack([values[..., r[0] : r[-1] + 1].mean(-1) for r in rows], -1)
 
     def _rows(self) -> dict[str, str]:
-        low, high = 1e3 * self.times.min(), 1e3 * self.times.max()
+        low, high = 1e3 * self.offsets_s.min(), 1e3 * self.offsets_s.max()
         offsets = f"{len(self.offsets)} offsets from {low:.3g} to {high:.3g} ms"
         return {"Offsets": offsets} | self._summary(int(self.nave.max()))

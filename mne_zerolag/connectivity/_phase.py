@@ -18,6 +18,8 @@ ANTIPHASE = "antiphase"
 LAGGED = "lagged"
 UNDETERMINED = "undetermined"
 ZERO_LAG = "zero lag"
+#: What drawings call a phase that is not near 0 or pi, when no lag was shown.
+NEITHER = "neither"
 
 #: A phase counts as zero lag if it is shown to be this near 0 or pi, in radians.
 TOLERANCE = float(np.radians(20))

@@ -60,6 +60,13 @@ class SpectralResult:
             "Reference": f"reference: {describe_reference(self.reference)}",
         }
 
+    def _extent(self, n_epochs: int) -> str:
+        return (
+            f"{len(self.ch_names)} channels from {self.freqs[0]:g} to "
+            f"{self.freqs[-1]:g} Hz over {n_epochs} epochs (reference: "
+            f"{describe_reference(self.reference)})"
+        )
+
     def _rows(self) -> dict[str, str]:
         raise NotImplementedError
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,6 +11,10 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.connectivity._phase import (
+    ANTIPHASE,
+    IN_PHASE,
+    LAGGED,
+    PARTS,
     TOLERANCE,
     circular_mean,
     classify_dominant,
@@ -22,13 +26,22 @@ from mne_zerolag.connectivity._spectral_result import SpectralResult
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import Picks, list_names
 from mne_zerolag.sensors._pairs import Pairs, pair_rows, pair_table
-from mne_zerolag.sensors._references import Reference, reference_to_state
+from mne_zerolag.sensors._references import (
+    ELECTRODE_TYPES,
+    Laplacian,
+    Reference,
+    reference_to_state,
+)
 from mne_zerolag.spectral._bands import Bands, band_masks
 from mne_zerolag.spectral._cross_spectra import mix, powers, to_coherency
+from mne_zerolag.utils._arguments import check_option
+from mne_zerolag.utils._docs import fill_doc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from mne_connectivity import SpectralConnectivity
+
+    from mne_zerolag.viz._style import AxesLike
 
 
 @dataclass(eq=False, repr=False)
@@ -126,22 +139,26 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
         values = self.coherency if bands is None else self.band_coherency(bands)
         return classify_interval(*phase_interval(values, self.nave), tolerance_rad)
 
-    def classify(self, threshold: float = 0.05) -> np.ndarray:
+    def classify(
+        self, threshold: float = 0.05, *, threshold_rad: float | None = None
+    ) -> np.ndarray:
         """Classify each pair at each frequency by its distance from 0 and π.
 
-        This describes the phase; it does not rule out volume conduction.
+        This is the strict class of O'Reilly et al. (2021), which calls every other
+        phase lagged, however uncertain. :meth:`classify_phase` says what is shown.
 
         Parameters
         ----------
-        threshold : float
-            The largest distance from 0 or π, in radians.
+        threshold, threshold_rad : float
+            The largest distance from 0 or π, in radians, by either name.
 
         Returns
         -------
         labels : ndarray of str, shape (n_channels, n_channels, n_freqs)
             ``"in-phase"``, ``"antiphase"`` or ``"lagged"``.
         """
-        return classify_strict(self.phase, threshold)
+        radians = threshold if threshold_rad is None else threshold_rad
+        return classify_strict(self.phase, radians)
 
     def classify_dominant(
         self, *, fmin: float | None = None, fmax: float | None = None
@@ -176,6 +193,29 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
             In radians.
         """
         return circular_mean(self._phase_between(fmin, fmax))
+
+    def describe(self) -> list[str]:
+        """Return the result in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            What was computed, and the shares of :meth:`classify_phase`.
+        """
+        values = self.coherency[np.triu_indices(len(self.ch_names), 1)]
+        labels = classify_interval(*phase_interval(values, self.nave))
+        same, opposite, lagged = (
+            (labels == one).sum() / max(labels.size, 1)
+            for one in (IN_PHASE, ANTIPHASE, LAGGED)
+        )
+        return [
+            f"Coherency of {self._extent(self.nave)}.",
+            f"Over all pairs and frequencies, {same:.0%} are shown to be in phase, "
+            f"{opposite:.0%} in antiphase and {lagged:.0%} lagged; the rest are "
+            "undetermined.",
+            "Volume conduction alone gives in-phase and antiphase pairs. "
+            "surrogate_test tells whether there is more.",
+        ]
 
     def pick(self, picks: Picks) -> Self:
         """Keep some channels, in place, as MNE's ``pick`` does.
@@ -214,7 +254,11 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
         return from_cross_spectra(csd, self.freqs, self.info, self.nave, settings)
 
     def to_data_frame(
-        self, *, pairs: Pairs | None = None, threshold: float = 0.05
+        self,
+        *,
+        pairs: Pairs | None = None,
+        threshold: float = 0.05,
+        threshold_rad: float | None = None,
     ) -> pd.DataFrame:
         """Return one row for each pair and frequency.
 
@@ -222,26 +266,29 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
         ----------
         pairs : pandas.DataFrame | list of tuple of str | None
             From :func:`make_pairs`, or pairs of names. ``None`` is every pair once.
-        threshold : float
+        threshold, threshold_rad : float
             As in :meth:`classify`.
 
         Returns
         -------
         table : pandas.DataFrame
-            ``ch1, ch2, distance_mm, freq_hz, real, imaginary, coherence, phase_rad``
-            and ``synchrony``, the label of :meth:`classify`.
+            ``ch1, ch2, distance_mm, freq_hz, real, imaginary, coherence, phase_rad``;
+            ``synchrony``, the label of :meth:`classify`; and ``phase_class``, that of
+            :meth:`classify_phase`.
         """
         table = pair_table(self.info, pairs)
         values = self.coherency[pair_rows(table, self.ch_names)].ravel()
         freqs = np.tile(self.freqs, len(table))
         table = table.loc[table.index.repeat(len(self.freqs))].reset_index(drop=True)
+        radians = threshold if threshold_rad is None else threshold_rad
         return table.assign(
             freq_hz=freqs,
             real=values.real,
             imaginary=values.imag,
             coherence=np.abs(values),
             phase_rad=np.angle(values),
-            synchrony=classify_strict(np.angle(values), threshold),
+            synchrony=classify_strict(np.angle(values), radians),
+            phase_class=classify_interval(*phase_interval(values, self.nave)),
         )
 
     def to_connectivity(self, *, pairs: Pairs | None = None) -> SpectralConnectivity:
@@ -275,12 +322,43 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
             n_epochs_used=self.nave,
         )
 
+    @fill_doc
+    def plot(
+        self,
+        *,
+        band: Sequence[float] | None = None,
+        axes: AxesLike = None,
+        show: bool = True,
+    ) -> Figure:
+        """Plot the real coherency of all pairs as a matrix.
+
+        Parameters
+        ----------
+        band : tuple of float | None
+            Its edges in Hz. ``None`` is all frequencies.
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._probes import plot_matrix
+
+        band = (self.freqs[0], self.freqs[-1]) if band is None else band
+        values = self.band_coherency({"band": band})[..., 0].real
+        title = "{:g}–{:g} Hz".format(*band)
+        return plot_matrix(values, self.ch_names, title, axes, show)
+
+    @fill_doc
     def plot_topomap(
         self,
         probes: str | Sequence[str],
         *,
         band: Sequence[float] | None = None,
         measure: str = "real",
+        axes: AxesLike = None,
         show: bool = True,
     ) -> Figure:
         """Map the coherency between a probe channel and all the others.
@@ -293,8 +371,9 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
             Its edges in Hz. ``None`` is all frequencies.
         measure : "real" | "imaginary" | "coherence" | "phase"
             What to show of the band's coherency.
-        show : bool
-            Whether to show the figure.
+        axes : list of matplotlib.axes.Axes | None
+            One for each probe. ``None`` makes a new figure.
+        %(show)s
 
         Returns
         -------
@@ -304,9 +383,15 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
         from mne_zerolag.viz._probes import plot_probes
 
         band = (self.freqs[0], self.freqs[-1]) if band is None else band
-        return plot_probes(self, probes, band, measure, show)
+        check_option("measure", measure, ["phase", *PARTS])
+        values = self.band_coherency({"band": band})[..., 0]
+        values = values if measure == "phase" else PARTS[measure](values)
+        return plot_probes(self.info, values, probes, band, measure, axes, show)
 
-    def plot_phase(self, pairs: Pairs, *, show: bool = True) -> Figure:
+    @fill_doc
+    def plot_phase(
+        self, pairs: Pairs, *, axes: AxesLike = None, show: bool = True
+    ) -> Figure:
         """Plot the phase of some pairs against frequency, and the pairs on the head.
 
         Parameters
@@ -314,8 +399,9 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
         pairs : pandas.DataFrame | list of tuple of str
             From :func:`make_pairs`, or pairs of names. Each takes the colour of its
             class in :meth:`classify_dominant`.
-        show : bool
-            Whether to show the figure.
+        axes : list of matplotlib.axes.Axes | None
+            Two to draw in. ``None`` makes a new figure.
+        %(show)s
 
         Returns
         -------
@@ -324,7 +410,8 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
         """
         from mne_zerolag.viz._phase import plot_phase
 
-        return plot_phase(self, pairs, show)
+        phases = np.angle(self.coherency[pair_rows(pairs, self.ch_names)])
+        return plot_phase(self.info, self.freqs, pairs, phases, axes, show)
 
     def _phase_between(self, fmin: float | None, fmax: float | None) -> np.ndarray:
         low = self.freqs[0] if fmin is None else fmin
@@ -334,6 +421,27 @@ class ZeroLagConnectivity(SpectralResult, StoredResult):
 
     def _rows(self) -> dict[str, str]:
         return self._summary(self.nave)
+
+
+def draw_pair(
+    con: ZeroLagConnectivity,
+    pair: Sequence[str],
+    psd: np.ndarray,
+    coherency: np.ndarray,
+    bounds: Mapping[str, np.ndarray],
+    axes: AxesLike,
+    show: bool,
+) -> Figure:
+    """Draw a pair's (2, n_freqs) power and its coherency, in the units of a result."""
+    from mne_zerolag.viz._phase import plot_pair
+
+    gain, unit = 1.0, "SI unit²/Hz"
+    if isinstance(con.reference, Laplacian):
+        gain, unit = 1e12, "(µV/m²)²/Hz"
+    elif set(con.info.get_channel_types(list(pair))) <= set(ELECTRODE_TYPES):
+        gain, unit = 1e12, "µV²/Hz"
+    decibels = dict(zip(pair, 10 * np.log10(gain * psd), strict=True))
+    return plot_pair(con.freqs, decibels, unit, coherency, bounds, axes, show)
 
 
 def from_cross_spectra(

@@ -93,9 +93,7 @@ def add_cleaning(page: Page, logs: Mapping[str, CleaningLog]) -> None:
         page.add_table(log.to_data_frame(), "What was removed", section=section)
         return
     page.add_figure(
-        plot_epoch_counts(
-            {name: log.epoch_counts for name, log in logs.items()}, False
-        ),
+        plot_epoch_counts({name: log.epoch_counts for name, log in logs.items()}),
         "Epochs kept and dropped",
         "Each epoch counts for the first step that dropped it.",
         section=section,

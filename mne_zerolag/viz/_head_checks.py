@@ -10,7 +10,15 @@ from matplotlib.figure import Figure
 
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.sensors._pairs import pair_rows
-from mne_zerolag.viz._style import finish, new_figure, plain
+from mne_zerolag.viz._style import (
+    AxesLike,
+    FigureLike,
+    finish,
+    legend,
+    new_axes,
+    new_figure,
+    plain,
+)
 from mne_zerolag.viz._topomaps import Cap, colour_scale
 
 _VIEWS = {"From above": (0, 1), "From behind": (0, 2), "From the right": (1, 2)}
@@ -29,11 +37,12 @@ def plot_leadfield(
     correlation: np.ndarray,
     probes: Sequence[str],
     pairs: pd.DataFrame,
+    fig: FigureLike,
     show: bool,
 ) -> Figure:
     """Draw leadfield correlations from each probe, and for IH and AP pairs."""
     n_rows = -(-(len(probes) + 2) // 6)
-    fig, cap, scale = new_figure((11, 2 * n_rows)), Cap(info), colour_scale(1)
+    fig, cap, scale = new_figure((11, 2 * n_rows), fig), Cap(info), colour_scale(1)
     axes = fig.subplots(n_rows, 6).ravel()
     rows = rows_by_name(probes, info.ch_names, "this result")
     for ax, probe, row in zip(axes, probes, rows, strict=False):
@@ -49,25 +58,26 @@ def plot_leadfield(
     return finish(fig, show)
 
 
-def plot_coregistration(points: dict[str, Any], show: bool) -> Figure:
+def plot_coregistration(points: dict[str, Any], axes: AxesLike, show: bool) -> Figure:
     """Draw scalp, sources, electrodes and fiducials from three sides."""
-    fig = new_figure((10, 4))
-    for ax, (view, (across, up)) in zip(
-        fig.subplots(1, 3), _VIEWS.items(), strict=True
-    ):
+    fig, panels = new_axes((10, 4), axes, 1, 3)
+    for ax, (view, (across, up)) in zip(panels, _VIEWS.items(), strict=True):
         for name, style in _POINTS.items():
             if points[name] is not None:
                 ax.plot(
                     *(1e3 * points[name][:, [across, up]].T), ".", label=name, **style
                 )
         ax.set(title=view, xlabel=_AXES[across], ylabel=_AXES[up], aspect="equal")
-    handles, labels = ax.get_legend_handles_labels()
-    fig.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+    legend(fig, ax.get_legend_handles_labels()[0], None if axes is None else ax)
     return finish(fig, show)
 
 
 def plot_signals(
-    info: mne.Info, signals: np.ndarray, names: Sequence[str], show: bool
+    info: mne.Info,
+    signals: np.ndarray,
+    names: Sequence[str],
+    fig: FigureLike,
+    show: bool,
 ) -> Figure:
     """Draw a (3, n_channels, n_times) epoch as images, and a few channels' traces."""
     gain = signals[0].std() / signals[2].std()
@@ -76,7 +86,7 @@ def plot_signals(
     scale = colour_scale(float(np.quantile(np.abs(signals[0]), 0.99)))
     fit = np.corrcoef(signals[0].ravel(), signals[1].ravel())[0, 1]
     titles = ["Recorded", f"Simulated (r = {fit:.2f})", f"Surrogate, × {gain:.1f}"]
-    fig = new_figure((10, 5.2))
+    fig = new_figure((10, 5.2), fig)
     above, below = fig.subplots(2, 3, sharex=True)
     for ax, title, image in zip(above, titles, signals, strict=True):
         extent = (0, times[-1], len(image), 0)
@@ -91,6 +101,5 @@ def plot_signals(
             ax.plot(times, signal[row], color=colour, linewidth=0.9, label=label)
         ax.set(title=plain(info.ch_names[row]), xlabel="Time (s)")
     below[0].set_ylabel("Potential (µV)")
-    handles, labels = below[0].get_legend_handles_labels()
-    fig.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+    legend(fig, below[0].get_legend_handles_labels()[0])
     return finish(fig, show)

@@ -1,19 +1,11 @@
 """PLI against offset and frequency, and the phases and traces of one pair."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
-from mne_zerolag.sensors._pairs import Pairs
-from mne_zerolag.viz._style import GREY, finish, new_figure, plain
-
-if TYPE_CHECKING:
-    from mne_zerolag.connectivity._offset_pli import OffsetPLI
+from mne_zerolag.viz._style import GREY, AxesLike, finish, new_axes, plain
 
 # Red and blue stand for in-phase and antiphase, so the measures have other colours.
 OFFSET_COLOUR, PLI_COLOUR = "#6a3d9a", "#e08214"
@@ -22,22 +14,24 @@ LEAST_TOP = 0.2
 _PHASE_EDGES = np.arange(-97.5, 263, 15)
 
 
-def plot_offset_pli(pli: OffsetPLI, pairs: Pairs, show: bool) -> Figure:
-    """Plot the mean of some pairs against offset, and against offset and frequency."""
-    values = pli._of_pairs(pairs)
-    fig = new_figure((9.5, 3.6))
-    if len(values) == 0:
+def plot_offset_pli(
+    times: np.ndarray,
+    freqs: np.ndarray,
+    values: np.ndarray | None,
+    title: str,
+    axes: AxesLike,
+    show: bool,
+) -> Figure:
+    """Plot (n_offsets, n_freqs) against offset, and against offset and frequency."""
+    fig, (curve, image) = new_axes((9.5, 3.6), axes, 1, 2)
+    if values is None:
+        for ax in (curve, image):
+            ax.set_axis_off()
         return finish(say(fig, "There is no pair to show."), show)
-    times, rows = np.unique(pli.times, return_index=True)
-    mean = values.mean(axis=0)[rows]
-    curve, image = fig.subplots(1, 2)
-    draw_offset_curve(curve, times, mean)
-    mesh = draw_offset_map(image, times, pli.freqs, mean)
-    fig.colorbar(mesh, label="Debiased PLI")
-    if len(values) > 1:
-        fig.suptitle(f"Mean of {len(values)} pairs")
-    elif isinstance(pairs, list | tuple):
-        fig.suptitle(plain(" with ".join(pairs[0])))
+    draw_offset_curve(curve, times, values)
+    mesh = draw_offset_map(image, times, freqs, values)
+    fig.colorbar(mesh, ax=image, label="Debiased PLI")
+    image.set_title(plain(title))
     return finish(fig, show)
 
 

@@ -1,208 +1,214 @@
 """Zero lag against the orientation of pairs, over subjects."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from mne_zerolag.connectivity._phase import (
-    ANTIPHASE,
-    IN_PHASE,
-    LAGGED,
+from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE
+from mne_zerolag.viz._style import (
+    LABEL_COLOURS,
+    FigureLike,
+    class_key,
+    finish,
+    legend,
+    new_figure,
+    plain,
 )
-from mne_zerolag.sensors._pairs import make_pairs, pair_rows
-from mne_zerolag.utils._arguments import check_option
-from mne_zerolag.viz._phase import class_legend
-from mne_zerolag.viz._style import LABEL_COLOURS, finish, new_figure, plain
-from mne_zerolag.viz._topomaps import (
-    Cap,
-    colour_scale,
-    drawn_with,
-    label_row,
-    phase_scale,
-)
+from mne_zerolag.viz._topomaps import Cap, colour_scale, label_row, phase_scale
 
-if TYPE_CHECKING:
-    from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
-
-_LEVELS = ("not significant", "p < 0.01", "Bonferroni")
-_LEVEL_COLOURS = ListedColormap(["#30336b", "#6ec6ff", "#ffd21f"])
+_SHARE_COLOURS = {IN_PHASE: "Reds", ANTIPHASE: "Blues"}
+_EMPTY = "0.78"
+_PAIRS_IN_A_CELL = 4
+_LEVELS: dict[str, dict[str, Any]] = {
+    "not significant": {"color": "0.75", "markersize": 2},
+    "p < 0.01": {"color": "#2b8cbe", "markersize": 3.5},
+    "p < 0.01, Bonferroni": {"mfc": "#ffd21f", "mec": "k", "mew": 0.5, "ms": 4.5},
+}
 
 
-def _rotated(table: pd.DataFrame, rotated: pd.DataFrame) -> pd.DataFrame:
-    """Keep the rows of the rotated pairs, whichever way round they are named."""
-    wanted = {*zip(rotated["ch1"], rotated["ch2"], strict=True)}
-    wanted |= {pair[::-1] for pair in wanted}
-    return table[
-        [pair in wanted for pair in zip(table["ch1"], table["ch2"], strict=True)]
-    ]
+class _Fan:
+    """A half disc of orientation and distance, in cells that suit the number of pairs.
 
+    Half is all there is, since a pair has no direction.
+    """
 
-def _draw_polar(
-    ax: Axes,
-    pairs: pd.DataFrame,
-    values: pd.Series,
-    scale: ScalarMappable,
-    how: str = "mean",
-) -> None:
-    """Fill cells of 10° by 20 mm, twice over since a pair has no direction."""
-    rings = np.arange(0, 241, 20)
-    cells = np.full((len(rings) - 1, 18), np.nan)
-    ring = np.minimum(pairs["distance_mm"] // 20, len(cells) - 1).astype(int)
-    sector = ((pairs["orientation_deg"] + 5) // 10 % 18).astype(int)
-    for cell, value in values.groupby([ring, sector]).agg(how).items():
-        cells[cell] = value
-    edges = np.radians(np.arange(-5, 356, 10))
-    ax.grid(False)
-    ax.pcolormesh(edges, rings, np.tile(cells, 2), **drawn_with(scale))
-    ax.set_xticks([0, np.pi / 2], ["IH", "AP"], fontsize="small")
-    ax.tick_params(pad=-2)
-    ax.set_ylim(0, 20 * (ring.max() + 1) if len(ring) else 200)
-    ax.set_yticks(
-        [100],
-        ["100 mm"],
-        fontsize="x-small",
-        bbox={"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.5},
-    )
+    def __init__(self, pairs: pd.DataFrame) -> None:
+        count, distances = len(pairs), pairs["distance_mm"]
+        self._n_sectors = 18 if count >= 300 else 6 if count >= 60 else 2
+        n_rings = np.clip(round(count / self._n_sectors / _PAIRS_IN_A_CELL), 2, 7)
+        ends = (distances.min(), distances.max() + 1) if count else (0, 200)
+        self._rings = np.linspace(*ends, n_rings + 1)
 
-
-def plot_polar(cohort: "ScalpCohort", synchrony: str, show: bool) -> Figure:
-    """Draw recorded shares, the shuffles' 99th percentile and significance."""
-    check_option("synchrony", synchrony, (IN_PHASE, ANTIPHASE, LAGGED))
-    rotated, table = make_pairs(cohort.info, "rotated"), cohort.synchrony()
-    table = _rotated(table[table["synchrony"] == synchrony], rotated).dropna(
-        subset="share"
-    )
-    frequencies = cohort.settings["frequencies"]
-    fig = new_figure((2.8 + 2.3 * len(frequencies), 7))
-    axes = fig.subplots(3, len(frequencies), squeeze=False, subplot_kw={"polar": True})
-    shares, levels = (
-        colour_scale(1, "viridis", 0),
-        colour_scale(2.5, _LEVEL_COLOURS, -0.5),
-    )
-    for column, frequency in zip(axes.T, frequencies, strict=True):
-        own = table[table["freq_hz"] == frequency]
-        level = (own["p_value"] < 0.01).astype(int) + (
-            own["p_value"] * len(rotated) < 0.01
+    def cells(
+        self, ax: Axes, pairs: pd.DataFrame, column: str, scale: ScalarMappable
+    ) -> None:
+        """Colour each cell by the mean of its pairs."""
+        count, step = self._n_sectors, np.pi / self._n_sectors
+        ring = np.searchsorted(self._rings, pairs["distance_mm"], "right") - 1
+        sector = np.floor(np.radians(pairs["orientation_deg"]) / step + 0.5) % count
+        means = pairs[column].groupby([ring, sector.astype(int)]).mean()
+        wedges, colours = [], []
+        # The IH sector is cut in two by the base.
+        for row, place in np.ndindex(len(self._rings) - 1, count + 1):
+            angles = np.clip(step * (place + np.linspace(-0.5, 0.5, 9)), 0, np.pi)
+            arc = np.column_stack([np.cos(angles), np.sin(angles)])
+            wedges.append(
+                np.r_[self._rings[row] * arc, self._rings[row + 1] * arc[::-1]]
+            )
+            mean = means.get((row, place % count), np.nan)
+            colours.append(_EMPTY if np.isnan(mean) else scale.to_rgba(mean))
+        ax.add_collection(
+            PolyCollection(wedges, facecolors=colours, edgecolors="0.6", linewidths=0.2)
         )
-        _draw_polar(column[0], own, own["share"], shares)
-        _draw_polar(column[1], own, own["null_99"], shares)
-        _draw_polar(column[2], own, level, levels, "max")
-        column[0].set_title(f"{frequency:g} Hz")
-    for ax, name in zip(
-        axes[:, 0], ("Recorded", "Shuffles, 99%", "Best pair"), strict=True
-    ):
+        self._frame(ax)
+
+    def dots(self, ax: Axes, pairs: pd.DataFrame) -> None:
+        """Draw each pair by its level of significance."""
+        for level, (label, style) in enumerate(_LEVELS.items()):
+            own = pairs[pairs["level"] == level]
+            place = own["distance_mm"] * np.exp(1j * np.radians(own["orientation_deg"]))
+            x, y = np.real(place), np.imag(place)
+            ax.plot(x, y, "o", label=label, **style)
+        self._frame(ax)
+
+    def _frame(self, ax: Axes) -> None:
+        radius = self._rings[-1]
+        rim = radius * np.exp(1j * np.linspace(0, np.pi, 60))
+        ax.plot(rim.real, rim.imag, color="0.3", linewidth=0.6)
+        ax.text(0, 1.02 * radius, "AP", ha="center", va="bottom", fontsize="small")
+        ax.text(1.03 * radius, 0, "IH", va="bottom", fontsize="small")
+        step = 100 if radius > 130 else 50
+        ticks = range(0, int(radius) + 1, step)[:2]
+        ax.set_xticks(ticks, ["0", f"{step} mm"][: len(ticks)], size="x-small")
+        ax.set(
+            xlim=(-1.02 * radius, 1.2 * radius), ylim=(-0.04 * radius, 1.18 * radius)
+        )
+        ax.set_aspect("equal")
+        ax.yaxis.set_visible(False)
+        ax.spines[["left", "right", "top"]].set_visible(False)
+        ax.spines["bottom"].set_bounds(-radius, radius)
+
+
+def _share_scale(synchrony: str, *shares: pd.Series) -> ScalarMappable:
+    """Return a scale that ends near the high shares, most of which are far below 1."""
+    high = np.nan_to_num(max(own.quantile(0.95) for own in shares))
+    top = max(np.ceil(10 * high - 1e-9) / 10, 0.1)
+    return colour_scale(top, _SHARE_COLOURS.get(synchrony, "Greens"), 0)
+
+
+def _share_bar(fig: Figure, scale: ScalarMappable, axes: Any, label: str) -> None:
+    extend = "max" if scale.norm.vmax < 1 else "neither"  # type: ignore[operator]
+    fig.colorbar(scale, ax=axes, label=label, shrink=0.85, pad=0.02, extend=extend)
+
+
+def plot_polar(
+    tables: Mapping[str, pd.DataFrame], synchrony: str, fig: FigureLike, show: bool
+) -> Figure:
+    """Draw a column for each table: its ``share``, ``null_99`` and ``level``."""
+    fig = new_figure((1.6 + 2.6 * max(len(tables), 2.5), 5.4), fig)
+    axes = fig.subplots(3, len(tables), squeeze=False)
+    fan = _Fan(next(iter(tables.values())))
+    scale = _share_scale(
+        synchrony,
+        *(own[key] for own in tables.values() for key in ("share", "null_99")),
+    )
+    for column, (title, own) in zip(axes.T, tables.items(), strict=True):
+        fan.cells(column[0], own, "share", scale)
+        fan.cells(column[1], own, "null_99", scale)
+        fan.dots(column[2], own)
+        column[0].set_title(title)
+    names = ("Recorded", "Shuffles, 99th\npercentile", "Each pair")
+    for ax, name in zip(axes[:, 0], names, strict=True):
         label_row(ax, name)
-    fig.colorbar(
-        shares,
-        ax=axes[:2],
-        label=f"Share of recordings, {synchrony}",
-        shrink=0.8,
-        aspect=25,
-    )
-    fig.colorbar(levels, ax=axes[2], shrink=0.7, aspect=10).set_ticks(
-        [0, 1, 2], labels=_LEVELS
-    )
+    _share_bar(fig, scale, axes[:2], f"Share of participants, {synchrony}")
+    empty = Patch(color=_EMPTY, label="no pair")
+    legend(fig, [*axes[2, 0].get_legend_handles_labels()[0], empty])
     return finish(fig, show)
 
 
-def _draw_index(ax: Axes, table: pd.DataFrame) -> None:
-    """Draw each class's median over subjects, with a bootstrap interval."""
+def _draw_medians(ax: Axes, medians: pd.DataFrame) -> None:
+    """Draw each class's ``median`` between ``low`` and ``high``."""
     ax.axhline(0, color="black", linewidth=0.6)
-    for label, own in table.groupby("synchrony", sort=False):
-        wide = own.pivot(
-            index="subject", columns="angle_deg", values="orientation_index"
-        ).dropna()
-        if len(wide):
-            resamples = np.random.default_rng(0).choice(
-                wide.to_numpy(), (500, len(wide))
-            )
-            bounds = np.quantile(np.median(resamples, axis=1), [0.025, 0.975], axis=0)
-            colour = LABEL_COLOURS[str(label)]
-            ax.fill_between(
-                wide.columns, *bounds, color=colour, alpha=0.25, linewidth=0
-            )
-            ax.plot(wide.columns, wide.median(), color=colour)
-    _angle_axis(ax, table)
+    for label, own in medians.groupby("synchrony", sort=False):
+        colour, angles = LABEL_COLOURS[str(label)], own["angle_deg"]
+        ax.fill_between(angles, own["low"], own["high"], color=colour, alpha=0.25, lw=0)
+        ax.plot(angles, own["median"], color=colour)
+    _angle_axis(ax, medians["median"])
 
 
-def _angle_axis(ax: Axes, table: pd.DataFrame) -> None:
+def _angle_axis(ax: Axes, values: pd.Series) -> None:
     ax.set_xticks([-45, 0, 45, 90, 135], ["−45°", "IH", "45°", "AP", "135°"])
     ax.set_xlim(-45, 135)
-    if table["orientation_index"].isna().all():
+    if values.isna().all():
         ax.text(0.5, 0.7, "no pair", ha="center", transform=ax.transAxes)
 
 
-def plot_orientation_index(cohort: "ScalpCohort", show: bool) -> Figure:
+def plot_orientation_index(
+    table: pd.DataFrame,
+    medians: Mapping[float, pd.DataFrame],
+    fig: FigureLike,
+    show: bool,
+) -> Figure:
     """Draw the median index at each frequency, above each class's single subjects."""
-    table, frequencies = cohort.orientation_index(), cohort.settings["frequencies"]
-    fig = new_figure((1.2 + 2.4 * len(frequencies), 7))
-    axes = fig.subplots(4, len(frequencies), squeeze=False, sharex=True, sharey=True)
-    for column, frequency in zip(axes.T, frequencies, strict=True):
-        own = table[table["freq_hz"] == frequency]
-        _draw_index(column[0], own)
+    labels = list(table["synchrony"].unique())
+    fig = new_figure((1.2 + 2.4 * max(len(medians), 2), 7), fig)
+    axes = fig.subplots(4, len(medians), squeeze=False, sharex=True, sharey=True)
+    for column, (frequency, median) in zip(axes.T, medians.items(), strict=True):
+        _draw_medians(column[0], median)
         column[0].set_title(f"{frequency:g} Hz")
-        for ax, (label, some) in zip(
-            column[1:], own.groupby("synchrony", sort=False), strict=True
-        ):
-            wide = some.pivot(
+        for ax, label in zip(column[1:], labels, strict=True):
+            own = table[(table["freq_hz"] == frequency) & (table["synchrony"] == label)]
+            wide = own.pivot(
                 index="angle_deg", columns="subject", values="orientation_index"
             )
-            ax.plot(wide, color=LABEL_COLOURS[str(label)], linewidth=0.7, alpha=0.6)
-            _angle_axis(ax, some)
-    for ax, name in zip(
-        axes[:, 0], ("Median", IN_PHASE, ANTIPHASE, LAGGED), strict=True
-    ):
+            ax.plot(wide, color=LABEL_COLOURS[label], linewidth=0.7, alpha=0.6)
+            _angle_axis(ax, own["orientation_index"])
+    for ax, name in zip(axes[:, 0], ("median", *labels), strict=True):
         ax.set_ylabel(name.capitalize())
     fig.supylabel("Orientation index", fontsize="medium")
-    class_legend(fig, (IN_PHASE, ANTIPHASE, LAGGED))
+    legend(fig, class_key(labels))
     return finish(fig, show)
 
 
-def plot_scales(cohort: "ScalpCohort", show: bool) -> Figure:
-    """Draw probe maps, polar maps and the orientation index under each reference."""
-    table, cap = cohort.spatial_scales(), Cap(cohort.info)
-    rotated, known = make_pairs(cohort.info, "rotated"), cohort._phases["probes"]
-    probes = ["C6" if "C6" in cap.ch_names else known[-1], known[0]]
-    scales, shares, phases = (
-        table["scale"].unique(),
-        colour_scale(1, "viridis", 0),
-        phase_scale(),
-    )
-    fig = new_figure((11.5, 10))
-    grid, axes = fig.add_gridspec(5, len(scales)), np.empty((5, len(scales)), object)
-    for column, scale in enumerate(scales):
-        for row in range(5):
-            shared = axes[4, 0] if row == 4 and column else None
-            axes[row, column] = fig.add_subplot(
-                grid[row, column], polar=row in (2, 3), sharey=shared
-            )
-        own, matrix = (
-            table[table["scale"] == scale],
-            np.eye(len(cap.ch_names), dtype=complex),
-        )
-        first, second = pair_rows(own, cap.ch_names)
-        matrix[first, second] = np.exp(1j * own["phase_rad"])
-        matrix[second, first] = matrix[first, second].conj()
-        for ax, probe in zip(axes[:2, column], probes, strict=True):
-            cap.map(ax, matrix[cap.ch_names.index(probe)], phases, probe)
-        own = _rotated(own, rotated)
-        for ax, label in zip(axes[2:4, column], (ANTIPHASE, IN_PHASE), strict=True):
-            _draw_polar(ax, own, own[label], shares)
-        _draw_index(axes[4, column], cohort._scale_orientations(scale))
-        axes[4, column].tick_params(labelleft=column == 0, labelsize="small")
-        axes[0, column].set_title(scale.replace(", ", ",\n"), fontsize="medium")
-    for ax, probe in zip(axes[:2, 0], probes, strict=True):
-        label_row(ax, f"From {plain(probe)}")
-    label_row(axes[2, 0], "Antiphase")
-    label_row(axes[3, 0], "In-phase")
+def plot_scales(
+    info: mne.Info,
+    maps: Mapping[str, Mapping[str, np.ndarray]],
+    shares: Mapping[str, pd.DataFrame],
+    medians: Mapping[str, pd.DataFrame],
+    title: str,
+    fig: FigureLike,
+    show: bool,
+) -> Figure:
+    """Draw for each scale two probes' complex maps, polar maps and the index."""
+    fig, cap, phases = new_figure((12, 9), fig), Cap(info), phase_scale()
+    axes = fig.subplots(5, len(maps), height_ratios=[1, 1, 0.75, 0.75, 0.9])
+    fan, labels = _Fan(next(iter(shares.values()))), (ANTIPHASE, IN_PHASE)
+    scales = [_share_scale(one, *(t[one] for t in shares.values())) for one in labels]
+    for column, (scale, probes) in zip(axes.T, maps.items(), strict=True):
+        for ax, (probe, values) in zip(column[:2], probes.items(), strict=False):
+            cap.map(ax, values, phases, probe)
+        for ax, label, colours in zip(column[2:4], labels, scales, strict=True):
+            fan.cells(ax, shares[scale], label, colours)
+        if column[4] is not axes[4, 0]:
+            column[4].sharey(axes[4, 0])
+        _draw_medians(column[4], medians[scale])
+        column[4].tick_params(labelleft=column[4] is axes[4, 0], labelsize="small")
+        column[0].set_title(scale.replace(", ", ",\n", 1), fontsize="medium")
+    names = [*(f"From {plain(probe)}" for probe in probes), "Antiphase", "In-phase"]
+    for ax, name in zip(axes[:4, 0], names, strict=False):
+        label_row(ax, name)
     axes[4, 0].set_ylabel("Orientation index")
-    fig.colorbar(phases, ax=axes[:2], label="Mean phase (rad)", shrink=0.8)
-    fig.colorbar(shares, ax=axes[2:4], label="Share of recordings", shrink=0.8)
-    fig.suptitle(f"{cohort.settings['frequencies'][-1]:g} Hz")
-    class_legend(fig, (IN_PHASE, ANTIPHASE))
+    fig.colorbar(phases, ax=axes[:2], label="Mean phase (rad)", shrink=0.8, pad=0.02)
+    for row, colours in zip(axes[2:4], scales, strict=True):
+        _share_bar(fig, colours, row, "Share")
+    fig.suptitle(title)
+    legend(fig, [*class_key(labels[::-1]), Patch(color=_EMPTY, label="no pair")])
     return finish(fig, show)

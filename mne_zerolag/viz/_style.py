@@ -1,11 +1,13 @@
 """Colours and figure handling that all drawings share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias, cast
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
 
 from mne_zerolag.connectivity import _phase
 
@@ -20,6 +22,7 @@ LABEL_COLOURS = {
     _phase.ZERO_LAG: IN_PHASE,
     _phase.LAGGED: LAGGED,
     _phase.UNDETERMINED: GREY,
+    _phase.NEITHER: GREY,
 }
 
 #: One axes, or as many as the plot has panels.
@@ -87,6 +90,22 @@ def finish(fig: Figure, show: bool) -> Figure:
         if plt.get_backend().lower() != "agg":
             plt.show()
     return fig
+
+
+def legend(fig: Figure, handles: Sequence[Artist], within: Axes | None = None) -> None:
+    """Put a key under a figure of ours, or within one of the user's axes."""
+    if within is not None:
+        within.legend(handles=handles, fontsize="small")
+    elif handles:
+        columns = min(len(handles), 5)
+        fig.legend(
+            handles=handles, loc="outside lower center", ncols=columns, frameon=False
+        )
+
+
+def class_key(labels: Iterable[str]) -> list[Artist]:
+    """Return a line in the colour of each class of phase, for a legend."""
+    return [Line2D([], [], color=LABEL_COLOURS[one], label=one) for one in labels]
 
 
 def _whole(fig: Figure | SubFigure) -> Figure:

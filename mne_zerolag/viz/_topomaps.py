@@ -1,14 +1,17 @@
 """Heads seen from above: maps over the scalp, and pairs as lines."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import mne
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist, pdist, squareform
@@ -23,6 +26,16 @@ _RESOLUTION = 72
 _MARGIN = 1.1
 # The map ends this many electrode spacings from the nearest electrode.
 _REACH = 2.0
+
+
+_MENDED: dict[str, Any] = {
+    "linestyle": "",
+    "marker": "X",
+    "markersize": 5.5,
+    "mfc": "#00b386",
+    "mec": "black",
+    "mew": 0.4,
+}
 
 
 def colour_scale(
@@ -45,12 +58,18 @@ def drawn_with(scale: ScalarMappable) -> dict[str, Any]:
 
 
 class Cap:
-    """Draws on any number of axes for one set of channels."""
+    """Draws on any number of axes for one set of channels, crossing the mended ones."""
 
-    def __init__(self, info: mne.Info) -> None:
+    def __init__(self, info: mne.Info, mended: Iterable[str] = ()) -> None:
         self.ch_names = list(info.ch_names)
         self.flat = flat_positions(info)
-        self._grid = ScalpGrid(self.flat)
+        self._grid = _shared_grid(self.flat.tobytes())
+        self._mended = self.flat[np.isin(self.ch_names, list(mended))]
+
+    def key(self) -> list[Artist]:
+        """Return the mark of mended channels for a legend, if there are any."""
+        handle = Line2D([], [], label="mended channel", **_MENDED)
+        return [handle] if len(self._mended) else []
 
     def outline(self, ax: Axes) -> None:
         """Draw the head with its nose up, and the electrodes."""
@@ -60,6 +79,8 @@ class Cap:
         ax.plot(*nose, color="black", linewidth=0.8)
         size = 2.0 if len(self.flat) < 100 else 1.0
         ax.plot(*self.flat.T, ".", color="0.2", markersize=size, zorder=3)
+        if len(self._mended):
+            ax.plot(*self._mended.T, zorder=4.5, **_MENDED)
         ax.set(
             xlim=(-1.05 * radius, 1.05 * radius), ylim=(-1.05 * radius, 1.15 * radius)
         )
@@ -110,7 +131,11 @@ class Cap:
             )
 
     def pairs(
-        self, ax: Axes, pairs: Pairs, colours: Sequence[Any] | np.ndarray
+        self,
+        ax: Axes,
+        pairs: Pairs,
+        colours: Sequence[Any] | np.ndarray,
+        width: float | None = None,
     ) -> None:
         """Draw pairs as arcs, so that those along one line stay apart."""
         self.outline(ax)
@@ -122,7 +147,7 @@ class Cap:
         along = np.linspace(0, 1, 12)[:, np.newaxis, np.newaxis]
         across = (second - first)[:, ::-1] * [-1, 1]
         arcs = first + along * (second - first) + 0.3 * along * (1 - along) * across
-        width = 1.4 if len(first) <= 60 else 0.6
+        width = width or (1.4 if len(first) <= 60 else 0.6)
         ax.add_collection(
             LineCollection(
                 list(arcs.swapaxes(0, 1)), colors=colours, linewidths=width, alpha=0.85
@@ -166,3 +191,9 @@ class ScalpGrid:
             return self.image(values.real) + 1j * self.image(values.imag)
         image = self._weights @ values.astype(np.float32)
         return image.reshape(_RESOLUTION, _RESOLUTION)
+
+
+@lru_cache(maxsize=2)
+def _shared_grid(flat: bytes) -> ScalpGrid:
+    """Solve the interpolation once for all figures of a report."""
+    return ScalpGrid(np.frombuffer(flat).reshape(-1, 2))

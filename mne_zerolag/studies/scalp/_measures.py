@@ -1,12 +1,13 @@
 """What the paper's analyses need of one recording."""
 
+from collections.abc import Collection
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.connectivity._compute import compute_zerolag
+from mne_zerolag.connectivity._compute import zerolag_of_segments
 from mne_zerolag.connectivity._phase import (
     ANTIPHASE,
     IN_PHASE,
@@ -18,23 +19,32 @@ from mne_zerolag.head._model import HeadModel
 from mne_zerolag.sensors._pairs import flat_positions, make_pairs, pair_rows
 from mne_zerolag.sensors._references import Laplacian, Reference, reference_matrix
 from mne_zerolag.spectral._cross_spectra import fold, mix, mix_folded
-from mne_zerolag.spectral._segments import Recording
+from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.surrogates._shuffle import ShuffleNull
 from mne_zerolag.utils._logging import track
 
 DIRECTIONS = ("IH", "AP")
 DOMINANT = (IN_PHASE, ANTIPHASE, UNDETERMINED)
 SIGNALS = ("recorded", "simulated", "surrogate")
-#: From the finest spatial scale to the coarsest.
+#: References of different spatial scale. Saved results hold them in this order.
 SCALES: dict[str, Reference] = {
     "Laplacian, stiffness 2": Laplacian(stiffness=2),
     "Laplacian, stiffness 3": Laplacian(stiffness=3),
     "Laplacian, default": Laplacian(),
     "Laplacian, smoothing 0.01": Laplacian(smoothing=1e-2),
     "Average reference": "average",
+    "Laplacian, stiffness 3, smoothing 0.01": Laplacian(stiffness=3, smoothing=1e-2),
 }
+#: How many shuffles or subjects a figure shows on the head, as in the paper.
+MOST_HEADS = 10
 _PROBES = ("Oz", "Pz", "Cz", "Fz", "Fpz", "T7", "C3", "C4", "T8")
 _N_RESAMPLES = 1000
+
+
+def drawn_scales(known: Collection[str]) -> list[str]:
+    """Return the five scales to draw; earlier files lack the best broad Laplacian."""
+    *fine, smooth, average, like_average = SCALES
+    return [*fine, like_average if like_average in known else smooth, average]
 
 
 def default_probes(info: mne.Info, probes: tuple[str, ...] = _PROBES) -> list[str]:
@@ -86,7 +96,14 @@ def paper_measures(
     labels = [np.eye(len(own)), null.mixing(None), *mixings]
     names = np.array([classes(mixing) for mixing in labels])
     table = pd.concat(pairs, keys=DIRECTIONS, names=["direction"]).reset_index(level=0)
-    return {
+    example = {}
+    if pair := _example_names(table, average.ch_names):
+        rows = [average.ch_names.index(name) for name in pair]
+        example = {
+            f"{signal}_pair": mix(own[rows] @ mixing, csd)
+            for signal, mixing in zip(SIGNALS[1:], labels[1:3], strict=True)
+        }
+    return example | {
         "pairs": table.reset_index(drop=True),
         # Rows: recorded, simulated, then each shuffle. Values index DOMINANT.
         "classes": (names[..., np.newaxis] == DOMINANT).argmax(axis=-1).astype(np.int8),
@@ -113,26 +130,49 @@ def phase_shares(measures: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def example_pair(
-    inst: Recording, con: ZeroLagConnectivity, pairs: pd.DataFrame, seed: int
-) -> dict[str, Any] | None:
-    """Return bootstrap intervals for PO7-PO8, or else for the longest IH pair."""
+def pair_classes(measures: dict[str, Any]) -> pd.DataFrame:
+    """Return the ``dominant`` class of each IH and AP pair, by signal and draw."""
+    pairs, classes = measures["pairs"], measures["classes"]
+    rows = np.repeat(np.arange(len(classes)), len(pairs))
+    table = pairs[["ch1", "ch2", "direction"]].iloc[np.tile(pairs.index, len(classes))]
+    return table.reset_index(drop=True).assign(
+        signal=np.array(SIGNALS)[np.minimum(rows, 2)],
+        draw=np.maximum(rows - 2, 0),
+        dominant=np.array(DOMINANT)[classes.ravel()],
+    )
+
+
+def _example_names(pairs: pd.DataFrame, ch_names: list[str]) -> tuple[str, ...]:
+    """Return the paper's PO7 and PO8, or else the longest IH pair, if there is one."""
     pairs = pairs[pairs["direction"] == "IH"].sort_values("distance_mm")
-    if pairs.empty or con.nave < 2:
+    if pairs.empty:
+        return ()
+    if {"PO7", "PO8"} <= set(ch_names):
+        return "PO7", "PO8"
+    return tuple(pairs.iloc[-1][["ch1", "ch2"]])
+
+
+def example_pair(
+    segments: Segments | Recording,
+    con: ZeroLagConnectivity,
+    pairs: pd.DataFrame,
+    seed: int,
+) -> dict[str, Any] | None:
+    """Return bootstrap intervals for one interhemispheric pair."""
+    pair = _example_names(pairs, con.ch_names)
+    if not pair or con.nave < 2:
         return None
-    pair = tuple(pairs.iloc[-1][["ch1", "ch2"]])
-    pair = ("PO7", "PO8") if {"PO7", "PO8"} <= set(con.ch_names) else pair
-    options = {
-        key: con.settings[key] for key in ("fmin", "fmax", "duration", "bandwidth")
-    }
-    bootstrap = compute_zerolag(
-        inst,
-        picks=list(pair),
-        reference=con.reference,
-        average=False,
-        verbose="warning",
-        **options,
-    ).bootstrap(_N_RESAMPLES, rng=seed)
+    if not isinstance(segments, Segments):
+        segments = Segments(segments, "eeg", duration=con.settings["duration"])
+    options = {key: con.settings[key] for key in ("fmin", "fmax", "bandwidth")}
+    with mne.use_log_level("warning"):
+        bootstrap = zerolag_of_segments(
+            segments,
+            names=list(pair),
+            reference=con.reference,
+            average=False,
+            **options,
+        ).bootstrap(_N_RESAMPLES, rng=seed)
     bounds = {
         one: bootstrap.interval(one, [pair])[:, 0] for one in ("coherence", "phase")
     }

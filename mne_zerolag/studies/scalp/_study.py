@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
@@ -15,20 +13,16 @@ from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._pairs import pair_rows
 from mne_zerolag.studies.scalp._measures import (
-    SIGNALS,
-    default_probes,
     phase_shares,
 )
+from mne_zerolag.studies.scalp._study_plots import StudyPlots
+from mne_zerolag.studies.scalp._wording import describe_study
 from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.utils._html import html_table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(eq=False, repr=False)
-class ScalpStudy(StoredResult):
+class ScalpStudy(StudyPlots, StoredResult):
     """One recording's coherency, test and checks, from :func:`analyze_scalp`.
 
     Attributes
@@ -61,6 +55,31 @@ class ScalpStudy(StoredResult):
     _example: dict[str, Any] | None
     _planted: pd.DataFrame | None = None
 
+    @property
+    def mended_channels(self) -> dict[str, str]:
+        """The channels whose signal was replaced, each with the reason."""
+        return {} if self.cleaning is None else self.cleaning.mended_channels
+
+    @property
+    def planted(self) -> pd.DataFrame | None:
+        """The couplings that were planted, if the recording is the demo's."""
+        return self._planted
+
+    @property
+    def example(self) -> dict[str, Any] | None:
+        """The ``pair`` that :meth:`plot_pair` draws, and its bootstrap bounds."""
+        return self._example
+
+    def describe(self) -> list[str]:
+        """Return the result in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            The finding first.
+        """
+        return describe_study(self)
+
     def to_data_frame(self) -> pd.DataFrame:
         """Return one row for each pair and band.
 
@@ -86,90 +105,6 @@ class ScalpStudy(StoredResult):
             Then ``direction, n_pairs``, and a column for each class.
         """
         return phase_shares(self._measures)
-
-    def plot_phase(self, signal: str = "recorded", *, show: bool = True) -> Figure:
-        """Plot the phase of IH and AP pairs against frequency, and the pairs.
-
-        Parameters
-        ----------
-        signal : "recorded" | "simulated" | "surrogate"
-            As in :meth:`phase_shares`; of the surrogates, the first.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The paper's Fig. 1d-g.
-        """
-        from mne_zerolag.viz._phase import plot_directions
-
-        check_option("signal", signal, SIGNALS)
-        con, pairs = self.connectivity, self._measures["pairs"]
-        phases = self._measures.get(f"{signal}_phase")
-        if phases is None:
-            phases = np.angle(con.coherency[pair_rows(pairs, con.ch_names)])
-        return plot_directions(con.info, con.freqs, pairs, phases, show)
-
-    def plot_leadfield(
-        self, probes: Sequence[str] | None = None, *, show: bool = True
-    ) -> Figure:
-        """Plot leadfield correlations: what even, independent sources would give.
-
-        Parameters
-        ----------
-        probes : list of str | None
-            Channels to map them from. ``None`` is the paper's nine.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The paper's Fig. 10d-e.
-        """
-        from mne_zerolag.viz._head_checks import plot_leadfield
-
-        info = self.connectivity.info
-        probes = default_probes(info) if probes is None else probes
-        return plot_leadfield(
-            info, self._head["correlation"], probes, self._measures["pairs"], show
-        )
-
-    def plot_coregistration(self, *, show: bool = True) -> Figure:
-        """Plot electrodes, sources and scalp as the head model has them.
-
-        Parameters
-        ----------
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The paper's Fig. 10a-c.
-        """
-        from mne_zerolag.viz._head_checks import plot_coregistration
-
-        return plot_coregistration(self._head, show)
-
-    def plot_signals(self, *, show: bool = True) -> Figure:
-        """Plot the first epoch as recorded, simulated and shuffled.
-
-        Parameters
-        ----------
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The paper's Fig. 10f-i.
-        """
-        from mne_zerolag.viz._head_checks import plot_signals
-
-        info = self.connectivity.info
-        return plot_signals(info, self._head["signals"], default_probes(info)[:3], show)
 
     def __repr__(self) -> str:
         return f"<ScalpStudy | {self.subject}, {self.test!r}>"
