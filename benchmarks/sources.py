@@ -10,9 +10,9 @@ from harness import Measurement, Row, measure
 
 import mne_zerolag as zl
 from mne_zerolag.head._source_regions import region_filters
+from mne_zerolag.preparation._bad_channels import cheek_and_neck
 from mne_zerolag.simulation._caps import cap_info
 from mne_zerolag.studies.sources._leakage import shifted_regions
-from mne_zerolag.studies.sources._prepare import cheek_and_neck
 from mne_zerolag.studies.sources._signals import extract_signals
 
 N_SOURCES, SECONDS, SFREQ = 5004, 300, 125.0

@@ -1,39 +1,85 @@
-"""Cleaning scalp EEG with PREP, a blink projector and autoreject."""
+"""The two cleaning recipes: the scalp paper's "clean", the source paper's "prepare".
+
+Whatever they do to the channels is one matrix for the whole recording: interpolation,
+then projectors that stay in ``info["projs"]``. The nulls give their model the same.
+"""
 
 import logging
+import re
 import warnings
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 
 import mne
 import numpy as np
 
-from mne_zerolag.preparation._eyes import find_blinks, find_saccades
+from mne_zerolag.head._from_template import eeg_info
+from mne_zerolag.preparation import _artefacts
+from mne_zerolag.preparation._bad_channels import (
+    Reasons,
+    bad_by_prep,
+    bad_by_rules,
+    cheek_and_neck,
+    interpolate,
+    project,
+)
 from mne_zerolag.preparation._log import CleaningLog
-from mne_zerolag.preparation._prep import remove_line_noise, robust_bad_channels
-from mne_zerolag.sensors._channels import channel_types, known_positions
+from mne_zerolag.preparation._stretches import Windows, joined
+from mne_zerolag.preparation.checks._signal import MAINS, line_height
+from mne_zerolag.preparation.checks._summary import summarise
+from mne_zerolag.sensors._channels import channel_types, known_positions, list_names
 from mne_zerolag.sensors._references import projector_matrix
-from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
-from mne_zerolag.utils._arguments import Rng, check_positive, resolve_seed
+from mne_zerolag.spectral._bands import highest_frequency, warn_if_filtered
+from mne_zerolag.spectral._segments import (
+    Recording,
+    Segments,
+    check_recording_type,
+    good_spans,
+    plain_annotations,
+)
+from mne_zerolag.utils._arguments import (
+    Rng,
+    check_option,
+    check_positive,
+    resolve_seed,
+)
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import Verbose, logger, track, verbose, warn
 
-_FEWEST_CHANNELS = 16
-_FEWEST_EPOCHS = 10
+RECIPES = ("clean", "prepare")
+#: The source paper's band and sampling rate, in Hz.
+FMIN, FMAX, SFREQ = 1.0, 40.0, 125.0
+
+_LIBRARIES = ("pyprep", "autoreject", "picard", "mne_icalabel", "onnxruntime")
+_FEWEST_CHANNELS = {"clean": 16, "prepare": 8}
+_FEWEST_EPOCHS = {"clean": 10, "prepare": 4}
 _MANY_BAD_SHARE = 0.25
-_N_FOLDS = 5
-_COPIES_IN_MEMORY = 14
+_MOST_INTERPOLATED_SHARE = 0.3
+_COPIES_IN_MEMORY = 10
+_FEW_SACCADES = 0.1
+# The share of the blinks' pattern that the removed components may leave.
+_BLINKS_LEFT = 0.4
 
 
 def require_cleaning() -> None:
     """Refuse early if the libraries for cleaning are missing."""
-    if missing := [name for name in ("pyprep", "autoreject") if not find_spec(name)]:
+    if missing := [name for name in _LIBRARIES if not find_spec(name)]:
         raise ImportError(
-            f"Cleaning needs {' and '.join(missing)}: pip install 'mne-zerolag[clean]'."
+            f"Cleaning needs {', '.join(missing)}: pip install 'mne-zerolag[clean]'."
         )
 
 
+def choose_recipe(clean: bool, prepare: bool) -> str | None:
+    """Return the recipe that a study's two switches ask for."""
+    if clean and prepare:
+        raise ValueError("clean and prepare are two recipes for one job. Choose one.")
+    return "clean" if clean else "prepare" if prepare else None
+
+
+@fill_doc
 @verbose
 def clean_recording(
     inst: Recording,
@@ -45,75 +91,194 @@ def clean_recording(
 ) -> tuple[mne.BaseEpochs, CleaningLog]:
     """Clean scalp EEG and cut it into epochs. Needs the extra ``clean``.
 
-    PREP removes line noise and finds bad channels, which are interpolated before the
-    average reference is taken. Blinks are projected out, epochs with a lateral saccade
-    are dropped, and autoreject repairs or drops what is still too large.
+    Line noise is removed, and the channels that fail PREP's tests [1]_ are
+    interpolated. In the average reference, blinks are projected out, and so are the
+    independent components that ICLabel [2]_ takes for eyes, muscles or the heart.
+    Epochs with a lateral saccade or beyond autoreject's threshold [3]_ are dropped.
+    See :doc:`/cleaning`.
 
     Parameters
     ----------
     inst : mne.io.Raw | mne.Epochs
-        The recording, with positions. It is not changed. Line noise is removed from
-        a Raw only.
-    duration : float
-        The length of the epochs that a Raw is cut into, in seconds.
+        The recording, with positions. It is not changed. Spans annotated as bad are
+        left out, and may hold NaN.
+    %(duration)s
     line_freq : float | None
         The mains frequency in Hz. ``None`` is ``info["line_freq"]``, or else 50 or
         60 Hz if the spectrum has a peak there.
-    rng : int | numpy.random.Generator | None
-        The seed for PREP and autoreject.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(rng)s
+    %(verbose)s
 
     Returns
     -------
     epochs : mne.Epochs
-        The EEG channels, with each epoch's mean removed. The blink projector is
-        applied and stays in ``info["projs"]``, where the nulls find it.
+        The EEG channels, with each epoch's mean removed. The projectors are applied
+        and stay in ``info["projs"]``, where the nulls find them.
     log : CleaningLog
         What was removed, and why.
+
+    See Also
+    --------
+    mend_recording : Undoes faults of the recording itself; run it first.
+
+    References
+    ----------
+    .. [1] Bigdely-Shamlo et al. (2015). Frontiers in Neuroinformatics 9.
+    .. [2] Pion-Tonachini, Kreutz-Delgado and Makeig (2019). NeuroImage 198.
+    .. [3] Jas et al. (2017). NeuroImage 159.
+
+    Examples
+    --------
+    >>> epochs, log = clean_recording(raw, rng=0)  # doctest: +SKIP
+    >>> log.describe()  # doctest: +SKIP
     """
-    require_cleaning()
+    eeg, log = run_recipe(
+        inst, "clean", duration=duration, line_freq=line_freq, rng=rng
+    )
+    with _quiet():
+        if isinstance(eeg, mne.io.BaseRaw):
+            segments = Segments(eeg, duration=duration)
+            eeg = mne.Epochs(
+                eeg,
+                segments.events,
+                tmin=0,
+                tmax=(segments.n_times - 1) / segments.sfreq,
+                baseline=None,
+                reject_by_annotation=False,
+                preload=True,
+            )
+        eeg.apply_function(lambda x: x - x.mean(-1, keepdims=True), channel_wise=False)
+    return eeg, log
+
+
+def run_recipe(
+    inst: Recording,
+    recipe: str,
+    *,
+    duration: float = 1.0,
+    line_freq: float | None = None,
+    passband: tuple[float | None, float | None] = (None, None),
+    rng: Rng = None,
+) -> tuple[Recording, CleaningLog]:
+    """Return a cleaned copy of the EEG. In a Raw, rejected epochs are annotated."""
+    check_option("recipe", recipe, RECIPES)
+    if recipe == "clean":
+        require_cleaning()
     check_recording_type(inst)
     if line_freq is not None:
         check_positive("line_freq", line_freq)
     seed = resolve_seed(rng)
-    for_prep, for_autoreject = map(int, np.random.SeedSequence(seed).generate_state(2))
+    log = CleaningLog(
+        settings={
+            "recipe": recipe,
+            "duration": check_positive("duration", duration),
+            "line_freq": line_freq,
+            "seed": seed,
+        }
+    )
+    short_seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+    if recipe == "prepare":
+        log.settings["passband"] = frequency_range(inst.info, *passband)
     steps = track(range(3), "Cleaning")
     with _quiet():
-        next(steps)
-        eeg, left_out, unusable = _usable_eeg(inst, duration)
-        line_freqs = remove_line_noise(eeg, line_freq)
-        next(steps)
-        bads = unusable | robust_bad_channels(eeg, for_prep)
-        epochs, fates = _cut(eeg, list(bads), duration)
-        _make_consistent(epochs, list(bads))
-        n_blinks, projector = find_blinks(epochs.get_data(copy=False), epochs.info)
-        if projector is not None:
-            epochs.add_proj(projector).apply_proj()
-        _drop(epochs, fates, find_saccades(epochs.get_data(), epochs.info), "saccade")
-        next(steps)
-        repaired = _autoreject(epochs, fates, list(bads), for_autoreject)
-        _make_consistent(epochs, list(bads))
+        cook = _clean if recipe == "clean" else _prepare
+        windows = cook(inst, log, short_seed, steps)
     next(steps, None)
-    settings = {"duration": duration, "line_freq": line_freq, "seed": seed}
-    log = CleaningLog(
-        interpolated=bads,
-        left_out=left_out,
-        line_freqs=line_freqs,
-        n_blinks=n_blinks,
-        blinks_projected=projector is not None,
-        fates=fates.astype(str),
-        repaired=repaired,
-        settings=settings,
-    )
+    log.fates = windows.fates.astype(str)
     logger.info(repr(log))
-    if len(bads) > _MANY_BAD_SHARE * len(epochs.ch_names):
+    if len(log.interpolated) > _MANY_BAD_SHARE * len(windows.eeg.ch_names):
         warn(
-            f"{len(bads)} of {len(epochs.ch_names)} channels were bad and are "
-            "interpolated. Their pairs hold nothing of their own: look at the "
+            f"{len(log.interpolated)} of {len(windows.eeg.ch_names)} channels were bad "
+            "and are interpolated. Their pairs hold nothing of their own: look at the "
             "recording before you use it."
         )
-    return epochs, log
+    return windows.eeg, log
+
+
+def frequency_range(
+    info: mne.Info, fmin: float | None, fmax: float | None
+) -> tuple[float, float]:
+    """Return the band to filter to: 1 to 40 Hz, as far as the recording has it."""
+    low = max(FMIN, info["highpass"] or 0) if fmin is None else fmin
+    high = min(FMAX, highest_frequency(info)) if fmax is None else fmax
+    low, high = check_positive("fmin", low), check_positive("fmax", high)
+    if not low + 1 <= high < info["sfreq"] / 2:
+        raise ValueError(
+            f"fmax must lie at least 1 Hz above fmin and below {info['sfreq'] / 2:g} "
+            f"Hz, got {low:g} to {high:g} Hz."
+        )
+    warn_if_filtered(info, low, high, "The band")
+    return low, high
+
+
+def _clean(
+    inst: Recording, log: CleaningLog, seed: int, steps: Iterator[int]
+) -> Windows:
+    next(steps)
+    eeg = _usable_channels(inst, log)
+    eeg = _remove_mains(eeg, log)
+    windows = _windows(eeg, log)
+    _replace(eeg, bad_by_prep(joined(eeg), seed), log)
+    next(steps)
+    log.n_blinks, blinks = _artefacts.find_blinks(joined(eeg))
+    # Frequent saccades cost less as a component than as epochs.
+    saccades = _artefacts.find_saccades(windows.get_data(), eeg.info, blinks)
+    if saccades.mean() <= _FEW_SACCADES:
+        _reject(windows, saccades, "saccade", log)
+    _project_out(eeg, _artefacts.components_by_iclabel(joined(eeg), seed), log)
+    if blinks is not None:
+        log.blinks_projected = True
+        if np.linalg.norm(projector_matrix(eeg.info) @ blinks) > _BLINKS_LEFT:
+            project(eeg, {"blinks": blinks})
+    next(steps)
+    if saccades.mean() > _FEW_SACCADES:
+        left = _artefacts.find_saccades(windows.get_data(), eeg.info, None)
+        _reject(windows, left, "saccade", log)
+    large = _artefacts.too_large_by_autoreject(
+        windows.get_data(), eeg.info["sfreq"], seed
+    )
+    _reject(windows, large, "autoreject", log)
+    return windows
+
+
+def _prepare(
+    inst: Recording, log: CleaningLog, seed: int, steps: Iterator[int]
+) -> Windows:
+    if not isinstance(inst, mne.io.BaseRaw):
+        raise TypeError(
+            "The recipe 'prepare' needs a continuous recording. Give the Raw, use "
+            "'clean', or analyse Epochs that are clean already without either."
+        )
+    next(steps)
+    if low := cheek_and_neck(inst.ch_names):
+        log.steps.append(
+            f"Left out {len(low)} cheek and neck electrodes of the EGI net."
+        )
+    raw = _usable_channels(inst, log, without=low, beside=("eog", "ecg"))
+    fmin, fmax = log.settings["passband"]
+    if fmax > FMAX:
+        raw = _remove_mains(raw, log)
+    raw.filter(fmin, fmax, picks="all", skip_by_annotation=("bad", "edge"))
+    if raw.info["sfreq"] > SFREQ and fmax <= 0.45 * SFREQ:
+        raw.resample(SFREQ)
+    log.steps.append(f"Filtered to {fmin:g}-{fmax:g} Hz, at {raw.info['sfreq']:g} Hz.")
+    others = [n for n, kind in channel_types(raw.info).items() if kind != "eeg"]
+    sensors = raw.copy().pick(others) if others else None
+    raw.drop_channels(others)
+    next(steps)
+    windows = _windows(raw, log)
+    bads = bad_by_rules(windows.get_data(), eeg_info(raw.info).ch_names)
+    _replace(raw, bads, log, is_net=bool(low))
+    _reject(
+        windows, _artefacts.too_large_by_rules(windows.get_data()), "amplitude", log
+    )
+    next(steps)
+    if sensors is not None:
+        sensors = joined(sensors.set_annotations(plain_annotations(raw)))
+    _project_out(raw, _artefacts.components_by_rules(joined(raw), sensors, seed), log)
+    if sensors is None or "ecg" not in sensors:
+        log.steps.append("Without an ECG channel, the heart was not looked for.")
+    return windows
 
 
 @contextmanager
@@ -131,120 +296,153 @@ def _quiet() -> Iterator[None]:
         prep_logger.setLevel(level)
 
 
-def _usable_eeg(
-    inst: Recording, duration: float
-) -> tuple[Recording, list[str], dict[str, list[str]]]:
-    """Return a copy of the EEG, the channels without a place, and those known bad."""
+def _usable_channels(
+    inst: Recording,
+    log: CleaningLog,
+    without: Sequence[str] = (),
+    beside: Sequence[str] = (),
+) -> Recording:
+    """Return a finite copy of the EEG, with bad spans and unusable channels zeroed."""
+    eeg_info(inst.info)
     types = channel_types(inst.info)
     placed = dict(
         zip(types, np.isfinite(known_positions(inst.info)[:, 0]), strict=True)
     )
-    names = [name for name in types if types[name] == "eeg" and placed[name]]
-    left_out = [name for name in types if types[name] == "eeg" and not placed[name]]
-    if (n_good := len(set(names) - set(inst.info["bads"]))) < _FEWEST_CHANNELS:
+    scalp = [name for name in types if types[name] == "eeg" and name not in without]
+    names = [name for name in scalp if placed[name]]
+    log.left_out = [name for name in scalp if not placed[name]]
+    fewest = _FEWEST_CHANNELS[log.settings["recipe"]]
+    if (n_good := len(set(names) - set(inst.info["bads"]))) < fewest:
         raise ValueError(
-            f"Cleaning needs {_FEWEST_CHANNELS} good EEG channels with positions, got "
+            f"Cleaning needs {fewest} good EEG channels with positions, got "
             f"{n_good}. Set a montage, or analyse without cleaning."
         )
-    segments = Segments(inst, names, duration=duration)
-    _require_epochs(len(segments), "in the recording")
-    n_samples = len(inst.times) * (len(segments) if segments.starts is None else 1)
+    is_raw = isinstance(inst, mne.io.BaseRaw)
+    n_samples = len(inst.times) * (1 if is_raw else len(inst.events))
     require_memory(
         8.0 * _COPIES_IN_MEMORY * len(names) * n_samples,
         "cleaning this recording",
         "Crop or resample it",
     )
-    eeg = inst.copy().load_data().pick(names)
-    if any(not proj["active"] for proj in eeg.info["projs"]):
-        eeg.apply_proj()
-    unusable = {name: ["marked bad"] for name in eeg.info["bads"]}
-    for name in names:
-        values = eeg.get_data([name])
-        if not np.isfinite(values).all():
-            unusable.setdefault(name, ["not finite"])
-        elif not np.ptp(values, axis=-1).any():
-            unusable.setdefault(name, ["flat"])
-    if len(names) - len(unusable) < _FEWEST_CHANNELS:
+    others = [n for n in types if types[n] in beside and n not in inst.info["bads"]]
+    eeg = inst.copy()
+    if is_raw:
+        eeg.set_annotations(plain_annotations(eeg))
+        spans = good_spans(eeg)
+    else:
+        spans = [(0, len(eeg.times))]
+    eeg.load_data().pick(names + others)
+    _windows(eeg, log)
+    reasons = dict.fromkeys(eeg.info["bads"], "marked bad")
+
+    def tidy(signal: np.ndarray, ch_name: str) -> np.ndarray:
+        tidied = np.zeros_like(signal)
+        if ch_name in reasons:
+            return tidied
+        if not all(np.isfinite(signal[..., a:b]).all() for a, b in spans):
+            reasons[ch_name] = "not finite"
+            return tidied
+        for start, stop in spans:
+            part = signal[..., start:stop]
+            tidied[..., start:stop] = part - part[..., :1]
+            tidied[..., start:stop] -= tidied[..., start:stop].mean(-1, keepdims=True)
+        if not tidied.any():
+            reasons[ch_name] = "flat"
+        return tidied
+
+    eeg.apply_function(tidy, picks="all")
+    log.interpolated = {name: [reasons[name]] for name in names if name in reasons}
+    eeg.info["bads"] = list(log.interpolated)
+    _require_channels(len(names), log)
+    return eeg
+
+
+def _require_channels(count: int, log: CleaningLog) -> None:
+    if count - len(log.interpolated) < _FEWEST_CHANNELS[log.settings["recipe"]]:
         raise ValueError(
-            f"{len(unusable)} of {len(names)} channels are flat, marked bad or hold "
-            "NaN, which leaves too few to clean. Crop away spans without data."
+            f"{len(log.interpolated)} of {count} channels are bad, flat or hold NaN, "
+            "which leaves too few to clean. Annotate spans without data as bad."
         )
-    if unusable:
-        eeg.apply_function(lambda values: np.zeros_like(values), picks=list(unusable))
-    eeg.info["bads"] = list(unusable)
-    return eeg, left_out, unusable
 
 
-def _require_epochs(count: int, where: str) -> None:
-    if count < _FEWEST_EPOCHS:
+def _windows(eeg: Recording, log: CleaningLog) -> Windows:
+    windows = Windows(eeg, log.settings["duration"])
+    _require_epochs(windows, "in the recording", log)
+    return windows
+
+
+def _reject(windows: Windows, bad: np.ndarray, why: str, log: CleaningLog) -> None:
+    windows.reject(bad, why)
+    _require_epochs(windows, f"left after the {why} step", log)
+
+
+def _require_epochs(windows: Windows, where: str, log: CleaningLog) -> None:
+    if windows.n_kept < (fewest := _FEWEST_EPOCHS[log.settings["recipe"]]):
         raise ValueError(
-            f"Cleaning needs {_FEWEST_EPOCHS} epochs, and there are {count} {where}. "
+            f"Cleaning needs {fewest} epochs, and there are {windows.n_kept} {where}. "
             "Use a longer recording, or analyse without cleaning."
         )
 
 
-def _cut(
-    eeg: Recording, bads: list[str], duration: float
-) -> tuple[mne.BaseEpochs, np.ndarray]:
-    """Return epochs, and the fate so far of each that the recording had room for."""
-    eeg.info["bads"] = bads
+def mains_frequencies(eeg: Recording) -> list[float]:
+    """Return the mains frequency and its harmonics, if the spectrum has a peak."""
+    summary = summarise(Segments(eeg))
+    mains = max(MAINS, key=lambda line: line_height(summary, line))
+    lines = np.arange(mains, eeg.info["sfreq"] / 2 - 2, mains).tolist()
+    return lines if line_height(summary, mains) else []
+
+
+def remove_lines(eeg: Recording, freqs: list[float]) -> Recording:
+    """Fit and subtract sinusoids, span by span."""
     if isinstance(eeg, mne.BaseEpochs):
-        return eeg, np.full(len(eeg), "kept", dtype=object)
-    segments = Segments(eeg, duration=duration)
-    places = (segments.events[:, 0] - eeg.first_samp) // segments.n_times
-    fates = np.full(eeg.n_times // segments.n_times, "annotation", dtype=object)
-    fates[places] = "kept"
-    epochs = mne.Epochs(
-        eeg,
-        segments.events,
-        tmin=0,
-        tmax=(segments.n_times - 1) / segments.sfreq,
-        baseline=None,
-        reject_by_annotation=False,
-        preload=True,
+        freqs.clear()
+        return eeg
+    return eeg.notch_filter(
+        freqs,
+        method="spectrum_fit",
+        mt_bandwidth=2,
+        filter_length="10s",
+        skip_by_annotation=("bad", "edge"),
     )
-    return epochs, fates
 
 
-def _make_consistent(epochs: mne.BaseEpochs, bads: list[str]) -> None:
-    """Interpolate, reference and project, so that one matrix describes all epochs.
-
-    The nulls recover that matrix. Repairs in single epochs leave its range, which is
-    why this is done again after them.
-    """
-    if bads:
-        epochs.info["bads"] = bads
-        epochs.interpolate_bads(origin="auto" if epochs.info["dig"] else (0, 0, 0.04))
-    projector = projector_matrix(epochs.info, average=True)
-    epochs.apply_function(
-        lambda data: projector @ (data - data.mean(axis=-1, keepdims=True)),
-        channel_wise=False,
-    )
-    epochs.set_eeg_reference([])  # marks the data as referenced
+def _remove_mains(eeg: Recording, log: CleaningLog) -> Recording:
+    if mains := log.settings["line_freq"] or eeg.info["line_freq"]:
+        log.line_freqs = np.arange(
+            mains, eeg.info["sfreq"] / 2 - 2, mains, float
+        ).tolist()
+    else:
+        log.line_freqs = mains_frequencies(eeg)
+    return remove_lines(eeg, log.line_freqs) if log.line_freqs else eeg
 
 
-def _drop(epochs: mne.BaseEpochs, fates: np.ndarray, bad: np.ndarray, why: str) -> None:
-    fates[np.flatnonzero(fates == "kept")[bad]] = why
-    _require_epochs(int((~bad).sum()), f"left after the {why} step")
-    epochs.drop(bad, reason=why)
+def _replace(
+    eeg: Recording, bads: Reasons, log: CleaningLog, is_net: bool = False
+) -> None:
+    """Interpolate these channels and those known to be bad, or else leave them out."""
+    log.interpolated |= bads
+    _require_channels(len(eeg.ch_names), log)
+    dropped = [n for n in log.interpolated if is_net and not re.match(r"E(?!257)\d", n)]
+    why = "the net's flat reference"
+    too_many = len(log.interpolated) > _MOST_INTERPOLATED_SHARE * len(eeg.ch_names)
+    if too_many and log.settings["recipe"] == "prepare":
+        dropped, why = list(log.interpolated), "bad, and too many to interpolate"
+        warn(
+            f"{len(dropped)} of {len(eeg.ch_names)} channels are {why}, so they are "
+            "left out. Look at the recording before you trust any result."
+        )
+    if dropped:
+        log.steps.append(f"Left out {list_names(dropped)}: {why}.")
+        eeg.drop_channels(dropped)
+    log.interpolated = {n: w for n, w in log.interpolated.items() if n not in dropped}
+    eeg.info["bads"] = list(log.interpolated)
+    interpolate(eeg)
 
 
-def _autoreject(
-    epochs: mne.BaseEpochs, fates: np.ndarray, bads: list[str], seed: int
-) -> dict[str, int]:
-    """Repair and drop in place; return how often each channel was repaired."""
-    from autoreject import AutoReject
-
-    # On a bare copy: autoreject would apply projectors to its own subsets of channels.
-    names = [name for name in epochs.ch_names if name not in bads]
-    info = mne.create_info(names, epochs.info["sfreq"], "eeg")
-    info.set_montage(epochs.get_montage())
-    own = mne.EpochsArray(epochs.get_data(names), info)
-    counts = np.unique([1, max(2, len(names) // 16), len(names) // 8])
-    cleaner = AutoReject(counts, cv=_N_FOLDS, random_state=seed, verbose=False)
-    verdict = cleaner.fit(own).get_reject_log(own)
-    _drop(epochs, fates, verdict.bad_epochs, "autoreject")
-    mended = cleaner.transform(own, reject_log=verdict).get_data()
-    epochs.apply_function(lambda _: mended, picks=names, channel_wise=False)
-    repairs = (verdict.labels[~verdict.bad_epochs] == 2).sum(axis=0)
-    return {name: int(n) for name, n in zip(names, repairs, strict=True) if n}
+def _project_out(
+    eeg: Recording, components: _artefacts.Components, log: CleaningLog
+) -> None:
+    log.components = dict(Counter(kind for kind, _ in components))
+    first = len(eeg.info["projs"]) + 1
+    named = {f"{kind} {n}": one for n, (kind, one) in enumerate(components, first)}
+    project(eeg, named)

@@ -14,6 +14,7 @@ import mne
 import numpy as np
 from scipy import fft
 
+from mne_zerolag.preparation._stretches import close_joins
 from mne_zerolag.spectral._segments import good_spans
 from mne_zerolag.surrogates._band_filters import BandFilters
 from mne_zerolag.surrogates._null import Draws, Null
@@ -124,17 +125,6 @@ def shifted_signals(
     mixed = shift_and_mix(coefficients, bins, n_times, unmixing, mixing, shifts)
     for surrogate in mixed.transpose(1, 2, 0):
         yield scale * fft.irfft(surrogate, n_times).astype(float)
-
-
-def close_joins(signals: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Tilt each stretch of (n, n_times) in place, so that it starts and ends at 0.
-
-    Shifting moves the joins into the epochs, where a step would spread over all
-    frequencies.
-    """
-    for stretch in np.split(signals, np.cumsum(lengths)[:-1], axis=1):
-        stretch -= np.linspace(stretch[:, 0], stretch[:, -1], stretch.shape[1], axis=1)
-    return signals
 
 
 class TimeShiftNull(Null):

@@ -5,8 +5,10 @@ import scipy.signal
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_zerolag as zl
+from mne_zerolag.preparation import _cleaning
+from mne_zerolag.preparation._bad_channels import interpolate
 from mne_zerolag.sensors._channels import positions
-from mne_zerolag.studies import _cleaning
+from mne_zerolag.spectral._segments import good_spans
 from mne_zerolag.surrogates._band_spectra import BandSpectra
 
 BLINKS = (1.5, 4.5, 9.5, 14.5, 19.5, 25.5)
@@ -118,3 +120,48 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setattr(_cleaning, "find_spec", lambda name: None)
     with pytest.raises(ImportError, match=r"mne-zerolag\[clean\]"):
         zl.clean_recording(None)
+
+
+@pytest.mark.parametrize("recipe", ["clean", "prepare"])
+def test_nothing_in_a_bad_span_or_beyond_a_break_gets_through(pure, recipe):
+    raw = pure.copy().pick(pure.ch_names[::2]).crop(1, 19)
+    eog = mne.io.RawArray(
+        raw.get_data([0]) ** 2, mne.create_info(["VEOG"], 128, "misc"), raw.first_samp
+    )
+    raw.add_channels([eog], force_update_info=True)
+    raw.set_annotations(
+        mne.Annotations(
+            [3, 7, 12],
+            [1, 1, 5],
+            ["Comment/BAD_x", "bad eye", "boundary"],
+            ch_names=[(), ("VEOG",), ()],
+        )
+    )
+    spoilt = raw.copy()
+    spoilt[:16, 3 * 128 : 4 * 128] = np.nan
+    spoilt[:16, 7 * 128 : 8 * 128] = 1e-2 * np.random.default_rng(0).random((16, 128))
+    spoilt[:16, 12 * 128 :] = raw.get_data("eeg", 12 * 128) + 1e-3 * np.c_[:16]
+    (expected, _), (found, log) = (
+        _cleaning.run_recipe(one, recipe, rng=0) for one in (raw, spoilt)
+    )
+    assert np.flatnonzero(log.fates != "kept").tolist() == [3, 7]
+    edges = np.array(good_spans(found)) / found.info["sfreq"]
+    assert_allclose(edges, [(0, 3), (4, 7), (8, 12), (12, 18)], atol=0.01)
+    assert_allclose(found.get_data(), expected.get_data(), atol=1e-12)
+
+
+@pytest.mark.parametrize("applied", [False, True])
+def test_a_projected_artefact_stays_out_of_interpolated_channels(pure, applied):
+    noisy = pure.copy()
+    noise = np.random.default_rng(0).standard_normal(pure.n_times)
+    noisy[:] = pure.get_data() + 1e-3 * np.outer(blink_pattern(pure), noise)
+    projectors = mne.compute_proj_raw(noisy, n_eeg=1)
+    projectors[0]["data"]["data"][0] = blink_pattern(pure)
+    results = []
+    for raw in (pure.copy(), noisy):
+        raw.add_proj(projectors)
+        raw = raw.apply_proj() if applied else raw
+        raw.info["bads"] = ["Fp1"]
+        interpolate(raw)
+        results.append(raw.get_data())
+    assert_allclose(*results, atol=1e-12)

@@ -14,6 +14,7 @@ from mne_zerolag.head._source_model import (
 )
 from mne_zerolag.head._source_regions import region_filters
 from mne_zerolag.preparation._check import check_recording
+from mne_zerolag.preparation._cleaning import frequency_range
 from mne_zerolag.sensors._channels import pick_info, rows_by_name
 from mne_zerolag.sensors._references import channel_operator
 from mne_zerolag.spectral._bands import Bands, check_bands
@@ -45,7 +46,6 @@ from mne_zerolag.studies.sources._prepare import prepare_recording
 from mne_zerolag.studies.sources._signals import (
     CleanSignals,
     extract_signals,
-    frequency_range,
 )
 from mne_zerolag.studies.sources._study import SourceStudy
 from mne_zerolag.utils._arguments import (

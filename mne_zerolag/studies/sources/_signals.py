@@ -11,12 +11,9 @@ import scipy.signal
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import list_names, pick_info, rows_by_name
 from mne_zerolag.sensors._references import channel_operator
-from mne_zerolag.spectral._bands import highest_frequency, warn_if_filtered
 from mne_zerolag.spectral._segments import Recording, good_spans
-from mne_zerolag.utils._arguments import check_positive
 from mne_zerolag.utils._limits import require_memory
 
-FMIN, FMAX = 1.0, 40.0
 SHORTEST_SPAN = 1.0
 _SHORTEST_EPOCH = 0.4
 _FEWEST_SECONDS = 4.0
@@ -102,22 +99,6 @@ class CleanSignals(StoredResult):
             for first in range(start, stop - size + 1, size)
         ]
         return mne.EpochsArray(pieces, self.info, proj=False, verbose="error")
-
-
-def frequency_range(
-    info: mne.Info, fmin: float | None, fmax: float | None
-) -> tuple[float, float]:
-    """Return the study's band: 1 to 40 Hz, as far as the recording has it."""
-    low = max(FMIN, info["highpass"] or 0) if fmin is None else fmin
-    high = min(FMAX, highest_frequency(info)) if fmax is None else fmax
-    low, high = check_positive("fmin", low), check_positive("fmax", high)
-    if not low + 1 <= high < info["sfreq"] / 2:
-        raise ValueError(
-            f"fmax must lie at least 1 Hz above fmin and below {info['sfreq'] / 2:g} "
-            f"Hz, got {low:g} to {high:g} Hz."
-        )
-    warn_if_filtered(info, low, high, "The study's band")
-    return low, high
 
 
 def band_pass(

@@ -3,9 +3,12 @@ import numpy as np
 import pytest
 
 import mne_zerolag as zl
+from mne_zerolag.preparation._bad_channels import cheek_and_neck
+from mne_zerolag.preparation._cleaning import run_recipe
 from mne_zerolag.sensors._channels import positions
+from mne_zerolag.sensors._references import projector_matrix
 from mne_zerolag.spectral._segments import good_spans
-from mne_zerolag.studies.sources._prepare import cheek_and_neck, prepare_recording
+from mne_zerolag.studies.sources._prepare import prepare_recording
 
 
 def referenced(raw):
@@ -41,15 +44,19 @@ def test_planted_faults_are_removed():
     )
     raw.add_channels([heart], force_update_info=True)
 
-    prepared, notes = prepare_recording(raw, 1, 40, 0)
+    prepared, log = run_recipe(raw, "prepare", rng=0)
     np.testing.assert_array_equal(raw.get_data("eeg"), data)
     assert raw.info["bads"] == []
     assert prepared.ch_names == clean.ch_names
     assert good_spans(prepared) == [(0, 3750), (3875, 5000)]
-    assert "1 of the eyes and 1 of the heart" in notes[-2]
-    assert all(clean.ch_names[row] in notes[-1] for row in (10, 20, 30))
-    expected = referenced(clean.filter(1, 40).resample(125))
-    assert np.linalg.norm(referenced(prepared) - expected) < 0.4 * np.linalg.norm(
+    assert log.components == {"eye": 1, "heart": 1}
+    assert set(log.interpolated) == {clean.ch_names[row] for row in (10, 20, 30)}
+    assert np.flatnonzero(log.fates == "amplitude").tolist() == [30]
+    projector = projector_matrix(prepared.info)
+    for pattern in (nearness, xyz[:, 0]):
+        assert (projector @ (pattern - pattern.mean())).std() < 0.2 * pattern.std()
+    expected = projector @ referenced(clean.filter(1, 40).resample(125))
+    assert np.linalg.norm(referenced(prepared) - expected) < 0.2 * np.linalg.norm(
         expected
     )
 
@@ -57,7 +64,7 @@ def test_planted_faults_are_removed():
 def test_nothing_is_removed_from_clean_data():
     raw, _ = zl.simulate_recording(duration=20, sfreq=125, power="uneven", rng=1)
     prepared, _ = prepare_recording(raw, 1, 40, 0)
-    expected = raw.filter(1, 40).get_data()
+    expected = raw.filter(1, 40).set_eeg_reference().get_data()
     np.testing.assert_allclose(
         prepared.get_data(), expected, atol=1e-3 * expected.std()
     )
