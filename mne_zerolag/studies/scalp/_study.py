@@ -65,6 +65,10 @@ class ScalpStudy(StudyPlots, StoredResult):
         """The couplings that were planted, if the recording is the demo's."""
         return self._planted
 
+    @planted.setter
+    def planted(self, couplings: pd.DataFrame | None) -> None:
+        self._planted = couplings
+
     @property
     def example(self) -> dict[str, Any] | None:
         """The ``pair`` that :meth:`plot_pair` draws, and its bootstrap bounds."""
