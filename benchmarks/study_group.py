@@ -17,7 +17,7 @@ import pandas as pd
 
 import mne_zerolag as zl
 from mne_zerolag.stats._permutations import flip_signs
-from mne_zerolag.surrogates._group_excess import find_layout
+from mne_zerolag.studies.cohort._pair_values import find_layout, pair_values
 
 BANDS = {"alpha": (8, 13)}
 ALPHA = 0.05
@@ -62,9 +62,12 @@ def score(result: zl.GroupTest) -> tuple[bool, float]:
 def score_plain(first: Cohort, second: Cohort | None = None) -> tuple[bool, float]:
     """Score a permutation t-test over subjects, which ignores the shared head."""
     layout = find_layout([*first.items(), *(second or {}).items()])
-    values = np.array([layout.excess(test)[0] for test in first.values()])
-    if second:
-        values -= np.array([layout.excess(test)[0] for test in second.values()])
+
+    def excess(cohort: Cohort) -> np.ndarray:
+        rows = np.array([pair_values(*one).placed_in(layout) for one in cohort.items()])
+        return rows[:, 0] - rows[:, 1:].mean(axis=1)
+
+    values = excess(first) - (excess(second) if second else 0)
     permuted = flip_signs(values, 999, np.random.default_rng(0))
     return (permuted.against_max <= ALPHA).any(), (permuted.pointwise <= ALPHA).mean()
 

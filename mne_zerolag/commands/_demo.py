@@ -14,13 +14,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Simulate, analyse, and write the report."""
-    from mne_zerolag.commands._outputs import check_outputs, write_scalp_study
+    from mne_zerolag.commands._outputs import check_outputs, write_study
     from mne_zerolag.simulation._demo import demo_recording
     from mne_zerolag.studies.scalp._analyze import analyze_scalp
 
     fname = check_outputs(args, "simulated")
     raw, truth = demo_recording()
     study = analyze_scalp(raw, subject="simulated", rng=0)
-    study._planted = truth.couplings
-    write_scalp_study(study, fname, args)
+    study.planted = truth.couplings
+    write_study(study, fname, args)
     return 0

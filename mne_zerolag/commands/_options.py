@@ -30,12 +30,23 @@ def expand_wildcards(path: Path) -> list[Path]:
     raise FileNotFoundError(f"No file matches {path}. Check the path.")
 
 
+def add_files(parser: argparse.ArgumentParser) -> None:
+    """Add ``files``."""
+    parser.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="recordings, patterns such as 'data/*.edf', folders, or a BIDS dataset",
+    )
+
+
 def add_output(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     """Add ``out_dir`` and ``overwrite``."""
     parser.add_argument(
         "-o",
         "--out-dir",
-        type=Path,
+        type=lambda text: Path(text).expanduser(),
         metavar="DIR",
         required=default is None,
         default=default and Path(default),
@@ -168,14 +179,20 @@ def add_head_error(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_cohort(parser: argparse.ArgumentParser) -> None:
-    """Add ``n_jobs`` and ``scheduler``."""
-    parser.add_argument(
-        "--n-jobs", type=int, metavar="N", help="recordings to analyse at once"
+def add_cohort(parser: argparse.ArgumentParser) -> Any:
+    """Add ``participants``, ``compare``, ``n_jobs`` and ``scheduler``, as a group."""
+    group = parser.add_argument_group("cohorts")
+    add = group.add_argument
+    add(
+        "--participants",
+        type=Path,
+        metavar="TABLE",
+        help="labels, one row a file; the column participant says whose it is",
     )
-    parser.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run the recordings on a Dask cluster"
-    )
+    add("--compare", metavar="LABEL", help="compare the two values of a label")
+    add("--n-jobs", type=int, metavar="N", help="recordings to analyse at once")
+    add("--scheduler", metavar="ADDRESS", help="run the recordings on a Dask cluster")
+    return group
 
 
 def _name_or_number(text: str) -> str | float:

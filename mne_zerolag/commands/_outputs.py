@@ -1,39 +1,95 @@
-"""The files and the closing words of the commands that analyse one recording."""
+"""Running a study on the files of a command, and writing and printing its results."""
 
 import argparse
 import textwrap
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from mne_zerolag.commands import _options
 from mne_zerolag.io._result_file import check_writable
+from mne_zerolag.io._tables import write_table
 from mne_zerolag.report._write import write_report
+from mne_zerolag.studies.cohort._driver import Study, analyze_file, with_options
+from mne_zerolag.studies.cohort._job import RECORDS, result_name
+from mne_zerolag.studies.cohort._result import COHORT_FILE
+from mne_zerolag.studies.cohort._subjects import find_recordings
+from mne_zerolag.studies.sources._cohort_result import SourceCohort
 
-_COHORT_TABLES = ("group.csv", "comparison.csv", "wilcoxon.csv")
+_REPORT_FILES = ("report.html", "pairs.csv", "couplings.csv")
+_GROUP_TABLES = ("group", "comparison", "wilcoxon")
+_FOR_COHORT = ("participants", "compare", "threshold_rad", "n_jobs", "scheduler")
 
 
-def check_outputs(args: argparse.Namespace, subject: str | None = None) -> Path:
+def run_study(
+    args: argparse.Namespace,
+    study: Study,
+    cohort_study: Callable[..., Any],
+    options: dict[str, Any],
+) -> int:
+    """Analyse one recording or a cohort, and return the exit status."""
+    options = options | _options.given(args, *_options.READING, *_options.PREPARING)
+    files = [path for one in args.files for path in _options.expand_wildcards(one)]
+    first, *others = find_recordings(files, participants=args.participants)
+    if not others:
+        if args.compare or args.scheduler:
+            raise ValueError("--compare and --scheduler need more than one recording.")
+        fname = check_outputs(args, first.name)
+        result = analyze_file(study, with_options(first, options), rng=args.seed)
+        write_study(result, fname, args)
+        return 0
+    if not (args.out_dir / RECORDS).is_dir():  # a cohort's own folder resumes
+        _check(args, COHORT_FILE, *(f"{name}.csv" for name in _GROUP_TABLES))
+    options |= _options.given(args, *_FOR_COHORT, "overwrite")
+    cohort = cohort_study(files, args.out_dir, rng=args.seed, **options)
+    tables = _group_tables(cohort)
+    for name in _GROUP_TABLES:
+        path = args.out_dir / f"{name}.csv"
+        if name in tables:
+            write_table(tables[name], path, overwrite=True)
+        else:  # one from an earlier run would pass for this run's
+            path.unlink(missing_ok=True)
+    cohort.save(args.out_dir / COHORT_FILE, overwrite=True)
+    _close(cohort.describe(), write_report(cohort, args.out_dir, overwrite=True))
+    return int(bool(cohort.failures))
+
+
+def check_outputs(args: argparse.Namespace, subject: str) -> Path:
     """Refuse, before any work, to replace files unasked; return the result's path."""
-    fname = args.out_dir / f"{subject}-zerolag.h5"
-    for name in (
-        "report.html",
-        "pairs.csv",
-        *(_COHORT_TABLES if subject is None else ()),
-    ):
-        check_writable(args.out_dir / name, args.overwrite)
-    if args.out_dir.exists() and not args.out_dir.is_dir():
-        raise NotADirectoryError(f"{args.out_dir} is a file. Give a folder with -o.")
-    return fname if subject is None else check_writable(fname, args.overwrite)
+    _check(args, result_name(subject))
+    return args.out_dir / result_name(subject)
 
 
-def write_scalp_study(study: Any, fname: Path, args: argparse.Namespace) -> None:
-    """Save a study and its report, and print its warnings and summary."""
-    from mne_zerolag.report._scalp import summary
-
+def write_study(study: Any, fname: Path, args: argparse.Namespace) -> None:
+    """Save a study and its report, and print what it found and what to beware of."""
     study.save(fname, overwrite=args.overwrite)
     report = write_report(study, args.out_dir, overwrite=args.overwrite)
-    warnings = [
+    faults = [
         f"Warning: {f.message}" for f in study.findings if f.severity == "warning"
     ]
-    for paragraph in [*warnings, *summary(study)[:-1]]:
-        print(f"\n{textwrap.fill(paragraph, 88)}")
+    _close([*faults, *study.describe()], report)
+
+
+def _check(args: argparse.Namespace, *names: str) -> None:
+    if args.out_dir.exists() and not args.out_dir.is_dir():
+        raise NotADirectoryError(f"{args.out_dir} is a file. Give a folder with -o.")
+    for name in (*_REPORT_FILES, *names):
+        check_writable(args.out_dir / name, args.overwrite)
+
+
+def _group_tables(cohort: Any) -> dict[str, pd.DataFrame]:
+    tables = {name: test.to_data_frame() for name, test in cohort.group_tests().items()}
+    if isinstance(cohort, SourceCohort):
+        ranks = [
+            cohort.wilcoxon_test(method=m).assign(method=m) for m in cohort.methods
+        ]
+        tables |= {"group": cohort.group_test(), "wilcoxon": pd.concat(ranks)}
+    return tables
+
+
+def _close(paragraphs: list[str], report: Path) -> None:
+    for paragraph in paragraphs:
+        print(f"\n{textwrap.fill(paragraph, 88, break_on_hyphens=False)}")
     print(f"\nReport: {report}")

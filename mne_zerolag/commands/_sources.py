@@ -6,7 +6,7 @@ from typing import Any
 
 from mne_zerolag.commands import _options
 
-HELP = "map source networks, and test their synchrony against leakage"
+HELP = "Map source networks, and test their synchrony against leakage."
 
 _PASSED_ON = (
     "prepare",
@@ -21,9 +21,7 @@ _PASSED_ON = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags."""
-    parser.add_argument(
-        "files", nargs="+", type=Path, metavar="FILE", help="recordings, or folders"
-    )
+    _options.add_files(parser)
     _options.add_output(parser)
     _options.add_recording(parser)
     parser.add_argument(
@@ -116,32 +114,13 @@ def _region(text: str) -> str | dict[str, tuple[float, ...]]:
 
 def run(args: argparse.Namespace) -> int:
     """Analyse, and write the report."""
-    from mne_zerolag.commands._outputs import check_outputs
-    from mne_zerolag.report._write import write_report
-    from mne_zerolag.studies.cohort._job import RECORDS
-    from mne_zerolag.studies.cohort._subjects import find_recordings
+    from mne_zerolag.commands._outputs import run_study
+    from mne_zerolag.studies.sources._analyze import analyze_sources
+    from mne_zerolag.studies.sources._cohort import analyze_sources_cohort
 
-    subjects, options = find_recordings(args.files), _study_options(args)
-    if len(subjects) == 1:
-        if args.scheduler:
-            raise ValueError("--scheduler needs more than one recording.")
-        fname = check_outputs(args, subjects[0].name)
-        result = _analyze_one(subjects[0], fname, args, options)
-        table, failures = result.to_data_frame(), {}
-    else:
-        if not (args.out_dir / RECORDS).is_dir():  # a cohort's own folder resumes
-            check_outputs(args)
-        result = _analyze_many(args, options)
-        table, failures = result.group_test(), result.failures
-    report = write_report(result, args.out_dir, overwrite=True)
-    found = table[table["p_corrected"] <= 0.05].groupby(["ch1", "ch2"]).ngroups
-    print(
-        f"{found} of {len(result.pairs)} pairs differ from leakage under the "
-        f"{args.method} null. Report: {report}"
+    return run_study(
+        args, analyze_sources, analyze_sources_cohort, _study_options(args)
     )
-    for name, failure in failures.items():
-        print(f"Not analysed: {name}: {failure}")
-    return int(bool(failures))
 
 
 def _study_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -164,40 +143,3 @@ def _study_options(args: argparse.Namespace) -> dict[str, Any]:
         "seeds": args.seeds,
         **{name: getattr(args, name) for name in _PASSED_ON},
     }
-
-
-def _analyze_one(
-    subject: Any, fname: Path, args: argparse.Namespace, options: dict[str, Any]
-) -> Any:
-    from mne_zerolag.io._recordings import load_recording
-    from mne_zerolag.studies.sources._analyze import analyze_sources
-
-    inst, notes = load_recording(subject.path, args.montage, args.electrodes)
-    args.out_dir.mkdir(parents=True, exist_ok=True)
-    study = analyze_sources(inst, subject=subject.name, rng=args.seed, **options)
-    study.notes[:0] = notes
-    study.save(fname, overwrite=args.overwrite)
-    for finding in study.findings:
-        if finding.severity == "warning":
-            print(f"Warning: {finding.message}")
-    return study
-
-
-def _analyze_many(args: argparse.Namespace, options: dict[str, Any]) -> Any:
-    import pandas as pd
-
-    from mne_zerolag.io._tables import write_table
-    from mne_zerolag.studies.sources._cohort import analyze_sources_cohort
-
-    shared = ("montage", "electrodes", "n_jobs", "scheduler", "overwrite")
-    cohort = analyze_sources_cohort(
-        args.files,
-        args.out_dir,
-        rng=args.seed,
-        **{name: getattr(args, name) for name in shared},
-        **options,
-    )
-    write_table(cohort.group_test(), args.out_dir / "group.csv", True)
-    tables = [cohort.wilcoxon_test(method=m).assign(method=m) for m in cohort.methods]
-    write_table(pd.concat(tables), args.out_dir / "wilcoxon.csv", True)
-    return cohort

@@ -45,6 +45,16 @@ class GroupStatistics:
     counts: np.ndarray
     smallest_p: float
 
+    def columns(self) -> dict[str, np.ndarray]:
+        """Return the arrays, flattened, under the names that tables use."""
+        return {
+            "n_subjects": self.counts.ravel(),
+            "effect": self.effect.ravel(),
+            "error": self.error.ravel(),
+            "p_value": self.p_values.ravel(),
+            "p_corrected": self.p_corrected.ravel(),
+        }
+
 
 def combine(recordings: Iterable[np.ndarray]) -> np.ndarray:
     """Return the mean of one participant's recordings, over those that have a value."""

@@ -1,18 +1,27 @@
 """Where jobs run: here, in joblib's processes, or on a Dask cluster."""
 
 import threading
+import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from typing import Any
 
 from joblib import Parallel, delayed
 
-from mne_zerolag.studies.cohort._job import Job, Outcome, describe_error
+from mne_zerolag.studies.cohort._job import (
+    Job,
+    Outcome,
+    describe_error,
+    read_record,
+    write_record,
+)
 
 _DIED = (
     "The process that analysed it died, also when tried again. The usual cause is "
     "too little memory: give each job more, or crop the recording."
 )
 _CONNECTION_TIMEOUT = 30
+_MOST_STARTS = 2
 # Warning filters, MNE's log level and BLAS threads belong to the whole process.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -66,24 +75,45 @@ def run_on_dask(jobs: Sequence[Job], address: str) -> Iterator[Outcome]:
             "'dask scheduler', and give the address that it prints."
         ) from None
     with client:
-        names = {
-            client.submit(_run_exclusively, job, pure=False): job.subject.name
-            for job in jobs
-        }
-        for future in as_completed(names, loop=client.loop):
+        token = uuid.uuid4().hex
+        sent: dict[Any, tuple[Job, int]] = {}
+        running = as_completed([], loop=client.loop)
+
+        def send(job: Job, attempt: int) -> None:
+            future = client.submit(_run_exclusively, job, token, pure=False)
+            sent[future] = job, attempt
+            running.add(future)
+
+        for job in jobs:
+            send(job, 1)
+        for future in running:
+            job, attempt = sent.pop(future)
             try:
                 outcome = future.result()
             except KilledWorker:
-                outcome = Outcome(names[future], failure=_DIED)
+                # Dask also blames the jobs that only waited on a worker when it died.
+                if attempt <= _MOST_STARTS * len(jobs):
+                    send(job, attempt + 1)
+                    continue
+                outcome = Outcome(job.subject.name, failure=_DIED)
             except Exception as error:
                 cause = f"The cluster could not run it ({describe_error(error)})."
                 remedy = "Check that every worker has this version of mne-zerolag."
-                outcome = Outcome(names[future], failure=f"{cause} {remedy}")
-            # Or Dask would redo a finished job when the worker that ran it is lost.
-            future.release()
+                outcome = Outcome(job.subject.name, failure=f"{cause} {remedy}")
+            finally:
+                # Or Dask would redo a finished job when the worker that ran it is lost.
+                future.release()
             yield outcome
 
 
-def _run_exclusively(job: Job) -> Outcome:
+def _run_exclusively(job: Job, token: str) -> Outcome:
+    """Run a job, unless it has taken its worker with it too often in this run."""
+    tally = job.record.with_suffix(".starts")
     with _ONE_AT_A_TIME:
-        return job.run()
+        starts = read_record(tally).get(token, 0)
+        outcome = Outcome(job.subject.name, failure=_DIED)
+        if starts < _MOST_STARTS:
+            write_record(tally, {token: starts + 1})
+            outcome = job.run()
+            tally.unlink(missing_ok=True)
+        return outcome

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import joblib
@@ -13,6 +14,9 @@ import numpy as np
 
 from mne_zerolag.studies.cohort._bids import bids_sidecars
 
+# What a head model may read of a FreeSurfer subject.
+_ANATOMY = ("bem/*", "surf/*", "label/*.annot", "mri/transforms/*", "mri/[oT]*.mgz")
+_LARGE_BYTES = 2**20
 _HEADER_LINK = re.compile(rb"^\s*(?:DataFile|MarkerFile)\s*=(.+)$", re.I | re.M)
 
 
@@ -65,7 +69,7 @@ def _linked_files(path: Path) -> list[Path]:
 
 
 def settings_digest(settings: object) -> str:
-    """Digest nested values. A ``Path`` stands for what it holds."""
+    """Digest values. A ``Path`` stands for a file's content, or a folder's anatomy."""
     return _joined(list(_describe(settings)))
 
 
@@ -97,17 +101,35 @@ def _describe(value: object) -> Iterator[str]:
 
 
 def _describe_path(path: Path) -> Iterator[str]:
-    if path.is_file():
-        # An electrode table takes its unit and frame from a file beside it.
-        yield from map(
-            file_digest, [path, *sorted(path.parent.glob("*coordsystem.json"))]
-        )
-        return
-    yield str(path)
-    # A folder of anatomies is too large to read; sizes and dates must do.
-    for file in sorted(one for one in path.rglob("*") if one.is_file()):
+    if path.is_dir():
+        files = [one for part in _ANATOMY for one in sorted(path.glob(part))]
+    else:
+        files = [path, *_companions(path)]
+    for file in filter(Path.is_file, files):
         status = file.stat()
-        yield f"{file}:{status.st_size}:{status.st_mtime_ns}"
+        # Large files are shared by all recordings, and are read once.
+        is_large = status.st_size > _LARGE_BYTES
+        state = status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        digest = _known_digest(file, state) if is_large else file_digest(file)
+        yield digest if file == path else f"{file.name}:{digest}"
+
+
+def _companions(path: Path) -> list[Path]:
+    """Return the files that are read along with one that an option names."""
+    if not path.is_file():
+        return []
+    other_side = {"lh.": "rh.", "rh.": "lh."}.get(path.name[:3], path.name[:3])
+    found = {
+        *input_files(path),  # such as the names of an atlas's parcels
+        *path.parent.glob("*coordsystem.json"),  # the unit and frame of electrodes
+        path.with_name(other_side + path.name[3:]),
+    }
+    return sorted(found - {path})
+
+
+@lru_cache(maxsize=1024)
+def _known_digest(path: Path, _state: tuple[int, ...]) -> str:
+    return file_digest(path)
 
 
 def _joined(parts: list[str]) -> str:

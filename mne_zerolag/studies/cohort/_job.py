@@ -21,6 +21,11 @@ RECORDS = ".cohort"
 _EXPLAINED = (ValueError, TypeError, OSError, MemoryError, ImportError)
 
 
+def result_name(name: str) -> str:
+    """Return the name of a recording's result file."""
+    return f"{name}-zerolag.h5"
+
+
 @dataclass(frozen=True)
 class Outcome:
     """How a job ended. The result itself stays on disk."""
@@ -50,7 +55,7 @@ class Job:
     @property
     def fname(self) -> Path:
         """The result file."""
-        return self.out_dir / f"{self.subject.name}-zerolag.h5"
+        return self.out_dir / result_name(self.subject.name)
 
     @property
     def record(self) -> Path:

@@ -48,20 +48,6 @@ class CohortRun:
         """Return one subject's result."""
         return read_zerolag(self.files[name])
 
-    def repeat_notes(self, tests: str) -> list[str]:
-        """Say so if some tests take one participant's recordings for several people."""
-        people = Counter(
-            one.labels.get("participant")
-            for one in self.subjects
-            if one.name in self.files
-        )
-        if repeated := [name for name, count in people.items() if name and count > 1]:
-            return [
-                f"Several recordings are of one participant ({list_names(repeated)}). "
-                f"The {tests} count each as a person; give one recording of each."
-            ]
-        return []
-
 
 def cohort_seed(rng: Rng, out_dir: PathLike) -> int:
     """Return the seed of a run; without ``rng``, that of the folder's last run.
@@ -88,15 +74,19 @@ def run_cohort(
     """Save ``analyse(subject)`` for every subject as ``out_dir/NAME-zerolag.h5``.
 
     ``analyse`` must be picklable, and ``settings`` must hold all that its result
-    depends on besides the recording; a ``Path`` in it counts by content. Results of
+    depends on besides the subject; a ``Path`` in either counts by content. Results of
     an earlier run are kept if both are unchanged, and replaced otherwise. Other files
     are replaced only with ``overwrite``, which also redoes every subject.
     """
     n_processes = _count_processes(n_jobs, scheduler)
     _check_names(subjects)
     folder = Path(out_dir).expanduser().absolute()
-    digest = settings_digest([__version__, dict(sorted(settings.items()))])
-    jobs = [Job(subject, analyse, folder, digest, overwrite) for subject in subjects]
+    shared = settings_digest([__version__, dict(sorted(settings.items()))])
+    digests = (settings_digest([shared, one.options, one.anatomy]) for one in subjects)
+    jobs = [
+        Job(subject, analyse, folder, digest, overwrite)
+        for subject, digest in zip(subjects, digests, strict=True)
+    ]
     foreign = [j.fname.name for j in jobs if j.fname.exists() and not j.record.exists()]
     if foreign and not overwrite:
         raise FileExistsError(

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from mne_zerolag.io._tables import read_participants
 from mne_zerolag.sensors._channels import list_names
@@ -21,6 +22,8 @@ from mne_zerolag.utils._logging import warn
 
 PathLike = str | os.PathLike[str]
 
+# The result of all recordings lies beside theirs, under this name.
+COHORT_NAME = "cohort"
 _FILE_SUFFIXES = (".bdf", ".cnt", ".edf", ".fif", ".fif.gz", ".gdf", ".set", ".vhdr")
 _FOLDER_SUFFIXES = (".mff", ".ds")
 # FIF holds much besides recordings; MNE's naming rules tell which is which.
@@ -28,6 +31,7 @@ _OTHER_FIF = re.compile(
     r"[-_](annot|ave|bem|cov|dig|eve|fiducials|fwd|head|ica|info|inv|montage|proj|sol"
     r"|src|trans)\.fif(\.gz)?$"
 )
+_PARTICIPANT_COLUMNS = ("participant", "participant_id", "subject", "subject_id")
 _FORBIDDEN_IN_NAMES = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
 
 
@@ -40,11 +44,15 @@ class Subject:
     name : distinct within the cohort, and usable as a file name
     path : the recording
     labels : its row of the participants table, and what a BIDS name says
+    options : how it is read and analysed
+    anatomy : the FreeSurfer subjects' folders that those options lead to
     """
 
     name: str
     path: Path
     labels: dict[str, str] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    anatomy: list[Path] = field(default_factory=list)
 
 
 def subject_seed(seed: int, name: str) -> int:
@@ -77,6 +85,7 @@ def find_recordings(
         for name, path in zip(_distinct_names(files), files, strict=True)
     ]
     _add_table_labels(subjects, None if participants is None else Path(participants))
+    _spell_participants_alike(subjects)
     return subjects
 
 
@@ -143,7 +152,7 @@ def _distinct_names(files: list[Path]) -> list[str]:
             suffix = [files[row].suffix[1:]] * (folders.count(parts) > 1)
             names[row] = "_".join([*own, names[row], *suffix])
     names = [_FORBIDDEN_IN_NAMES.sub("_", name) for name in names]
-    taken: Counter[str] = Counter()
+    taken = Counter([COHORT_NAME] * (len(files) > 1))
     for row, name in enumerate(list(names)):
         while taken[_folded(names[row])]:
             taken[_folded(name)] += 1
@@ -178,6 +187,15 @@ def _add_table_labels(subjects: list[Subject], table: Path | None) -> None:
             f"{table.name} has no row for {list_names(unlisted)}, so these get no "
             "labels. Its first column must hold file names or BIDS participants."
         )
+
+
+def _spell_participants_alike(subjects: list[Subject]) -> None:
+    """Take P1 and p1, or 01 and sub-01, for one person, under any usual heading."""
+    spellings: dict[str, str] = {}
+    for subject in subjects:
+        named = (subject.labels.get(column) for column in _PARTICIPANT_COLUMNS)
+        if who := next(filter(None, named), None):
+            subject.labels["participant"] = spellings.setdefault(_key(who), who)
 
 
 def _key(name: str) -> str:

@@ -1,30 +1,19 @@
 """The scalp study of many recordings."""
 
-from functools import partial
-from pathlib import Path
 from typing import Any
 
-from mne_zerolag.head._model import make_head_model
 from mne_zerolag.io._positions import Montage
-from mne_zerolag.io._recordings import load_recording
-from mne_zerolag.preparation._cleaning import require_cleaning
-from mne_zerolag.studies.cohort._contrast import split_subjects
-from mne_zerolag.studies.cohort._options import as_paths, with_defaults
-from mne_zerolag.studies.cohort._runner import cohort_seed, run_cohort
-from mne_zerolag.studies.cohort._subjects import (
-    PathLike,
-    Subject,
-    find_recordings,
-    subject_seed,
-)
+from mne_zerolag.studies.cohort._driver import analyze_files
+from mne_zerolag.studies.cohort._subjects import PathLike
 from mne_zerolag.studies.scalp._analyze import analyze_scalp
 from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
 from mne_zerolag.studies.scalp._gather import gather
-from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.utils._arguments import Rng, check_positive
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, verbose
 
 
+@fill_doc
 @verbose
 def analyze_scalp_cohort(
     paths: PathLike | list[PathLike],
@@ -38,6 +27,7 @@ def analyze_scalp_cohort(
     trans: PathLike | None = None,
     participants: PathLike | None = None,
     compare: str | None = None,
+    threshold_rad: float | None = None,
     threshold: float = 0.05,
     n_jobs: int | None = None,
     scheduler: str | None = None,
@@ -49,7 +39,8 @@ def analyze_scalp_cohort(
     """Run the scalp study on each recording, and the paper's analyses on the group.
 
     Each study is saved as it finishes, so an interrupted run resumes. A recording that
-    fails is listed, and the others go on. Recordings may lack channels.
+    fails is listed, and the others go on. Recordings may lack channels. In the name of
+    any further file, ``{name}`` and ``{participant}`` stand for each recording's own.
 
     Parameters
     ----------
@@ -60,16 +51,18 @@ def analyze_scalp_cohort(
     montage, electrodes
         As in :func:`read_recording`.
     forward, subjects_dir, trans
-        As in :func:`make_head_model`, for all recordings alike.
+        As in :func:`make_head_model`.
     anatomy : str | None
         The FreeSurfer subject, which :func:`make_head_model` calls ``subject``.
     participants : path-like | None
         A table of labels. Its first column names recordings or BIDS participants.
+        Recordings with the same ``participant`` count once in every group statistic.
     compare : str | None
         A label with two values, whose recordings are compared. They are paired if the
         label ``participant`` is the same on both sides.
-    threshold : float
-        How far from 0 or π a phase still counts as zero lag, in radians.
+    threshold_rad, threshold : float
+        How far from 0 or π a phase still counts as zero lag in the paper's analyses,
+        in radians. The second is the older name.
     n_jobs : int | None
         Recordings analysed at once.
     scheduler : str | None
@@ -78,67 +71,40 @@ def analyze_scalp_cohort(
         Analyse recordings again even if their result is up to date.
     rng : int | numpy.random.Generator | None
         The seed. ``None`` reuses that of an earlier run into ``out_dir``.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
     **options
-        For :func:`analyze_scalp`, such as ``bands``, ``method`` or ``clean``.
+        For :func:`analyze_scalp`, such as ``bands`` or ``clean``, where ``ica`` is a
+        file; and for :func:`read_recording`, such as ``bads``.
 
     Returns
     -------
     cohort : ScalpCohort
         Give it to :func:`write_report`.
+
+    See Also
+    --------
+    analyze_scalp, analyze_sources_cohort, group_test
+
+    Examples
+    --------
+    >>> cohort = zl.analyze_scalp_cohort("my_bids_dataset", "results", compare="task")
+    >>> cohort.describe()
     """
-    options = with_defaults(analyze_scalp, options)
-    if options.pop("head") is not None:
-        raise TypeError("A cohort takes forward or anatomy in place of head.")
-    if check_positive("threshold", threshold) > 1.5:
-        raise ValueError(f"threshold is in radians, up to 1.5, got {threshold}.")
-    if options["clean"]:
-        require_cleaning()
-    subjects = find_recordings(paths, participants=participants)
-    if compare is not None and options["method"] != "fitted":
-        raise ValueError("A comparison needs the fitted null. Leave method out.")
-    contrast = None if compare is None else split_subjects(subjects, compare)
-    seed = cohort_seed(rng, out_dir)
-    reading = as_paths(
-        {
-            "montage": montage,
-            "electrodes": electrodes,
-            "forward": forward,
-            "trans": trans,
-        }
-    )
-    folder = None if subjects_dir is None else str(Path(subjects_dir).absolute())
-    reading |= {"anatomy": anatomy, "subjects_dir": folder}
-    run = run_cohort(
-        subjects,
-        partial(_analyze_member, reading=reading, options=options, seed=seed),
+    threshold = threshold if threshold_rad is None else threshold_rad
+    if check_positive("threshold_rad", threshold) > 1.5:
+        raise ValueError(f"threshold_rad is in radians, up to 1.5, got {threshold}.")
+    options |= {"montage": montage, "electrodes": electrodes, "forward": forward}
+    options |= {"anatomy": anatomy, "subjects_dir": subjects_dir, "trans": trans}
+    members = analyze_files(
+        analyze_scalp,
+        paths,
         out_dir,
-        settings={"study": "scalp", "seed": seed, **reading, **options},
+        options,
+        participants=participants,
+        compare=compare,
         n_jobs=n_jobs,
         scheduler=scheduler,
         overwrite=overwrite,
+        rng=rng,
     )
-    return gather(run, contrast, threshold, seed)
-
-
-def _analyze_member(
-    subject: Subject, reading: dict[str, Any], options: dict[str, Any], seed: int
-) -> ScalpStudy:
-    seeds = {"head_rng": seed, "rng": subject_seed(seed, subject.name)}
-    return analyze_file(subject, reading, options | seeds)
-
-
-def analyze_file(
-    subject: Subject, reading: dict[str, Any], options: dict[str, Any]
-) -> ScalpStudy:
-    """Read one recording, make its head model and analyse it."""
-    get = reading.get
-    inst, notes = load_recording(subject.path, get("montage"), get("electrodes"))
-    own = {key: get(key) for key in ("forward", "subjects_dir", "trans")}
-    head = None
-    if get("anatomy") or any(value is not None for value in own.values()):
-        head = make_head_model(inst.info, subject=get("anatomy"), **own)
-    study = analyze_scalp(inst, head, subject=subject.name, **options)
-    study.notes[:0] = notes
-    return study
+    return gather(members, threshold)

@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE, circular_mean
-from mne_zerolag.io._result_file import StoredResult
-from mne_zerolag.preparation._log import CleaningLog
-from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._pairs import make_pairs
 from mne_zerolag.spectral._tapers import in_range
+from mne_zerolag.studies.cohort._result import Cohort
 from mne_zerolag.studies.scalp._cohort_plots import CohortPlots
 from mne_zerolag.studies.scalp._directions import compare_directions, mean_phases
 from mne_zerolag.studies.scalp._measures import SCALES
@@ -26,20 +24,19 @@ from mne_zerolag.studies.scalp._synchrony import (
     synchrony_table,
     zero_lag_table,
 )
-from mne_zerolag.surrogates._group_result import GroupTest
 from mne_zerolag.utils._arguments import check_count
-from mne_zerolag.utils._html import html_table
 
 _STABLE_FROM_HZ = 30.0
 
 
 @dataclass(eq=False, repr=False)
-class ScalpCohort(CohortPlots, StoredResult):
+class ScalpCohort(CohortPlots, Cohort):
     """The paper's analyses and the group test, from :func:`analyze_scalp_cohort`.
 
     The analyses of IH and AP pairs use the chosen reference, and the others the
     Laplacian. They rest on the source shuffle, whose p-values are not calibrated; the
-    test to rely on is ``group``.
+    test to rely on is ``group``. Every statistic is over participants: the recordings
+    of one person are combined first.
 
     Attributes
     ----------
@@ -54,8 +51,8 @@ class ScalpCohort(CohortPlots, StoredResult):
     example : ScalpStudy
         The first recording.
     findings, cleaning, failures : dict
-        By name: what the checks found, what cleaning removed, and why a recording
-        could not be analysed.
+        By name: the faults that are left, what mending and cleaning did, and why a
+        recording could not be analysed.
     notes : list of str
         Remarks on the cohort as a whole.
     settings : dict
@@ -65,14 +62,7 @@ class ScalpCohort(CohortPlots, StoredResult):
     subjects: pd.DataFrame
     info: mne.Info
     freqs: np.ndarray
-    group: GroupTest | None
-    comparison: GroupTest | None
     example: ScalpStudy
-    findings: dict[str, list[Finding]]
-    cleaning: dict[str, CleaningLog]
-    failures: dict[str, str]
-    notes: list[str]
-    settings: dict[str, Any]
     _table: pd.DataFrame
     _shares: pd.DataFrame
     _phases: dict[str, Any]
@@ -81,9 +71,26 @@ class ScalpCohort(CohortPlots, StoredResult):
         """Return :meth:`ScalpStudy.to_data_frame` of all recordings, in one table."""
         return self._table.copy()
 
-    def phase_shares(self) -> pd.DataFrame:
-        """Return :meth:`ScalpStudy.phase_shares` of all, with one shuffle for each."""
-        return self._shares.copy()
+    def phase_shares(self, *, by_participant: bool = False) -> pd.DataFrame:
+        """Return :meth:`ScalpStudy.phase_shares` of all, with one shuffle for each.
+
+        Parameters
+        ----------
+        by_participant : bool
+            Whether ``subject`` is a participant, with the mean of that person's
+            recordings, or a recording.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            One row for each subject, signal and direction.
+        """
+        table = self._shares.copy()
+        if not by_participant:
+            return table
+        table["subject"] = table["subject"].map(self.participants)
+        groups = table.groupby(["subject", "signal", "direction"], sort=False)
+        return groups.mean().reset_index()
 
     def compare_directions(self) -> pd.DataFrame:
         """Test the shares of IH pairs against those of AP pairs.
@@ -94,7 +101,7 @@ class ScalpCohort(CohortPlots, StoredResult):
             For each ``signal`` and ``dominant`` class: means, standard deviations,
             Cohen's d of IH minus AP, and unpaired and paired t-tests.
         """
-        return compare_directions(self._shares)
+        return compare_directions(self.phase_shares(by_participant=True))
 
     def mean_phases(
         self, *, fmin: float | None = None, fmax: float | None = None
@@ -183,7 +190,8 @@ class ScalpCohort(CohortPlots, StoredResult):
         -------
         table : pandas.DataFrame
             ``freq_hz, synchrony, subject, angle_deg, orientation_index``. Where no
-            pair counts the index is NaN, and ``reason`` says so.
+            pair counts the index is NaN, and ``reason`` says so. ``subject`` is the
+            participant, or the recording if that person has only one.
         """
         density, frequencies = self._phases["density"], self.settings["frequencies"]
         selected = (
@@ -211,6 +219,7 @@ class ScalpCohort(CohortPlots, StoredResult):
             For each ``freq_hz``, probe ``ch1`` and channel ``ch2``: ``recorded``, the
             mean ``surrogate``, their ``difference``, and ``signed_log_p``, which is
             -log10 p with the sign of the difference, taking the shuffles as normal.
+            ``log_p_by_synchrony`` has the sign of ``recorded`` instead.
         """
         return zero_lag_table(
             self._phases, self.info.ch_names, self.settings["frequencies"]
@@ -227,7 +236,7 @@ class ScalpCohort(CohortPlots, StoredResult):
         """
         tables = []
         for scale, phases in zip(
-            SCALES, self._phases["scales"].swapaxes(0, 1), strict=True
+            SCALES, self._phases["scales"].swapaxes(0, 1), strict=False
         ):
             masks = synchrony_masks(phases, self.settings["threshold"]).sum(axis=1)
             shares = masks / np.where(masks.any(axis=0), masks.sum(axis=0), np.nan)
@@ -253,9 +262,8 @@ class ScalpCohort(CohortPlots, StoredResult):
     def _orientations(self, masks: np.ndarray) -> pd.DataFrame:
         """Return the index of (n_subjects, n_pairs) masks, without pairs one lacks."""
         amplitudes = np.where(np.isnan(self._phases["density"][:, 0]), np.nan, masks)
-        return orientation_table(
-            amplitudes, self._pairs, list(self.subjects["subject"])
-        )
+        names = [own[0] if len(own) == 1 else who for who, own in self._people.items()]
+        return orientation_table(amplitudes, self._pairs, names)
 
     def _scale_orientations(self, scale: str) -> pd.DataFrame:
         phases = self._phases["scales"][:, list(SCALES).index(scale)]
@@ -265,13 +273,3 @@ class ScalpCohort(CohortPlots, StoredResult):
             for row in (0, 1)
         ]
         return pd.concat(tables, ignore_index=True)
-
-    def __repr__(self) -> str:
-        return (
-            f"<ScalpCohort | {len(self.subjects)} recordings, {len(self.failures)} "
-            f"failed, {self.info['nchan']} channels>"
-        )
-
-    def _repr_html_(self) -> str:
-        rows = {"Recordings": len(self.subjects), "Failed": len(self.failures)}
-        return html_table(rows | {"Channels": self.info["nchan"]}, "ScalpCohort")

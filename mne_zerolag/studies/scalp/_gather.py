@@ -1,6 +1,5 @@
-"""Joining the subjects' studies by channel name, one in memory at a time."""
+"""Joining the recordings' studies by channel name, one in memory at a time."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,47 +7,24 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.connectivity._indices import zero_lag_index
+from mne_zerolag.connectivity._phase import zero_lag_index
 from mne_zerolag.sensors._channels import positions, rows_by_name
 from mne_zerolag.sensors._pairs import make_pairs
-from mne_zerolag.studies.cohort._contrast import Contrast
-from mne_zerolag.studies.cohort._runner import CohortRun
+from mne_zerolag.stats._group import combine
+from mne_zerolag.studies.cohort._participants import Members
 from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
-from mne_zerolag.studies.scalp._measures import DIRECTIONS, default_probes
+from mne_zerolag.studies.scalp._measures import DIRECTIONS, default_probes, pair_classes
 from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.studies.scalp._synchrony import SWEEP, synchrony_masks
-from mne_zerolag.surrogates._group import group_test
-from mne_zerolag.surrogates._group_comparison import compare_groups
-from mne_zerolag.surrogates._group_result import GroupTest
-from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.utils._logging import track, warn
+from mne_zerolag.utils._logging import track
 
 
-class _Tests(Mapping[str, SurrogateTest]):
-    """The subjects' tests under any keys, read when asked for."""
-
-    def __init__(self, run: CohortRun, names: Mapping[str, str]) -> None:
-        self._run = run
-        self._names = {key: name for key, name in names.items() if name in run.files}
-
-    def __getitem__(self, key: str) -> SurrogateTest:
-        return self._run.read(self._names[key]).test
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-
-def gather(
-    run: CohortRun, contrast: Contrast | None, threshold: float, seed: int
-) -> ScalpCohort:
-    """Return the cohort of all subjects that have a result."""
+def gather(members: Members, threshold: float) -> ScalpCohort:
+    """Return the cohort of all recordings that have a result."""
     places: dict[str, np.ndarray] = {}
     rows, tables, shares, spans, findings, logs = [], [], [], [], {}, {}
-    for name in track(run.files, "Reading results"):
-        study: ScalpStudy = run.read(name)
+    for name in track(members.labels, "Reading results"):
+        study: ScalpStudy = members.read(name)
         con = study.connectivity
         places = dict(zip(con.ch_names, positions(con.info), strict=True)) | places
         rows.append(_subject_row(study))
@@ -58,7 +34,7 @@ def gather(
         findings[name] = study.findings
         if study.cleaning is not None:
             logs[name] = study.cleaning
-    example: ScalpStudy = run.read(next(iter(run.files)))
+    example: ScalpStudy = members.read(next(iter(members.labels)))
     example.test = replace(example.test, observed_excess=None, surrogate_excess=None)
     names = list(dict.fromkeys([*example.connectivity.ch_names, *sorted(places)]))
     info = mne.create_info(names, max(span[2] for span in spans), "eeg")
@@ -66,10 +42,14 @@ def gather(
         mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error"
     )
     freqs, frequencies = _shared_frequencies(spans)
-    notes = run.repeat_notes("t-tests and intervals")
-    group, comparison = _group_tests(run, contrast, example.settings, seed, notes)
+    notes, group, comparison = members.notes(), None, None
+    if example.settings["method"] == "fitted":
+        options = {key: example.settings[key] for key in ("correction", "alpha")}
+        group, comparison = members.test(
+            members.read, "channel pairs", notes, **options
+        )
     settings = example.settings | {
-        "seed": seed,
+        "seed": members.seed,
         "threshold": threshold,
         "frequencies": frequencies,
     }
@@ -84,12 +64,13 @@ def gather(
         example=example,
         findings=findings,
         cleaning=logs,
-        failures=dict(run.failures),
+        failures=members.failures,
         notes=notes,
         settings=settings,
+        _labels=members.labels,
         _table=pd.concat(tables, ignore_index=True),
         _shares=pd.concat(shares, ignore_index=True).drop(columns="draw"),
-        _phases=_pool(run, info, freqs, settings),
+        _phases=_pool(members, info, freqs, settings),
     )
 
 
@@ -115,36 +96,6 @@ def _shared_frequencies(spans: list[tuple]) -> tuple[np.ndarray, list[float]]:
     return freqs, shared
 
 
-def _group_tests(
-    run: CohortRun,
-    contrast: Contrast | None,
-    settings: dict[str, Any],
-    seed: int,
-    notes: list[str],
-) -> tuple[GroupTest | None, GroupTest | None]:
-    """Run the tests that can be run, and note why any other cannot."""
-    if settings["method"] != "fitted":
-        notes.append("There is no group test, since that needs the fitted null.")
-        return None, None
-    options = {key: settings[key] for key in ("correction", "alpha")}
-    group = comparison = None
-    try:
-        group = group_test(_Tests(run, {name: name for name in run.files}), **options)
-        if contrast is not None:
-            comparison = compare_groups(
-                _Tests(run, contrast.first),
-                _Tests(run, contrast.second),
-                paired=contrast.paired,
-                names=contrast.names,
-                rng=seed,
-                **options,
-            )
-    except ValueError as error:  # too few subjects are left; the rest is still of use
-        notes.append(f"There is no {'comparison' if group else 'group test'}: {error}")
-        warn(notes[-1])
-    return group, comparison
-
-
 def _onto(
     phases: np.ndarray, own: list[str], first: np.ndarray, second: np.ndarray
 ) -> np.ndarray:
@@ -155,69 +106,88 @@ def _onto(
     return phases[..., np.where((low < 0) | (low == high), 0, place)] * sign
 
 
-def _pool(
-    run: CohortRun, info: mne.Info, freqs: np.ndarray, settings: dict[str, Any]
-) -> dict[str, Any]:
-    """Return the phases of all subjects, and what their shuffles sum to."""
-    names, probes = info.ch_names, default_probes(info)
-    upper = np.triu_indices(len(names), 1)
-    tables = [
-        make_pairs(info, direction).assign(direction=direction)
-        for direction in DIRECTIONS
-    ]
-    pairs = pd.concat(tables, ignore_index=True)
-    ends = [rows_by_name(pairs[end], names, "the cohort") for end in ("ch1", "ch2")]
-    from_probes = np.meshgrid(
-        rows_by_name(probes, names, "the cohort"), np.arange(len(names)), indexing="ij"
-    )
-    thresholds = sorted({*SWEEP, settings["threshold"]})
-    shape = (settings["n_shuffles"], len(settings["frequencies"]), len(upper[0]))
-    counts = np.zeros((len(thresholds), 3, *shape), dtype=np.uint16)
-    vectors = np.zeros((len(freqs), len(upper[0])), dtype=complex)
-    kept: dict[str, list[np.ndarray]] = {
-        key: [] for key in ("directions", "density", "scales", "probes")
+def _own_phases(
+    study: ScalpStudy,
+    names: list[str],
+    freqs: np.ndarray,
+    frequencies: list[float],
+    ends: dict[str, Any],
+) -> dict[str, np.ndarray]:
+    """Return a recording's phases in the cohort's pairs and frequencies."""
+    con, measures = study.connectivity, study._measures
+    rows = np.array([con.ch_names.index(n) if n in con.ch_names else -1 for n in names])
+
+    def onto(phases: np.ndarray, pairs: str) -> np.ndarray:
+        return _onto(phases, con.ch_names, *(rows[end] for end in ends[pairs]))
+
+    bins = np.abs(con.freqs - freqs[:, np.newaxis]).argmin(axis=1)
+    few = [study.settings["frequencies"].index(one) for one in frequencies]
+    at_few = np.abs(con.freqs - np.c_[frequencies]).argmin(axis=1)
+    density, shuffled = measures["density_phase"], measures["shuffled_phase"][:, few]
+    recorded = con.phase[np.triu_indices(len(con.ch_names), 1)].T[bins]
+    return {
+        "directions": onto(recorded, "directions").T,
+        "density": onto(density[at_few], "all"),
+        "scales": onto(measures["scale_phase"][:, few[-1]], "all"),
+        "probes": onto(np.concatenate([density[None, at_few], shuffled]), "probes"),
+        "spectrum": onto(density[bins], "all"),
+        "shuffled": onto(shuffled, "all"),
     }
-    for name in track(run.files, "Pooling phases"):
-        study: ScalpStudy = run.read(name)
-        con, measures = study.connectivity, study._measures
-        rows = np.array(
-            [con.ch_names.index(n) if n in con.ch_names else -1 for n in names]
+
+
+def _mean_phases(recordings: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Combine one participant's recordings; the shuffles get the same treatment."""
+    if len(recordings) == 1:
+        return recordings[0]
+    return {
+        key: np.angle(combine(np.exp(1j * one[key]) for one in recordings))
+        for key in recordings[0]
+    }
+
+
+def _pool(
+    members: Members, info: mne.Info, freqs: np.ndarray, settings: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the phases of all participants, and what their shuffles sum to."""
+    names, probes = info.ch_names, default_probes(info)
+    tables = [make_pairs(info, one).assign(direction=one) for one in DIRECTIONS]
+    pairs = pd.concat(tables, ignore_index=True)
+    seeds = rows_by_name(probes, names, "the cohort")
+    ends = {
+        "all": np.triu_indices(len(names), 1),
+        "directions": [
+            rows_by_name(pairs[end], names, "the cohort") for end in ("ch1", "ch2")
+        ],
+        "probes": np.meshgrid(seeds, np.arange(len(names)), indexing="ij"),
+    }
+    thresholds, few = sorted({*SWEEP, settings["threshold"]}), settings["frequencies"]
+    shape = (settings["n_shuffles"], len(few), len(ends["all"][0]))
+    counts = np.zeros((len(thresholds), 3, *shape), dtype=np.uint16)
+    vectors = np.zeros((len(freqs), shape[-1]), dtype=complex)
+    kept: dict[str, list[np.ndarray]] = {}
+    classes = []
+    for own in track(members.people.values(), "Pooling phases"):
+        studies = list(map(members.read, own))
+        phases = _mean_phases(
+            [_own_phases(s, names, freqs, few, ends) for s in studies]
         )
-        bins = np.abs(con.freqs - freqs[:, np.newaxis]).argmin(axis=1)
-        few = [
-            study.settings["frequencies"].index(one) for one in settings["frequencies"]
-        ]
-        at_few = np.abs(con.freqs - np.c_[settings["frequencies"]]).argmin(axis=1)
-        cells = con.ch_names, rows[upper[0]], rows[upper[1]]
-        own_phase = con.phase[np.triu_indices(len(con.ch_names), 1)].T[bins]
-        kept["directions"].append(
-            _onto(own_phase, con.ch_names, *(rows[end] for end in ends)).T
-        )
-        kept["density"].append(_onto(measures["density_phase"][at_few], *cells))
-        kept["scales"].append(_onto(measures["scale_phase"][:, few[-1]], *cells))
-        both = np.concatenate(
-            [
-                measures["density_phase"][np.newaxis, at_few],
-                measures["shuffled_phase"][:, few],
-            ]
-        )
-        kept["probes"].append(
-            _onto(both, con.ch_names, *(rows[end] for end in from_probes))
-        )
-        vectors += np.nan_to_num(
-            np.exp(1j * _onto(measures["density_phase"][bins], *cells))
-        )
-        shuffled = _onto(both[1:], *cells)
+        first = pair_classes(studies[0]._measures).query("draw == 0")
+        classes.append(first.assign(subject=own[0]))
+        vectors += np.nan_to_num(np.exp(1j * phases.pop("spectrum")))
+        shuffled = phases.pop("shuffled")
         for row, threshold in enumerate(thresholds):
             counts[row] += synchrony_masks(shuffled, threshold)
+        for key, values in phases.items():
+            kept.setdefault(key, []).append(values)
     by_probe = np.stack(kept.pop("probes"), axis=-1)
     index = np.array([zero_lag_index(one) for one in track(by_probe, "Zero-lag index")])
     return {key: np.array(values) for key, values in kept.items()} | {
         "pairs": pairs,
+        "classes": pd.concat(classes, ignore_index=True),
         "probes": probes,
         "mean_density": np.where(vectors == 0, np.nan, np.angle(vectors)),
         "thresholds": thresholds,
-        # (threshold, class, frequency, pair): numbers of subjects, over shuffles
+        # (threshold, class, frequency, pair): numbers of participants, over shuffles
         "null_99": np.array([np.quantile(one, 0.99, axis=1) for one in counts]),
         "null_total": counts.sum(axis=2, dtype=np.int64),
         # (recorded, mean and spread of the shuffles; frequency, probe, channel)

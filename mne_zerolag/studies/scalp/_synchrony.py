@@ -7,8 +7,12 @@ import pandas as pd
 import scipy.stats
 from scipy.cluster import hierarchy
 
-from mne_zerolag.connectivity._indices import orientation_index
-from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE, LAGGED
+from mne_zerolag.connectivity._phase import (
+    ANTIPHASE,
+    IN_PHASE,
+    LAGGED,
+    orientation_index,
+)
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import warning_listener
 
@@ -94,6 +98,7 @@ def zero_lag_table(
         surrogate=mean,
         difference=recorded - mean,
         signed_log_p=-np.sign(scores) * log_p,
+        log_p_by_synchrony=-np.sign(recorded) * log_p,
     )
 
 

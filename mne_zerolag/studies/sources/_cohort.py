@@ -1,25 +1,30 @@
 """The source study of many recordings."""
 
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
-from mne_zerolag.io._recordings import load_recording
-from mne_zerolag.studies.cohort._options import as_paths, with_defaults
-from mne_zerolag.studies.cohort._runner import cohort_seed, run_cohort
-from mne_zerolag.studies.cohort._subjects import (
-    PathLike,
-    Subject,
-    find_recordings,
-    subject_seed,
-)
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.stats._group import combine, one_group
+from mne_zerolag.stats._p_values import fisher
+from mne_zerolag.stats._permutations import FEWEST_PARTICIPANTS
+from mne_zerolag.studies.cohort._driver import analyze_files
+from mne_zerolag.studies.cohort._participants import Members
+from mne_zerolag.studies.cohort._subjects import PathLike
 from mne_zerolag.studies.sources._analyze import analyze_sources
-from mne_zerolag.studies.sources._cohort_result import SourceCohort, gather
+from mne_zerolag.studies.sources._cohort_result import SourceCohort
+from mne_zerolag.studies.sources._leakage import PairTest
+from mne_zerolag.studies.sources._measures import MEASURES, Measures
+from mne_zerolag.studies.sources._networks import make_network
 from mne_zerolag.studies.sources._study import SourceStudy
 from mne_zerolag.utils._arguments import Rng
-from mne_zerolag.utils._logging import Verbose, verbose
+from mne_zerolag.utils._docs import fill_doc
+from mne_zerolag.utils._logging import Verbose, track, verbose
 
 
+@fill_doc
 @verbose
 def analyze_sources_cohort(
     paths: PathLike | Iterable[PathLike],
@@ -27,6 +32,8 @@ def analyze_sources_cohort(
     *,
     montage: Any = None,
     electrodes: PathLike | None = None,
+    participants: PathLike | None = None,
+    compare: str | None = None,
     n_jobs: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -42,11 +49,13 @@ def analyze_sources_cohort(
     Parameters
     ----------
     paths : path-like | list of path-like
-        Recordings, folders of them, or a BIDS dataset. One recording per person.
+        Recordings, folders of them, or a BIDS dataset.
     out_dir : path-like
         Where each ``*-zerolag.h5`` goes.
     montage, electrodes
         As in :func:`read_recording`.
+    participants, compare
+        As in :func:`analyze_scalp_cohort`.
     n_jobs : int | None
         Recordings analysed at once.
     scheduler : str | None
@@ -55,45 +64,155 @@ def analyze_sources_cohort(
         Analyse recordings again even if their result is up to date.
     rng : int | numpy.random.Generator | None
         The seed. ``None`` reuses that of an earlier run into ``out_dir``.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(verbose)s
     **options
-        For :func:`analyze_sources`, such as ``regions``, ``prepare`` or ``method``.
+        For :func:`analyze_sources`, such as ``regions``, ``prepare`` or ``method``,
+        where ``ica`` is a file; and for :func:`read_recording`, such as ``bads``.
 
     Returns
     -------
     cohort : SourceCohort
         Group curves, networks and tests.
+
+    See Also
+    --------
+    analyze_sources, analyze_scalp_cohort, group_test
+
+    Examples
+    --------
+    >>> cohort = zl.analyze_sources_cohort("my_bids_dataset", "results", compare="task")
+    >>> cohort.comparison.plot()
     """
-    subjects = find_recordings(paths)
-    seed = cohort_seed(rng, out_dir)
-    reading = as_paths({"montage": montage, "electrodes": electrodes})
-    options = with_defaults(analyze_sources, options)
-    run = run_cohort(
-        subjects,
-        partial(analyze_subject, reading=reading, options=options, seed=seed),
+    members = analyze_files(
+        analyze_sources,
+        paths,
         out_dir,
-        settings={"study": "sources", "seed": seed, **reading, **as_paths(options)},
+        options | {"montage": montage, "electrodes": electrodes},
+        participants=participants,
+        compare=compare,
         n_jobs=n_jobs,
         scheduler=scheduler,
         overwrite=overwrite,
+        rng=rng,
     )
-    cohort = gather((run.read(name) for name in run.files), dict(run.failures), seed)
-    cohort.notes += run.repeat_notes("signed-rank tests")
-    return cohort
+    return gather(members)
 
 
-def analyze_subject(
-    subject: Subject, reading: dict[str, Any], options: dict[str, Any], seed: int
-) -> SourceStudy:
-    """Read and analyse one recording, with the wrong heads that all share."""
-    inst, notes = load_recording(subject.path, **reading)
-    study = analyze_sources(
-        inst,
-        subject=subject.name,
-        head_rng=seed,
-        rng=subject_seed(seed, subject.name),
-        **options,
+def gather(members: Members) -> SourceCohort:
+    """Join studies, holding the signals and surrogates of one at a time."""
+    light: dict[str, SourceStudy] = {}
+    tables, observed = [], {}
+    for name in track(members.labels, "Reading results"):
+        study = members.read(name)
+        first = next(iter(light.values()), study)
+        _check_alike(first, study)
+        tables.append(study.to_data_frame())
+        observed[name] = fisher(study._test.observed)
+        signals = replace(study._signals, data=np.empty((0, 0)))
+        light[name] = replace(
+            study, model=first.model, _signals=signals, _test=first._test
+        )
+
+    def each(values: Callable[[str], np.ndarray]) -> Iterator[np.ndarray]:
+        return (combine(map(values, own)) for own in members.people.values())
+
+    def excess(name: str) -> np.ndarray:
+        return members.read(name)._test.excess
+
+    def mean_map(seed: str, key: str) -> np.ndarray:
+        return combine(each(lambda name: light[name].networks[seed].maps[key]))
+
+    notes, group, comparison = members.notes(), None, None
+    if first.settings["method"] == "fitted":
+        group, comparison = members.test(members.read, "region pairs", notes)
+    statistics = dict.fromkeys(["p_value", "p_corrected"], np.nan)
+    if len(members.people) >= FEWEST_PARTICIPANTS:
+        statistics = one_group(each(excess), surrogates=True).columns()
+    freqs = max((study.freqs for study in light.values()), key=lambda own: own[0])
+    lags = min((study.lags for study in light.values()), key=len)
+    trimmed = [_trim(study, len(freqs), len(lags)) for study in light.values()]
+    networks = {
+        seed: make_network(
+            seed,
+            network.centre,
+            network.method,
+            {key: mean_map(seed, key) for key in network.maps},
+            first.model,
+        )
+        for seed, network in first.networks.items()
+    }
+    logs = {name: getattr(study, "log", None) for name, study in light.items()}
+    return SourceCohort(
+        model=first.model,
+        regions=first.regions,
+        pairs=first.pairs,
+        freqs=freqs,
+        lags=lags,
+        measures={
+            key: {
+                name: np.array([one[key][name] for one in trimmed]) for name in MEASURES
+            }
+            for key in first.measures
+        },
+        networks=networks,
+        notes=notes + _joint_notes(list(light.values())),
+        settings=first.settings | {"seed": members.seed},
+        subjects=list(light),
+        failures=members.failures,
+        findings={name: study.findings for name, study in light.items()},
+        cleaning={name: log for name, log in logs.items() if log is not None},
+        group=group,
+        comparison=comparison,
+        _labels=members.labels,
+        _tests=pd.concat(tables, ignore_index=True),
+        _test=PairTest(
+            np.tanh(combine(each(observed.__getitem__))), combine(each(excess))
+        ),
+        _statistics=statistics,
+        _group_notes=notes,
     )
-    study.notes[:0] = notes
-    return study
+
+
+def _check_alike(first: SourceStudy, other: SourceStudy) -> None:
+    def traits(study: SourceStudy) -> dict[str, object]:
+        return {
+            "sampling rate": study._signals.sfreq,
+            "frequency range": (study.settings["fmin"], study.settings["fmax"]),
+            "bands": list(study.settings["bands"].items()),
+            "regions": (study.regions.names, study.regions.space_id),
+        }
+
+    for (trait, one), another in zip(
+        traits(first).items(), traits(other).values(), strict=True
+    ):
+        if one != another:
+            raise ValueError(
+                f"{first.subject} and {other.subject} differ in {trait} ({one} and "
+                f"{another}), so their measures cannot be averaged. Let the study "
+                "prepare the recordings, and give an fmin and fmax that all support."
+            )
+
+
+def _trim(study: SourceStudy, n_freqs: int, n_lags: int) -> dict[str, Measures]:
+    """Drop the low frequencies and long lags that shorter spans lack."""
+    spare = (len(study.lags) - n_lags) // 2
+    kept = {
+        "correlogram": np.s_[..., spare : spare + n_lags],
+        "plv": np.s_[..., -n_freqs:],
+        "coherency": np.s_[..., -n_freqs:],
+    }
+    return {
+        key: {name: values[kept.get(name, ...)] for name, values in measures.items()}
+        for key, measures in study.measures.items()
+    }
+
+
+def _joint_notes(studies: list[SourceStudy]) -> list[str]:
+    holders: dict[str, list[str]] = {}
+    for study in studies:
+        for note in study.notes:
+            holders.setdefault(note, []).append(study.subject)
+    return [
+        note if len(names) == len(studies) else f"{', '.join(names)}: {note}"
+        for note, names in holders.items()
+    ]

@@ -94,24 +94,26 @@ def test_a_subject_that_always_kills_its_process_fails_alone(
     assert_same(run, serial, ["s1_raw"])
 
 
-def test_a_cluster_gives_the_serial_result_though_a_worker_dies(
+def test_a_recording_that_kills_its_dask_worker_costs_no_other(
     subjects, serial, tmp_path
 ):
     distributed = pytest.importorskip("distributed")
+    # Dask then gives up every job that was waiting on a worker when it died.
+    scheduler = {"allowed_failures": 0, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
+        n_workers=1,
+        threads_per_worker=3,
         host="127.0.0.1",
         dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        scheduler_kwargs=scheduler | {"dashboard": False},
         local_directory=str(tmp_path / "dask"),
     ) as cluster:
-        analyse = analysis(die_once=tmp_path / "died")
+        analyse = analysis(die_always="s0_raw")
         options = {"settings": {}, "scheduler": cluster.scheduler_address}
         run = run_cohort(subjects, analyse, tmp_path, **options)
-    assert (tmp_path / "died").exists()
-    assert_same(run, serial)
-    assert run_cohort(subjects, analyse, tmp_path, settings={}).skipped == NAMES
+    assert "too little memory" in run.failures["s0_raw"]
+    assert_same(run, serial, NAMES[1:])
+    assert run_cohort(subjects[1:], analyse, tmp_path, settings={}).skipped == NAMES[1:]
 
 
 def test_a_scheduler_that_does_not_answer(subjects, tmp_path, monkeypatch):

@@ -1,7 +1,7 @@
 import pytest
 
-from mne_zerolag.studies.cohort._contrast import split_subjects
 from mne_zerolag.studies.cohort._fingerprint import input_digest
+from mne_zerolag.studies.cohort._participants import split_subjects
 from mne_zerolag.studies.cohort._subjects import find_recordings
 
 
@@ -60,9 +60,9 @@ def test_contrasts(bids):
     subjects = find_recordings(bids)
     by_task = split_subjects(subjects, "Task")
     assert by_task.paired
-    assert by_task.second["02"] == "sub-02_task-shut"
-    with pytest.raises(ValueError, match="would count as two people"):
-        split_subjects(subjects[:4], "group")
+    assert by_task.second["02"] == ["sub-02_task-shut"]
+    by_group = split_subjects(subjects[:4], "group")
+    assert by_group.first == {"01": ["sub-01_task-open", "sub-01_task-shut"]}
     with pytest.warns(RuntimeWarning, match="Not compared.*sub-03"):
         assert not split_subjects(subjects[::2], "group").paired
     with pytest.raises(ValueError, match="no label 'age'"):
@@ -74,11 +74,11 @@ def test_contrasts(bids):
 def test_a_table_labels_plain_files(tmp_path):
     touch(tmp_path, "a1.edf", "a2.edf", "b1.edf")
     table = tmp_path / "who.csv"
-    table.write_text("subject;participant;eyes\na2;a;shut\nA1.edf;a;open\n")
+    table.write_text("subject;participant;eyes\na2;a;shut\nA1.edf;A;open\n")
     with pytest.warns(RuntimeWarning, match="no row for b1"):
         first, second, _ = find_recordings(tmp_path, participants=table)
-    assert first.labels == {"participant": "a", "eyes": "open"}
-    assert second.labels["eyes"] == "shut"
+    assert first.labels == {"participant": "A", "eyes": "open"}
+    assert second.labels == {"participant": "A", "eyes": "shut"}
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import mne_zerolag as zl
 from mne_zerolag.commands._main import main
+from mne_zerolag.studies.cohort._participants import Members
+from mne_zerolag.studies.sources._cohort import gather
 
 QUICK = {"n_surrogates": 19, "n_leakage": 2, "seeds": "left IPL", "fmin": 8, "fmax": 13}
 
@@ -60,6 +64,71 @@ def test_group_test_and_network_find_the_planted_pair(planting, cohort):
     assert table.loc[(*planting.pair, "alpha"), "p_corrected"] <= 0.05
     peak = cohort.to_source_estimate("left IPL", "corrected").data.argmax()
     assert np.linalg.norm(cohort.model.source_mni[peak] - planting.places[1]) < 0.025
+
+
+@pytest.fixture(scope="module")
+def studies(cohort, folder):
+    files = cohort.recordings().set_index("subject")["file"]
+    return {name: zl.read_zerolag(folder / "out" / one) for name, one in files.items()}
+
+
+def like(study, name, excess):
+    """Return another person's study, with this excess and its own seed."""
+    settings = study.settings | {"seed": name}
+    test = replace(study._test, excess=excess)
+    return replace(study, subject=name, settings=settings, _test=test)
+
+
+def test_one_extreme_participant_makes_no_group_effect(studies):
+    study, random = next(iter(studies.values())), np.random.default_rng(0)
+    excesses = random.standard_normal((12, *study._test.excess.shape))
+    excesses[0, 0] += 100
+    people = {str(k): like(study, str(k), one) for k, one in enumerate(excesses)}
+    cohort = gather(Members({name: {} for name in people}, people.get, 0))
+    assert cohort.group_test()["p_corrected"].min() > 0.05
+    assert "not shown to share" in cohort.describe()[0]
+    assert any(
+        "each file was taken for a different" in one for one in cohort.describe()
+    )
+
+    plain = random.standard_normal(excesses.shape)
+    excesses[:, 0, 2, 1] += 5
+    changed = [like(study, f"b{k}", one) for k, one in enumerate(excesses[1:])]
+    others = [like(study, f"c{k}", one) for k, one in enumerate(plain)]
+    found = (
+        zl.compare_groups(changed, others, rng=0)
+        .to_data_frame()
+        .query("p_corrected <= 0.05")
+    )
+    assert found[["region1", "region2", "band"]].values.tolist() == [
+        [*study.pairs[2], "alpha"]
+    ]
+
+
+def test_a_participant_with_two_recordings_counts_once(cohort, studies):
+    labels = {
+        name: {"participant": who} for name, who in zip(studies, "abac", strict=True)
+    }
+    joined = gather(Members(labels, studies.get, 0))
+    weights = np.array([1, 2, 1, 2]) / 6
+    assert set(joined.group_test()["n_subjects"]) == {3}
+    assert joined.group.subjects == {"all": ["a", "b", "c"]}
+    rows = joined.wilcoxon_test().query("measure == 'correlation'")
+    assert set(rows["n"]) == {3}
+    assert_allclose(rows["raw"], weights @ cohort.get_data("correlation"))
+    maps = [one.networks["left IPL"].get_data() for one in studies.values()]
+    assert_allclose(joined.networks["left IPL"].get_data(), weights @ maps, atol=1e-6)
+
+
+def test_a_null_that_is_not_calibrated_gives_no_verdict(studies):
+    shifted = {
+        name: replace(one, settings=one.settings | {"method": "shift"})
+        for name, one in studies.items()
+    }
+    cohort = gather(Members({name: {} for name in shifted}, shifted.get, 0))
+    assert cohort.group is None and "no verdict" in cohort.describe()[0]
+    with pytest.raises(ValueError, match="'shift' null"):
+        zl.group_test(shifted)
 
 
 def test_unknown_options_and_unlike_recordings_are_refused(planting, folder, tmp_path):

@@ -1,7 +1,9 @@
 from dataclasses import replace
+from functools import partial
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
@@ -131,6 +133,21 @@ def test_pairing_is_by_key_and_removes_what_a_subject_always_has():
         paired = zl.compare_groups(*sides, paired=True, rng=0)
     assert paired.band_p_values["alpha"] <= 0.05
     assert zl.compare_groups(*sides, rng=0).band_p_values["alpha"] > 0.05
+
+
+def test_a_participants_recordings_are_averaged_and_count_once():
+    excesses = noise(np.random.default_rng(10), 9)
+    tests = list(cohort(excesses).values())
+    means = cohort([excesses[:3].mean(axis=0), *excesses[3:]])
+    several = {"s0": tests[:3]} | {f"s{k - 2}": tests[k] for k in range(3, 9)}
+    other = cohort(noise(np.random.default_rng(11), 7), 100)
+    for test in (
+        zl.group_test,
+        partial(zl.compare_groups, second=other, rng=0),
+        partial(zl.compare_groups, second=other, paired=True),
+    ):
+        ours, expected = test(several).to_data_frame(), test(means).to_data_frame()
+        pd.testing.assert_frame_equal(ours, expected, atol=1e-6)
 
 
 def test_too_few_subjects_for_the_level_are_told():

@@ -1,0 +1,195 @@
+"""From files and options to each recording's study, for one file or a cohort."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from mne_zerolag.head._model import make_head_model
+from mne_zerolag.head._source_regions import Parcels
+from mne_zerolag.io._recordings import load_recording
+from mne_zerolag.preparation._cleaning import require_cleaning
+from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.studies.cohort._participants import Members, split_subjects
+from mne_zerolag.studies.cohort._runner import cohort_seed, run_cohort
+from mne_zerolag.studies.cohort._subjects import (
+    PathLike,
+    Subject,
+    find_recordings,
+    subject_seed,
+)
+from mne_zerolag.utils._arguments import Rng
+
+Study = Callable[..., Any]
+
+_READING = ("montage", "electrodes", "bads", "channels", "sfreq", "ch_names", "unit")
+_HEAD = ("forward", "anatomy", "subjects_dir", "trans")
+_SET_PER_RECORDING = ("inst", "subject", "head_rng", "rng", "verbose")
+# Text under these keys always names a file; under others, if there is such a file.
+_ALWAYS_FILES = ("electrodes", "forward", "subjects_dir", "ica", "atlas", "ch_names")
+_NEVER_FILES = ("anatomy", "bads", "channels", "events", "names", "pairs", "method")
+
+
+def analyze_file(study: Study, subject: Subject, **seeds: Rng) -> Any:
+    """Read a recording, its head model and its ICA, and run a study on them."""
+    options = subject.options | seeds
+    reading = {key: options.pop(key) for key in _READING if key in options}
+    inst, notes = load_recording(subject.path, **reading)
+    own = {key: options.pop(key, None) for key in _HEAD}
+    if any(value is not None for value in own.values()):
+        if options.get("head") is not None:
+            raise ValueError("Give head, or forward or anatomy, not both.")
+        options["head"] = make_head_model(inst.info, subject=own.pop("anatomy"), **own)
+    if isinstance(options.get("ica"), Path):
+        options["ica"] = _read_ica(options["ica"])
+    result = study(inst, subject=subject.name, **options)
+    result.notes[:0] = notes
+    return result
+
+
+def analyze_files(
+    study: Study,
+    paths: PathLike | Iterable[PathLike],
+    out_dir: PathLike,
+    options: dict[str, Any],
+    *,
+    participants: PathLike | None,
+    compare: str | None,
+    rng: Rng,
+    **running: Any,
+) -> Members:
+    """Run a study on every recording that has no up-to-date result in ``out_dir``."""
+    options = _with_defaults(study, options)
+    if options.get("clean"):
+        require_cleaning()
+    if compare is not None and options["method"] != "fitted":
+        raise ValueError("A comparison needs the fitted null. Leave method out.")
+    subjects = [
+        with_options(one, options)
+        for one in find_recordings(paths, participants=participants)
+    ]
+    _check_own_ica(subjects)
+    contrast = None if compare is None else split_subjects(subjects, compare)
+    seed = cohort_seed(rng, out_dir)
+    run = run_cohort(
+        subjects,
+        partial(_analyze_member, study, seed),
+        out_dir,
+        settings={"study": study.__name__, "seed": seed},
+        **running,
+    )
+    labels = {one.name: one.labels for one in subjects if one.name in run.files}
+    return Members(labels, run.read, seed, contrast, run.failures)
+
+
+def _analyze_member(study: Study, seed: int, subject: Subject) -> Any:
+    own = subject_seed(seed, subject.name)
+    return analyze_file(study, subject, head_rng=seed, rng=own)
+
+
+def _with_defaults(study: Study, options: dict[str, Any]) -> dict[str, Any]:
+    """Spell every option out, so that naming a default changes no fingerprint."""
+    defaults = {
+        name: parameter.default
+        for name, parameter in inspect.signature(study).parameters.items()
+        if name not in _SET_PER_RECORDING
+    }
+    known = [*defaults, *_READING, *_HEAD]
+    if unknown := [name for name in options if name not in known]:
+        raise TypeError(
+            f"Unknown options: {list_names(unknown)}. The study takes "
+            f"{', '.join(known)}."
+        )
+    given = {k: v for k, v in options.items() if k in defaults or v is not None}
+    return dict(sorted((defaults | given).items()))
+
+
+def with_options(subject: Subject, options: dict[str, Any]) -> Subject:
+    """Fill in ``{name}`` and ``{participant}``, and make every file an absolute path.
+
+    The fingerprint follows paths by their content, and workers may start elsewhere.
+    """
+    who = subject.labels.get("participant", subject.name)
+
+    def resolve(value: Any, key: object) -> Any:
+        if type(value) is dict:
+            return {name: resolve(item, name) for name, item in value.items()}
+        if type(value) in (list, tuple):
+            inner = key if key in _NEVER_FILES else None
+            return type(value)(resolve(item, inner) for item in value)
+        if isinstance(value, Parcels):
+            return replace(value, atlas=resolve(value.atlas, "atlas"))
+        if not isinstance(value, str | os.PathLike):
+            return value
+        text = os.fspath(value).replace("{name}", subject.name)
+        text = text.replace("{participant}", who)
+        path = Path(os.path.expanduser(text)).absolute()  # noqa: PTH111
+        if key in _ALWAYS_FILES or not isinstance(value, str):
+            return path
+        # A stray file must not take the place of a name, such as that of a region.
+        may_be_file = key in ("montage", "trans") or "." in text
+        is_file = key not in _NEVER_FILES and may_be_file and os.path.isfile(path)  # noqa: PTH113
+        return path if is_file else text
+
+    options = resolve(options, None)
+    if options.get("anatomy") and options.get("subjects_dir") is None:
+        options["subjects_dir"] = resolve(
+            mne.get_config("SUBJECTS_DIR"), "subjects_dir"
+        )
+    return replace(subject, options=options, anatomy=_anatomy(options))
+
+
+def _anatomy(options: dict[str, Any]) -> list[Path]:
+    """Return the folders of the FreeSurfer subjects that these options lead to."""
+    folders = []
+    for own in (options, options.get("model")):
+        if not isinstance(own, dict) or own.get("subjects_dir") is None:
+            continue
+        name = own.get("anatomy")
+        if name is None and own.get("forward") is not None:
+            name = _subject_of(own["forward"])
+        if name is not None:
+            folders.append(own["subjects_dir"] / name)
+    return folders
+
+
+def _subject_of(forward: mne.Forward | Path) -> str | None:
+    with suppress(Exception):  # the analysis says what is wrong with it
+        if isinstance(forward, Path):
+            forward = {"src": mne.read_source_spaces(forward, verbose="error")}
+        return forward["src"][0]["subject_his_id"]
+    return None
+
+
+def _read_ica(path: Path) -> mne.preprocessing.ICA:
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no ICA at {path}. Check the path.")
+    try:
+        if path.suffix.lower() == ".set":
+            return mne.preprocessing.read_ica_eeglab(path, verbose="error")
+        return mne.preprocessing.read_ica(path, verbose="error")
+    except MemoryError:
+        raise
+    except Exception as error:  # MNE raises many kinds on a foreign file
+        raise ValueError(
+            f"{path} is not a readable ICA ({error}). Give a file written by ica.save."
+        ) from error
+
+
+def _check_own_ica(subjects: list[Subject]) -> None:
+    owners: dict[object, str] = {}
+    for one in subjects:
+        ica, who = one.options.get("ica"), one.labels.get("participant", one.name)
+        key = ica if isinstance(ica, Path) else id(ica)
+        if ica is not None and owners.setdefault(key, who) != who:
+            raise ValueError(
+                f"{owners[key]} and {who} would share one ICA, which fits only the "
+                "person that it was made from. Name each one's file with {name} or "
+                "{participant}, as in 'icas/{name}-ica.fif'."
+            )

@@ -1,0 +1,188 @@
+"""Each recording's values by pair and band, joined over recordings by name."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.studies.sources._leakage import BROADBAND
+from mne_zerolag.studies.sources._study import SourceStudy
+from mne_zerolag.surrogates._result import SurrogateTest
+from mne_zerolag.utils._limits import require_memory
+from mne_zerolag.utils._logging import warn
+
+_SHARED = ("n_surrogates", "statistic", "reference", "head_seed", "mode", "bandwidth")
+_RECIPE = "Analyse all with the fitted null, the same head_rng and a different rng."
+
+
+@dataclass(frozen=True)
+class PairValues:
+    """What a group test takes from one result, or what all results have in common.
+
+    Attributes
+    ----------
+    kind : the class of the result
+    pairs : the two names in the first two columns, then anything known of their places
+    rows : the recording and its surrogates, by pairs, by bands
+    info : the channels, if the pairs are of channels
+    """
+
+    kind: str
+    pairs: pd.DataFrame
+    bands: dict[str, tuple[float, float]]
+    settings: dict[str, Any]
+    rows: np.ndarray
+    info: mne.Info | None = None
+
+    @property
+    def is_directed(self) -> bool:
+        """Whether a value changes its sign with the order of the pair."""
+        return self.settings.get("statistic") == "imaginary"
+
+    def placed_in(self, layout: "PairValues") -> np.ndarray:
+        """Return the rows in the pairs and bands of a group; NaN for absent pairs."""
+        (own, turned), (theirs, turned_there) = _keys(self.pairs), _keys(layout.pairs)
+        places = theirs.get_indexer(own)
+        rows = self.rows[..., [list(self.bands).index(band) for band in layout.bands]]
+        if self.is_directed:
+            rows = rows * np.where(turned == turned_there[places], 1, -1)[:, np.newaxis]
+        placed = np.full((len(rows), len(theirs), len(layout.bands)), np.nan)
+        placed[:, places] = rows
+        return placed
+
+
+def pair_values(name: str, result: Any) -> PairValues:
+    """Return a result's values, if they can be pooled with those of others."""
+    result = getattr(result, "test", result)  # of a scalp study
+    if not isinstance(result, SurrogateTest | SourceStudy):
+        raise TypeError(
+            f"{name} is a {type(result).__name__}. Give results of surrogate_test or "
+            "analyze_sources."
+        )
+    if (method := result.settings["method"]) != "fitted":
+        raise ValueError(
+            f"{name} was tested against the {method!r} null, whose bias adds up over "
+            f"participants to a false group effect. {_RECIPE}"
+        )
+    if isinstance(result, SourceStudy):
+        return source_values(result)
+    if result.observed_excess is None or result.surrogate_excess is None:
+        raise ValueError(
+            f"The test of {name} did not keep its surrogates. Run surrogate_test with "
+            f"keep_surrogates=True. {_RECIPE}"
+        )
+    ends = np.array(result.ch_names)[
+        np.transpose(np.triu_indices(result.info["nchan"], 1))
+    ]
+    rows = np.concatenate([result.observed_excess[np.newaxis], result.surrogate_excess])
+    pairs = pd.DataFrame(ends, columns=["ch1", "ch2"])
+    return PairValues(
+        "SurrogateTest", pairs, result.bands, result.settings, rows, result.info
+    )
+
+
+def source_values(study: SourceStudy) -> PairValues:
+    """Return a source study's excess over its null, whichever that is."""
+    settings = study.settings
+    pairs = pd.DataFrame(study.pairs, columns=["region1", "region2"])
+    pairs["distance_mm"] = study._pair_table()["distance_mm"]
+    bands = {BROADBAND: (settings["fmin"], settings["fmax"]), **settings["bands"]}
+    return PairValues("SourceStudy", pairs, bands, settings, study._test.excess)
+
+
+def find_layout(results: Iterable[tuple[str, Any]]) -> PairValues:
+    """Check that named results can be pooled; return all pairs and the shared bands."""
+    channels: dict[str, tuple[str, np.ndarray]] = {}
+    seen: dict[object, str] = {}
+    all_bands: list[dict] = []
+    for name, result in results:
+        own = pair_values(name, result)
+        if not all_bands:
+            leader, first, pairs = name, own, own.pairs
+        _check_alike(leader, first, name, own)
+        check_distinct(name, own.rows[0].tobytes(), own.settings["seed"], seen)
+        all_bands.append(own.bands)
+        pairs = pd.concat([pairs, own.pairs], ignore_index=True)
+        pairs = pairs[~_keys(pairs)[0].duplicated()].reset_index(drop=True)
+        if own.info is not None:
+            kinds = own.info.get_channel_types()
+            for ch, kind in zip(own.info["chs"], kinds, strict=True):
+                channels.setdefault(ch["ch_name"], (kind, ch["loc"]))
+    bands = common_bands(all_bands)
+    require_memory(
+        8.0 * 12 * len(first.rows) * len(pairs) * len(bands),
+        f"a group test of {len(pairs)} pairs",
+        "Test fewer pairs, bands or surrogates",
+    )
+    shared = {key: first.settings[key] for key in _SHARED if key in first.settings}
+    info = first.info and _joint_info(channels, first.info["sfreq"])
+    return replace(first, pairs=pairs, bands=bands, settings=shared, info=info)
+
+
+def _keys(pairs: pd.DataFrame) -> tuple[pd.MultiIndex, np.ndarray]:
+    """Return each pair's names in alphabetical order, and whether that turned it."""
+    first, second = pairs.iloc[:, :2].to_numpy(dtype=str).T
+    turned = first > second
+    ordered = [np.where(turned, second, first), np.where(turned, first, second)]
+    return pd.MultiIndex.from_arrays(ordered), turned
+
+
+def _check_alike(leader: str, first: PairValues, name: str, own: PairValues) -> None:
+    if own.kind != first.kind:
+        raise TypeError(
+            f"{name} is a {own.kind}, but {leader} is a {first.kind}. Give one kind."
+        )
+    for key in _SHARED:
+        if own.settings.get(key) != first.settings.get(key):
+            raise ValueError(
+                f"{name} has {key} {own.settings.get(key)!r}, but {leader} has "
+                f"{first.settings.get(key)!r}. Use the same options. {_RECIPE}"
+            )
+
+
+def check_distinct(name: str, data: bytes, seed: int, seen: dict[object, str]) -> None:
+    """Refuse a recording or a seed that is among those seen, and add both to them."""
+    content = hashlib.sha256(data).digest()
+    if content in seen:
+        raise ValueError(
+            f"{seen[content]} and {name} are the same recording. Leave one out."
+        )
+    if seed in seen:
+        raise ValueError(
+            f"{seen[seed]} and {name} were tested with the same rng, so their "
+            f"surrogates are not independent. {_RECIPE}"
+        )
+    seen[content] = seen[seed] = name
+
+
+def common_bands(each: list[dict]) -> dict[str, tuple[float, float]]:
+    """Return the bands that all have with the same edges."""
+    common = {
+        name: edges
+        for name, edges in each[0].items()
+        if all(tuple(own.get(name, ())) == tuple(edges) for own in each)
+    }
+    remedy = "Give all the same bands (--band on the command line)."
+    if not common:
+        raise ValueError(f"The recordings have no band in common. {remedy}")
+    if others := sorted({name for own in each for name in own} - set(common)):
+        warn(
+            f"Left out of the group test: {list_names(others)}. Not every recording "
+            f"has such a band with the same edges. {remedy}"
+        )
+    return common
+
+
+def _joint_info(channels: dict[str, tuple[str, np.ndarray]], sfreq: float) -> mne.Info:
+    """Return all channels, each where the first recording that has it has it."""
+    info = mne.create_info(
+        list(channels), sfreq, [kind for kind, _ in channels.values()]
+    )
+    for ch, (_, place) in zip(info["chs"], channels.values(), strict=True):
+        ch["loc"] = place.copy()
+    return info

@@ -1,0 +1,151 @@
+"""Whose each recording is, and the two sides of a comparison."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.studies.cohort._group import compare_groups, group_test
+from mne_zerolag.studies.cohort._subjects import Subject
+from mne_zerolag.utils._logging import warn, warning_listener
+
+Labels = Mapping[str, Mapping[str, str]]
+People = dict[str, list[str]]
+
+
+def by_participant(labels: Labels) -> People:
+    """Return each participant's recordings. An unlabelled one is its own person."""
+    people: People = {}
+    for name, own in labels.items():
+        people.setdefault(own.get("participant", name), []).append(name)
+    return people
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Two sets of recordings to compare.
+
+    Attributes
+    ----------
+    names : the label's two values, in alphabetical order
+    first, second : each participant's recordings
+    paired : whether the same participants are on both sides
+    """
+
+    names: tuple[str, str]
+    first: People
+    second: People
+    paired: bool
+
+
+def split_subjects(subjects: Sequence[Subject], column: str) -> Contrast:
+    """Split by a label with two values; the label ``participant`` decides on pairs."""
+    known = {name.casefold(): name for one in subjects for name in one.labels}
+    if column.casefold() not in known:
+        raise ValueError(
+            f"The recordings have no label {column!r} to compare by. They have: "
+            f"{list_names(known.values()) or 'none'}. Give a participants table "
+            "(--participants) with that column."
+        )
+    column = known[column.casefold()]
+    values = sorted({one.labels[column] for one in subjects if column in one.labels})
+    if len(values) != 2:
+        raise ValueError(
+            f"A comparison needs two values of {column!r}, got {list_names(values)}. "
+            "Give only the recordings of two."
+        )
+    if unlabelled := [one.name for one in subjects if column not in one.labels]:
+        warn(f"Not compared, for lack of a {column!r}: {list_names(unlabelled)}.")
+    first, second = (
+        by_participant(
+            {s.name: s.labels for s in subjects if s.labels.get(column) == v}
+        )
+        for v in values
+    )
+    paired = bool(first.keys() & second.keys())
+    return Contrast((values[0], values[1]), first, second, paired)
+
+
+@dataclass(frozen=True)
+class Members:
+    """The recordings of a cohort that have a result, which ``read`` gives by name."""
+
+    labels: dict[str, dict[str, str]]
+    read: Callable[[str], Any]
+    seed: int
+    contrast: Contrast | None = None
+    failures: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def people(self) -> People:
+        """Each participant's recordings."""
+        return by_participant(self.labels)
+
+    def notes(self) -> list[str]:
+        """Say how recordings became participants."""
+        notes = []
+        if unknown := [n for n, own in self.labels.items() if "participant" not in own]:
+            which = (
+                "" if len(unknown) == len(self.labels) else f" of {list_names(unknown)}"
+            )
+            notes.append(
+                f"The participants{which} are not known, so each file was taken for a "
+                "different person. If some are of one person, say so in the column "
+                "'participant' of a participants table (--participants)."
+            )
+        if repeated := [name for name, own in self.people.items() if len(own) > 1]:
+            notes.append(
+                f"The recordings of each participant were combined first, so that each "
+                f"counts once: {list_names(repeated)}."
+            )
+        return notes
+
+    def test(
+        self, read: Callable[[str], Any], what: str, notes: list[str], **options: Any
+    ) -> tuple[Any, Any]:
+        """Return the group test and the comparison; note why either is missing."""
+        group = comparison = None
+        remarks: list[str] = []
+        try:
+            with warning_listener(remarks.append):
+                group = group_test(self._on_demand(self.people, read), **options)
+                if (sides := self.contrast) is not None:
+                    comparison = compare_groups(
+                        self._on_demand(sides.first, read),
+                        self._on_demand(sides.second, read),
+                        paired=sides.paired,
+                        names=sides.names,
+                        rng=self.seed,
+                        **options,
+                    )
+        except ValueError as error:  # too few are left; the rest is still of use
+            missing = "comparison" if group else "group test"
+            remarks.append(f"There is no {missing} of {what}: {error}")
+        for remark in remarks:
+            if remark not in notes:
+                notes.append(remark)
+                warn(remark)
+        return group, comparison
+
+    def _on_demand(self, people: People, read: Callable[[str], Any]) -> Mapping:
+        left = {
+            who: [n for n in own if n in self.labels] for who, own in people.items()
+        }
+        return _OnDemand({who: own for who, own in left.items() if own}, read)
+
+
+@dataclass(frozen=True)
+class _OnDemand(Mapping[str, list]):
+    """Each participant's results, read when asked for."""
+
+    people: People
+    read: Callable[[str], Any]
+
+    def __getitem__(self, key: str) -> list:
+        return list(map(self.read, self.people[key]))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.people)
+
+    def __len__(self) -> int:
+        return len(self.people)
