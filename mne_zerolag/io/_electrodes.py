@@ -1,12 +1,14 @@
-"""Tables of electrode positions."""
+"""Tables of electrode positions, and the coordinate systems that they are in."""
 
-import json
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.io._bids import coordinate_files, entities, read_fields
 from mne_zerolag.io._tables import (
     Row,
     check_names,
@@ -14,23 +16,130 @@ from mne_zerolag.io._tables import (
     read_rows,
     table_from_rows,
 )
+from mne_zerolag.sensors._channels import HEAD_RADIUS
 
 _NAME_COLUMNS = (
     *("name", "channelname", "chname", "label", "labels", "channel"),
-    *("contact", "contactname", "electrodename", "electrode", "site"),
+    *("contact", "contactname", "electrodename", "electrode", "site", "id"),
 )
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _AXIS = re.compile(r"(?:mni|pos|coord)?[ _.]?([xyz])(?:[ _(\[]+(mni|m|cm|mm)[)\]]?)?")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
-_HEAD_RADIUS = 0.095
+_LANDMARKS = {
+    "nasion": ("nasion", "nas", "nz", "fidnz"),
+    "lpa": ("lpa", "fidt9", "lhj", "leftear"),
+    "rpa": ("rpa", "fidt10", "rhj", "rightear"),
+}
+#: The coordinate systems of BIDS whose origin lies between the ears, and their axes.
+_BETWEEN_THE_EARS = {
+    **dict.fromkeys(("captrak", "elektaneuromag", "neuromagelektamegin"), "RAS"),
+    **dict.fromkeys(("ctf", "4dbti", "kityokogawa", "eeglab", "eeglab-hj"), "ALS"),
+    "chietiitab": "RAS",
+}
+_TEMPLATE = re.compile(r"mni|icbm|ixi549|fsaverage|fslr|nihpd|oasis30|talairach|uncinf")
+_DIRECTIONS = {"R": (0, 1), "L": (0, -1), "A": (1, 1), "P": (1, -1), "S": (2, 1)}
+_DIRECTIONS["I"] = (2, -1)
+
+
+@dataclass
+class Frame:
+    """What is known of a table's coordinate system."""
+
+    #: As BIDS names it; empty if nothing does.
+    system: str = ""
+    #: Where x, y and z point in the file, such as ``"ALS"``; empty if unknown.
+    axes: str = ""
+    #: "ears", "template", "commissure", or empty if x = 0 need not be the midline.
+    origin: str = ""
+    unit: str = ""
+    #: The nasion, LPA and RPA, in metres and on the axes of the table as returned.
+    landmarks: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        turned = f", turned from {self.axes} to RAS" * (self.axes not in ("", "RAS"))
+        return f"read in {self.unit}{f' as {self.system}' * bool(self.system)}{turned}"
+
+
+def to_ras(xyz: np.ndarray, axes: str) -> np.ndarray:
+    """Turn points so that x is to the right, y to the nose and z up."""
+    turned = np.array(xyz, dtype=float)
+    for column, letter in enumerate(axes):
+        axis, sign = _DIRECTIONS[letter]
+        turned[..., axis] = sign * np.asarray(xyz)[..., column]
+    return turned
+
+
+def read_frame(path: Path, recording: Path | None = None) -> tuple[Frame, dict]:
+    """Return what BIDS says of a table's coordinates, and the fields that say it."""
+    fields = read_fields(coordinate_files(path, recording))
+    kinds = ("iEEG", "EEG") if path.parent.name == "ieeg" else ("EEG", "iEEG")
+    kind = next((k for k in kinds if f"{k}CoordinateSystem" in fields), None)
+    kind = kind or next((k for k in kinds if f"{k}CoordinateUnits" in fields), "")
+    system = str(fields.get(f"{kind}CoordinateSystem", ""))
+    space = entities(path).get("space", "")
+    if is_missing(system) or system.casefold() == "other":
+        system = space or system
+    key, unit = system.casefold(), str(fields.get(f"{kind}CoordinateUnits", ""))
+    frame = Frame(system, unit=unit if unit in (*_METRES, "pixels") else "")
+    described = str(fields.get(f"{kind}CoordinateSystemDescription", ""))
+    if key in _BETWEEN_THE_EARS:
+        frame.axes, frame.origin = _BETWEEN_THE_EARS[key], "ears"
+    elif key == "scanras":
+        frame.axes = "RAS"
+    else:
+        is_standard = _TEMPLATE.search(key) or key == "acpc"
+        words = key if is_standard else f"{key} {described.casefold()}"
+        if re.search(r"\bac.?pc\b", words):
+            frame.origin = "commissure"
+        elif _TEMPLATE.search(key) or re.search(rf"\b({_TEMPLATE.pattern})", words):
+            frame.origin = "template"
+        codes = re.findall(r"\b[RLAPSI]{3}\b", "" if is_standard else described)
+        codes = [c for c in codes if len({_DIRECTIONS[one][0] for one in c}) == 3]
+        frame.axes = codes[0] if len(set(codes)) == 1 else "RAS" * bool(frame.origin)
+    fields["own system"] = fields.get(f"{kind}CoordinateSystem")
+    return frame, fields
+
+
+def _landmarks(points: dict[str, Any], scale: float = 1.0) -> dict[str, np.ndarray]:
+    """Return the nasion, LPA and RPA, if all three are among some named points."""
+    found = {
+        landmark: scale * np.array(point, dtype=float)
+        for landmark, spellings in _LANDMARKS.items()
+        for name, point in points.items()
+        if re.sub(r"[\W_]", "", name.casefold()) in spellings
+        and np.shape(point) == (3,)
+    }
+    if len(found) < 3 or not 0.05 < np.linalg.norm(found["lpa"] - found["rpa"]) < 0.3:
+        return {}
+    return found
+
+
+def _declared_landmarks(fields: dict, scale: float, axes: str) -> dict[str, np.ndarray]:
+    for kind in ("AnatomicalLandmark", "Fiducials"):
+        points = fields.get(f"{kind}Coordinates")
+        system = fields.get(f"{kind}CoordinateSystem", fields["own system"])
+        if isinstance(points, dict) and system == fields["own system"]:
+            own_scale = _METRES.get(str(fields.get(f"{kind}CoordinateUnits")), scale)
+            if found := _landmarks(points, own_scale):
+                return {name: to_ras(point, axes) for name, point in found.items()}
+    return {}
 
 
 def read_electrodes(path: str | Path) -> pd.DataFrame:
-    """Read ``name, x, y, z`` in metres, NaN where unknown, and other columns as text.
+    """Read ``name, x, y, z`` in metres, NaN where unknown, and the rest as text."""
+    return read_table_and_frame(Path(path).expanduser())[0]
 
-    ``table.attrs["unit"]`` says in words which unit the file was taken to use.
-    """
-    path = Path(path).expanduser()
+
+def read_table_and_frame(
+    path: Path, recording: Path | None = None
+) -> tuple[pd.DataFrame, Frame]:
+    """Return the table, with x to the right if its axes are known, and its frame."""
+    frame, fields = read_frame(path, recording)
+    if "pixels" in (frame.system.casefold(), frame.unit):
+        raise ValueError(
+            f"{path} holds pixels of a picture, which give no distances. Give a table "
+            "of three-dimensional positions."
+        )
     header, rows = _find_header(read_rows(path), path)
     table = table_from_rows(header, rows, path)
     roles = _roles(list(table.columns))
@@ -50,13 +159,23 @@ def read_electrodes(path: str | Path) -> pd.DataFrame:
         )
     if np.isnan(xyz).all():
         raise ValueError(f"{path} holds no position. Fill in x, y and z.")
-    declared = units & set(_METRES) or _declared_unit(path)
-    scale, unit = _unit(xyz[~np.isnan(xyz[:, 0])], declared, path)
-    table[["x", "y", "z"]] = xyz * scale
+    known, declared = xyz[~np.isnan(xyz[:, 0])], units & set(_METRES)
+    try:
+        scale, frame.unit = _unit(known, declared or {frame.unit} - {""}, path)
+    except ValueError:
+        if declared or not frame.unit:
+            raise
+        scale, unit = _unit(known, set(), path)
+        frame.unit = f"{unit} (the declared {frame.unit} fit no head)"
+    if "sph_theta" in table:  # a table of EEGLAB's
+        frame.axes = frame.axes or "ALS"
+    table[["x", "y", "z"]] = xyz = to_ras(xyz * scale, frame.axes)
+    rows_named = dict(zip(table["name"], xyz, strict=True))
+    frame.landmarks = _landmarks(rows_named) or _declared_landmarks(
+        fields, scale, frame.axes
+    )
     first = ["name", "x", "y", "z"]
-    table = table[first + list(table.columns.drop(first))].reset_index(drop=True)
-    table.attrs["unit"] = unit
-    return table
+    return table[first + list(table.columns.drop(first))].reset_index(drop=True), frame
 
 
 def _axis(column: str) -> re.Match[str] | None:
@@ -115,17 +234,6 @@ def _number(cell: str, line: object, path: Path) -> float:
     return float(_plain(cell))
 
 
-def _declared_unit(path: Path) -> set[str]:
-    """Return the unit that a BIDS coordinate-system file beside the table gives."""
-    stem = path.name.removesuffix("electrodes.tsv")
-    sidecar = path.with_name(f"{stem}coordsystem.json")
-    if not sidecar.is_file():
-        return set()
-    fields = json.loads(sidecar.read_bytes())
-    keys = ("EEGCoordinateUnits", "iEEGCoordinateUnits")
-    return {fields[key] for key in keys if fields.get(key) in _METRES}
-
-
 def _unit(xyz: np.ndarray, declared: set[str], path: Path) -> tuple[float, str]:
     """Return metres per unit and its name: the only one that gives a head's size."""
     largest = np.abs(xyz).max()
@@ -140,7 +248,7 @@ def _unit(xyz: np.ndarray, declared: set[str], path: Path) -> tuple[float, str]:
         if 20 <= largest < 400:
             return 0.001, "mm"
         if np.allclose(radii, 1, atol=0.05):
-            return _HEAD_RADIUS, "head radii"
+            return HEAD_RADIUS, "head radii"
         if (
             len(xyz) >= 8
             and radii.min() > 5

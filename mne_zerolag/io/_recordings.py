@@ -1,12 +1,16 @@
 """Reading a recording so that it is ready for analysis."""
 
-from collections.abc import Iterator
+import difflib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
 
-from mne_zerolag.io._formats import open_recording
+from mne_zerolag.io._arrays import Header
+from mne_zerolag.io._bids import retype
+from mne_zerolag.io._formats import find_path, open_recording
 from mne_zerolag.io._positions import (
     MissingPositionsError,
     Montage,
@@ -14,21 +18,31 @@ from mne_zerolag.io._positions import (
     unplaced_eeg,
 )
 from mne_zerolag.sensors._channels import DATA_TYPES, channel_types, list_names
-from mne_zerolag.sensors._names import other_types, split_names
-from mne_zerolag.spectral._segments import Recording, good_spans
+from mne_zerolag.sensors._names import other_types, respell, split_names
+from mne_zerolag.spectral._segments import Recording, good_spans, plain_annotations
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, logger, verbose, warn
 
 __all__ = ["MissingPositionsError", "load_recording", "read_recording"]
+
+Names = str | Sequence[str] | None
 
 _SCAN_SAMPLES = 10_000
 
 
 @verbose
+@fill_doc
 def read_recording(
     path: str | Path,
     montage: Montage = None,
     electrodes: str | Path | None = None,
     *,
+    bads: Names = None,
+    channels: Names = None,
+    sfreq: float | None = None,
+    ch_names: Sequence[str] | str | Path | None = None,
+    unit: str | None = None,
+    stream: str | None = None,
     verbose: Verbose = None,
 ) -> Recording:
     """Read a recording, match its channel names and set its positions.
@@ -40,34 +54,82 @@ def read_recording(
     Parameters
     ----------
     path : path-like
-        A continuous or epoched file in any format that MNE reads.
+        A continuous or epoched file in any format that MNE reads, XDF, or a bare array
+        as CSV, MAT, NPY or NPZ. BIDS tables that apply to it are read too.
     montage : str | path-like | mne.channels.DigMontage | None
-        A montage of MNE's by name, or a file. ``None`` takes the file's own positions,
-        or else those of the standard cap that its channel names belong to.
+        A montage of MNE's by name, a digitiser's file, or another recording. ``None``
+        takes the file's own positions, or else those of the standard cap that its
+        channel names belong to.
     electrodes : path-like | None
         In place of a montage, a table with the columns name, x, y and z.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    bads : list of str | None
+        Further channels to mark bad, in the file's spelling or the standard one.
+    channels : list of str | None
+        The data channels to keep. Eye, heart and trigger channels stay too.
+    sfreq : float | None
+        Of a bare array, the sampling rate in Hz.
+    ch_names : list of str | path-like | None
+        Of a bare array, the channels' names in its order, or a text file of them.
+    unit : "V" | "mV" | "uV" | "nV" | None
+        Of a bare array, the unit. ``None`` tells it from the size of the values.
+    stream : str | None
+        The stream of an XDF file or the variable of a MAT file, if several could be
+        the EEG.
+    %(verbose)s
 
     Returns
     -------
     inst : mne.io.Raw | mne.Epochs
         Not loaded into memory, where the format allows it.
+
+    See Also
+    --------
+    read_ieeg : For intracranial recordings.
+    mend_recording : To mend what is wrong with the signals.
+
+    Examples
+    --------
+    >>> raw = read_recording("rest.edf", bads=["T7"])  # doctest: +SKIP
+    >>> raw = read_recording("a.npy", sfreq=250, ch_names="cap.txt")  # doctest: +SKIP
     """
-    return load_recording(path, montage, electrodes)[0]
+    header = {"sfreq": sfreq, "ch_names": ch_names, "unit": unit, "stream": stream}
+    return load_recording(
+        path, montage, electrodes, bads=bads, channels=channels, **header
+    )[0]
 
 
 def load_recording(
-    path: str | Path, montage: Montage = None, electrodes: str | Path | None = None
+    path: str | Path,
+    montage: Montage = None,
+    electrodes: str | Path | None = None,
+    *,
+    bads: Names = None,
+    channels: Names = None,
+    strict: bool = True,
+    **header: Any,
 ) -> tuple[Recording, list[str]]:
-    """Return what ``read_recording`` does, and what was assumed, in sentences."""
-    if not isinstance(path, str | Path):
-        raise TypeError(f"path must name a file, got {type(path).__name__}.")
+    """Return what ``read_recording`` does, and what was assumed, in sentences.
+
+    Unless ``strict``, ``bads`` and ``channels`` may name channels that it lacks.
+    """
+    path = find_path(path)
     notes: list[str] = []
-    inst = open_recording(Path(path).expanduser(), notes)
+    inst = open_recording(path, notes, Header(**header))
     _correct_types(inst, notes)
-    _check_one_reference(inst, notes)
-    set_positions(inst, montage, electrodes, notes)
+    in_file = list(inst.ch_names)
+    marked, kept = (_find(names, [in_file]) for names in (bads, channels))
+    ignored = {in_file[row] for row in marked.values() if row is not None}
+    if kept and None not in kept.values():
+        ignored |= {n for row, n in enumerate(in_file) if row not in kept.values()}
+    _check_one_reference([n for n in _eeg_names(inst) if n not in ignored], notes)
+    set_positions(inst, path, montage, electrodes, notes, ignored)
+    bad_names, kept_names = (
+        _named(inst, _find(names, [in_file, inst.ch_names]), strict, notes)
+        for names in (bads, channels)
+    )
+    _mark_bad(inst, bad_names, "were named as bad", notes)
+    if channels is not None:
+        _keep(inst, kept_names)
     _mark_bad(inst, unplaced_eeg(inst.info), "have no position", notes)
     _mark_bad(inst, dead_channels(inst), "are flat or empty, like a reference", notes)
     if isinstance(inst, mne.io.BaseRaw):
@@ -87,23 +149,64 @@ def _eeg_names(inst: Recording) -> list[str]:
     return [name for name, kind in channel_types(inst.info).items() if kind == "eeg"]
 
 
+def _find(names: Names, spellings: list[list[str]]) -> dict[str, int | None]:
+    """Return the row of each of the user's names, in any of the channels' spellings."""
+    wanted = [names] if isinstance(names, str) else [] if names is None else names
+    rows: dict[str, int | None] = dict.fromkeys(map(str, wanted))
+    for name in rows:
+        for known in spellings:
+            folded = [one.casefold() for one in known]
+            if name not in known and folded.count(name.casefold()) == 1:
+                rows[name] = folded.index(name.casefold())
+            elif (spelt := respell([name], known)[0]) in known:
+                rows[name] = known.index(spelt)
+            if rows[name] is not None:
+                break
+    return rows
+
+
+def _named(
+    inst: Recording, rows: dict[str, int | None], strict: bool, notes: list[str]
+) -> list[str]:
+    if unknown := [name for name, row in rows.items() if row is None]:
+        message = f"The recording has no channel {list_names(unknown)}."
+        if strict:
+            near = difflib.get_close_matches(unknown[0], inst.ch_names, 5, 0.5)
+            listed = list_names(near or inst.ch_names)
+            raise ValueError(f"{message} Check the spelling: it has {listed}.")
+        notes.append(message)
+    return [
+        inst.ch_names[row] for row in dict.fromkeys(rows.values()) if row is not None
+    ]
+
+
+def _keep(inst: Recording, names: list[str]) -> None:
+    types = channel_types(inst.info)
+    if not any(types[name] in DATA_TYPES for name in names):
+        raise ValueError(
+            "None of the channels to keep is a data channel of the recording, which "
+            f"has {list_names(n for n in types if types[n] in DATA_TYPES)}."
+        )
+    if isinstance(inst, mne.BaseEpochs):
+        inst.load_data()
+    else:  # MNE would drop the bad spans that name a dropped channel
+        inst.set_annotations(plain_annotations(inst))
+    inst.drop_channels([n for n in types if types[n] in DATA_TYPES and n not in names])
+
+
 def _correct_types(inst: Recording, notes: list[str]) -> None:
-    types = other_types(_eeg_names(inst))
-    if not types:
-        return
-    projected = {n for proj in inst.info["projs"] for n in proj["data"]["col_names"]}
-    if projected & set(types):  # MNE keeps the type of a channel in a projector
-        _mark_bad(inst, list(types), "are by their names no scalp EEG", notes)
-        return
-    inst.set_channel_types(types, on_unit_change="ignore", verbose="error")
-    notes.append(
-        f"By their names these channels are no scalp EEG, and are left out: "
-        f"{list_names(types)}."
-    )
+    if types := other_types(_eeg_names(inst)):
+        retype(inst, types)
+        notes.append(
+            "By their names these channels are no scalp EEG, and are left out: "
+            f"{list_names(types)}."
+        )
 
 
-def _check_one_reference(inst: Recording, notes: list[str]) -> None:
-    references = {ref for _, ref in split_names(_eeg_names(inst)).values() if ref}
+def _check_one_reference(names: list[str], notes: list[str]) -> None:
+    split = split_names(names).values()
+    plain = {electrode for electrode, reference in split if reference is None}
+    references = {ref for electrode, ref in split if ref and electrode not in plain}
     if len(references) > 1:
         notes.append(
             "The channel names show different references "

@@ -25,16 +25,21 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\x00"))
 
 Row = tuple[int, list[str]]
-_MISSING = {"", "n/a", "na", "nan", "null", "#n/a", "-", "—", "–"}
+MISSING = {"", "n/a", "na", "nan", "null", "#n/a", "-", "—", "–"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text, whatever its encoding, with plain line ends and spaces."""
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}. Check the path.")
+    text = re.sub(r"\r\n?", "\n", _decode(path)).translate(_INVISIBLE)
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def read_rows(path: Path) -> list[Row]:
     """Return the line number and trimmed cells of each row that holds something."""
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no file {path}. Check the path.")
-    text = re.sub(r"\r\n?", "\n", _decode(path)).translate(_INVISIBLE)
-    text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    text = read_text(path)
     separators: tuple[str, ...] = _SEPARATORS
     if declared := re.match(r'"?sep=(.)"?\n', text, flags=re.IGNORECASE):
         separators, text = (declared[1],), text[declared.end() - 1 :]
@@ -93,7 +98,7 @@ def _split(text: str, separator: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = []
     for cells in reader:
-        cells = [_unquote(cell.strip()) for cell in cells]
+        cells = [unquote(cell.strip()) for cell in cells]
         while separator == " " and cells and not cells[-1]:
             cells.pop()
         if any(cells) and not cells[0].startswith("```"):
@@ -101,7 +106,8 @@ def _split(text: str, separator: str) -> list[Row]:
     return rows
 
 
-def _unquote(cell: str) -> str:
+def unquote(cell: str) -> str:
+    """Take off the quotes that the CSV format does not know."""
     if len(cell) >= 2 and cell[0] + cell[-1] in ("''", "“”", "‘’"):
         return cell[1:-1].strip()
     if cell.startswith('="') and cell.endswith('"'):  # a spreadsheet's "keep as text"
@@ -117,7 +123,7 @@ def _regularity(rows: list[Row]) -> int:
 
 def is_missing(cell: str) -> bool:
     """Tell whether a cell says that it has no value."""
-    return cell.casefold() in _MISSING
+    return cell.casefold() in MISSING
 
 
 def read_table(path: str | Path) -> pd.DataFrame:
@@ -165,7 +171,7 @@ def read_participants(path: str | Path) -> pd.DataFrame:
     """Read one row a participant, named in the first column; missing values are ''."""
     table = read_table(path)
     table.columns = [re.sub(r"\s+", "_", name.casefold()) for name in table.columns]
-    named = [c for c in ("participant_id", "subject", "file") if c in table.columns]
+    named = [c for c in ("file", "participant_id", "subject") if c in table.columns]
     key = named[0] if named else table.columns[0]
     table = table[[key, *table.columns.drop(key)]]
     table = table.map(lambda cell: "" if is_missing(cell) else cell)

@@ -12,6 +12,8 @@ Picks = str | slice | Sequence[str] | Sequence[int] | np.ndarray | None
 
 ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
 DATA_TYPES = (*ELECTRODE_TYPES, "csd", "mag", "grad")
+HEAD_RADIUS = 0.095
+_HEAD_RADII = (0.03, 0.3)
 _TYPE_GROUPS = {"meg": ("mag", "grad"), "data": DATA_TYPES}
 
 
@@ -133,3 +135,15 @@ def fit_sphere(points: np.ndarray) -> tuple[np.ndarray, float]:
     solution = np.linalg.lstsq(design, (centred**2).sum(axis=1), rcond=1e-6)[0]
     centre = solution[:3]
     return centre + mean, float(np.sqrt(solution[3] + centre @ centre))
+
+
+def metres_per_unit(cap: np.ndarray) -> float:
+    """Return the factor that gives scalp positions the size of a head, usually 1."""
+    distances = np.linalg.norm(cap, axis=1)
+    if not len(cap) or _HEAD_RADII[0] < np.median(distances) < _HEAD_RADII[1]:
+        return 1.0
+    if np.allclose(distances, 1, atol=0.05):  # a unit sphere
+        return HEAD_RADIUS
+    # The origin may lie far from the head.
+    size = fit_sphere(cap)[1] if len(cap) >= 8 else np.median(distances)
+    return float(10.0 ** np.round(np.log10(HEAD_RADIUS / size))) if size > 0 else 1.0

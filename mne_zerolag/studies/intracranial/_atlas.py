@@ -10,7 +10,8 @@ import pandas as pd
 from mne_zerolag.io._formats import open_recording
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.studies.intracranial._geometry import LABELS, XYZ, split_contact
+from mne_zerolag.sensors._names import split_contact
+from mne_zerolag.studies.intracranial._geometry import LABELS, XYZ
 from mne_zerolag.studies.intracranial._recording import IntracranialRecording, place
 from mne_zerolag.utils._logging import track
 

@@ -155,7 +155,7 @@ def _sweeps(
     length = pli.settings["duration"]
     return [
         OffsetSweep(values, pli.times, pli.freqs, length, segments.sfreq)
-        for values in pli._of_pairs(pairs).astype(np.float32)
+        for values in pli.get_pairs(pairs).astype(np.float32)
     ]
 
 

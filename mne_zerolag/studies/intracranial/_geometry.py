@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.io._tables import is_missing
+from mne_zerolag.sensors._names import contact_key
 from mne_zerolag.utils._arguments import check_number
 
 XYZ = ["x", "y", "z"]
@@ -23,8 +24,6 @@ _COLUMNS = {
 _SIDES = {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"}
 _SIDE_WORD = re.compile(r"(?<![^\W_])(l|r|lh|rh|left|right)(?![^\W_])", re.IGNORECASE)
 _NO_REGION = re.compile(r"unknown|none|^out(side)?$|white.?matter|^wm\b|^csf$", re.I)
-_NUMBERED = re.compile(r"(.*?)(\d+)")
-_BIPOLAR = re.compile(r"(.*?\d+)\s*-\s*(.*?\d+)")
 
 
 @dataclass(frozen=True)
@@ -89,10 +88,11 @@ def pair_geometry(channels: pd.DataFrame, ranges: Ranges) -> pd.DataFrame:
     alike = np.where(
         labelled, regions[0] == regions[1], mirrored <= _mm(ranges.mirror_tolerance)
     )
+    contacts = channels[["contact1", "contact2"]].map(contact_key).to_numpy(object).T
     shares_contact = [
-        (one == other) & (one != "")
-        for one in (both("contact1")[0], both("contact2")[0])
-        for other in (both("contact1")[1], both("contact2")[1])
+        (one[first] == other[second]) & (one[first] != "")
+        for one in contacts
+        for other in contacts
     ]
     electrodes = both("electrode")
     return pd.DataFrame(
@@ -165,20 +165,3 @@ def _region(text: str) -> str:
         return ""
     plain = _SIDE_WORD.sub("", text, count=1).replace("()", "")
     return re.sub(r"([-_ .])[-_ .]+", r"\1", plain).strip("-_ .")
-
-
-def split_contact(name: str) -> tuple[str, int] | None:
-    """Return the electrode and the number of a contact such as ``LA3``."""
-    match = _NUMBERED.fullmatch(name.strip())
-    return (match[1], int(match[2])) if match else None
-
-
-def contacts_in(name: str) -> tuple[str, str] | None:
-    """Return the two contacts in a name such as ``LA1-LA2`` or ``LA1-2``."""
-    match = _BIPOLAR.fullmatch(name.strip())
-    if not match:
-        return None
-    first, second = match.groups()
-    if second.isdigit():
-        second = first.rstrip("0123456789") + second
-    return first, second

@@ -11,14 +11,13 @@ import pandas as pd
 from mne_zerolag.connectivity._compute import compute_zerolag
 from mne_zerolag.connectivity._compute_pli import compute_offset_pli, offsets_in_samples
 from mne_zerolag.connectivity._offset_pli import has_phase
-from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE, UNDETERMINED
+from mne_zerolag.connectivity._phase import classify_peak, peak_discriminator
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
 from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.spectral._tapers import Tapering
 from mne_zerolag.studies.intracranial._geometry import XYZ, Ranges, pair_geometry
 from mne_zerolag.studies.intracranial._recording import IntracranialRecording
 
-_PEAK_HALF_WIDTH = np.radians(30)
 EXCERPT_EPOCHS = 60
 _COPY_CORRELATION = 0.999
 _SUM_RESIDUE = 0.05
@@ -38,24 +37,6 @@ def hann_coherency(
     con.coherency, con.psd = con.coherency[..., keep], con.psd[:, keep]
     con.freqs = con.freqs[keep]
     return con
-
-
-def peak_discriminator(phases: np.ndarray) -> np.ndarray:
-    """Return log10 of the count of phases near π over that near 0, along the last axis.
-
-    Half a count is added to each, so that an empty peak gives a finite value.
-    """
-    cosine, least = np.cos(phases), np.cos(_PEAK_HALF_WIDTH)
-    return np.log10(
-        ((cosine < -least).sum(-1) + 0.5) / ((cosine > least).sum(-1) + 0.5)
-    )
-
-
-def dominant_phase(discriminator: np.ndarray) -> np.ndarray:
-    """Name the higher peak."""
-    return np.select(
-        [discriminator > 0, discriminator < 0], [ANTIPHASE, IN_PHASE], UNDETERMINED
-    )
 
 
 @dataclass
@@ -153,7 +134,7 @@ def _phase_columns(con: ZeroLagConnectivity) -> dict[str, Any]:
     line = coherence[:, at_line].max(axis=1, initial=0)
     return {
         "peak_discriminator": discriminator,
-        "dominant_phase": dominant_phase(discriminator),
+        "dominant_phase": classify_peak(discriminator),
         "_line_excess": line - np.median(coherence, axis=1),
     }
 

@@ -1,29 +1,82 @@
 """Reading intracranial data: the atlas, iEEG-BIDS, or one recording."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from mne_zerolag.io._formats import open_recording
+from mne_zerolag.io._arrays import Header
+from mne_zerolag.io._bids import electrode_tables, entities
+from mne_zerolag.io._electrodes import read_frame
+from mne_zerolag.io._formats import (
+    FOLDER_SUFFIXES,
+    find_path,
+    is_recording,
+    open_recording,
+)
 from mne_zerolag.io._positions import MissingPositionsError
-from mne_zerolag.studies.cohort._bids import bids_sidecars, entities
+from mne_zerolag.io._recordings import Names
+from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.sensors._names import contact_key, contacts_of
+from mne_zerolag.spectral._segments import Recording
 from mne_zerolag.studies.intracranial._atlas import find_table, read_atlas
 from mne_zerolag.studies.intracranial._recording import (
     Electrodes,
     IntracranialRecording,
     from_inst,
 )
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, logger, track, verbose
 
-_BIDS_SUFFIXES = (".edf", ".vhdr", ".set", ".mefd", ".nwb", ".fif")
-_FOLDER_FORMATS = (".mefd", ".mff")
+
+@dataclass
+class _Choice:
+    """The channels that the user names, in any of several recordings."""
+
+    bads: list[str]
+    channels: list[str] | None
+    found: set[str] = field(default_factory=set)
+
+    def mark_bad(self, inst: Recording) -> None:
+        """Mark the channels that are named, or that have a named contact."""
+        named = self._among(self.bads, inst.ch_names, by_contact=True)
+        inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *named]))
+
+    def keep(self, recording: IntracranialRecording) -> IntracranialRecording:
+        """Return the recording with the chosen channels in its table."""
+        if self.channels is None:
+            return recording
+        named = self._among(self.channels, recording.inst.ch_names, by_contact=False)
+        table = recording.channels[recording.channels["name"].isin(named)]
+        return replace(recording, channels=table.reset_index(drop=True))
+
+    def _among(
+        self, wanted: list[str], names: list[str], by_contact: bool
+    ) -> list[str]:
+        keys = {
+            name: {*map(contact_key, [name, *own * (by_contact or len(own) == 1)])}
+            for name, own in contacts_of(names).items()
+        }
+        named = []
+        for one in wanted:
+            alike = [name for name in names if contact_key(one) in keys[name]]
+            named += [one] if one in names else alike
+            self.found |= {one} if alike else set()
+        return named
 
 
 @verbose
+@fill_doc
 def read_ieeg(
     path: str | Path,
     *,
     state: str | Sequence[str] | None = None,
     electrodes: Electrodes = None,
+    bads: Names = None,
+    channels: Names = None,
+    sfreq: float | None = None,
+    ch_names: Sequence[str] | str | Path | None = None,
+    unit: str | None = None,
+    stream: str | None = None,
     verbose: Verbose = None,
 ) -> list[IntracranialRecording]:
     """Read intracranial recordings with their positions and labels.
@@ -32,7 +85,7 @@ def read_ieeg(
     ----------
     path : path-like
         The folder of the MNI Open iEEG Atlas, an iEEG-BIDS folder or one patient's
-        folder in it, or a file in any format that MNE reads.
+        folder in it, or a file in any format that :func:`read_recording` opens.
     state : str | list of str | None
         Of the atlas: ``"wake"``, ``"N2"``, ``"N3"`` or ``"REM"``. Of a BIDS folder: a
         task. ``None`` reads all that are there. For one file it is only a label.
@@ -40,39 +93,82 @@ def read_ieeg(
         For one patient, a table with ``name, x, y, z`` and optionally ``region``,
         ``hemisphere``, ``lobe`` and ``type``. A DataFrame is in metres. ``None``
         takes the BIDS table, or else the positions in the file.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    bads : list of str | None
+        Further channels to leave out, in whichever patients have them. A contact
+        takes its bipolar channels with it.
+    channels : list of str | None
+        The only channels to analyse.
+    sfreq, ch_names, unit, stream : float, list of str, str, str | None
+        For a bare array, as in :func:`read_recording`.
+    %(verbose)s
 
     Returns
     -------
     recordings : list of IntracranialRecording
         One for each patient and state. The atlas's padding is annotated as bad.
+
+    See Also
+    --------
+    analyze_ieeg : The study of these recordings.
+
+    Examples
+    --------
+    >>> recordings = read_ieeg("night.edf", electrodes="contacts.tsv")  # doctest: +SKIP
     """
-    if not isinstance(path, str | Path):
-        raise TypeError(f"path must name a file or folder, got {type(path).__name__}.")
-    path = Path(path).expanduser().absolute()
-    states = [state] if isinstance(state, str) else list(state or [])
-    if not path.is_dir() or path.suffix.lower() in _FOLDER_FORMATS:
+    path, states = find_path(path), _listed(state)
+    header = Header(sfreq, ch_names, unit, stream)
+    choice = _Choice(_listed(bads), None if channels is None else _listed(channels))
+    if (
+        not path.is_dir()
+        or path.suffix.lower() in FOLDER_SUFFIXES
+        or any(path.glob("*.ncs"))
+    ):
         if len(states) > 1:
             raise ValueError(f"One file has one state, got {states}. Name one.")
-        recordings = [_read_file(path, electrodes, *states)]
+        recordings = [_read_file(path, electrodes, choice, header, *states)]
     elif find_table(path) is None:
-        recordings = _read_bids(path, states, electrodes)
-    elif electrodes is None:
+        recordings = [
+            _read_file(file, electrodes, choice, header, name)
+            for file, name in track(_find_bids(path, states, electrodes), "Reading")
+        ]
+    elif electrodes is None and header == Header():
         recordings = read_atlas(path, states)
+        for one in recordings:
+            choice.mark_bad(one.inst)
     else:
-        raise ValueError("The atlas has its own table. Leave out electrodes.")
+        raise ValueError(
+            "The atlas has its own tables and headers. Leave out electrodes, sfreq, "
+            "ch_names, unit and stream."
+        )
+    everything, recordings = recordings, [choice.keep(one) for one in recordings]
+    if unknown := [
+        n for n in choice.bads + (choice.channels or []) if n not in choice.found
+    ]:
+        raise ValueError(
+            f"No recording has the channel {list_names(unknown)}. Check the spelling: "
+            f"the first has {list_names(everything[0].inst.ch_names)}."
+        )
     for note in dict.fromkeys(note for one in recordings for note in one.notes):
         logger.info(note)
     return recordings
 
 
-def _read_bids(
+def _listed(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else [] if names is None else list(names)
+
+
+def _find_bids(
     folder: Path, tasks: list[str], electrodes: Electrodes
-) -> list[IntracranialRecording]:
+) -> list[tuple[Path, str]]:
+    """Return the recordings of some tasks, each with its state."""
     levels = ("", "ieeg/", "ses-*/ieeg/", "sub-*/ieeg/", "sub-*/ses-*/ieeg/")
     found = (path for level in levels for path in folder.glob(f"{level}sub-*_ieeg.*"))
-    files = sorted(path for path in found if path.suffix.lower() in _BIDS_SUFFIXES)
+    files = sorted(
+        path
+        for path in found
+        if (is_recording(path) or path.suffix == ".nwb")
+        and entities(path).get("split", "1").lstrip("0") == "1"
+    )
     if not files:
         raise FileNotFoundError(
             f"{folder} is neither the atlas (with Information/ChannelInformation.csv) "
@@ -90,10 +186,7 @@ def _read_bids(
             f"One electrode table cannot describe the several patients in {folder}. "
             "Leave it out, or name one patient's folder."
         )
-    return [
-        _read_file(path, electrodes, _state_among(path, files))
-        for path in track(files, "Reading")
-    ]
+    return [(path, _state_among(path, files)) for path in files]
 
 
 def _state_among(path: Path, files: list[Path]) -> str:
@@ -109,36 +202,37 @@ def _state_among(path: Path, files: list[Path]) -> str:
 
 
 def _read_file(
-    path: Path, electrodes: Electrodes, state: str | None = None
+    path: Path,
+    electrodes: Electrodes,
+    choice: _Choice,
+    header: Header,
+    state: str | None = None,
 ) -> IntracranialRecording:
     notes: list[str] = []
-    inst = open_recording(path, notes)
+    inst = open_recording(path, notes, header)
+    choice.mark_bad(inst)
     named = entities(path)
-    if electrodes is None and (electrodes := _bids_electrodes(path)) is not None:
-        # MNE's remarks on its own reading of positions do not apply to ours.
-        notes = [note for note in notes if not _is_about_montage(note)]
-        space = entities(electrodes).get("space", "an unnamed")
-        notes.append(f"The coordinates are in {space} space.")
     subject = named.get("sub", path.name.split(".")[0])
     state = named.get("task", "") if state is None else state
-    try:
-        return from_inst(inst, electrodes, subject, state, notes)
-    except MissingPositionsError as error:
-        raise MissingPositionsError(f"{path.name}: {error}") from None
+    tables = [electrodes] if electrodes is not None else [*_bids_tables(path), None]
+    errors: list[ValueError] = []
+    for table in tables:
+        try:
+            return from_inst(inst, table, subject, state, notes, path)
+        except ValueError as error:
+            errors.append(error)
+            notes.append(f"A BIDS table was not used: {error}")
+    lacks = electrodes is None or isinstance(errors[0], MissingPositionsError)
+    raise (MissingPositionsError if lacks else ValueError)(f"{path.name}: {errors[0]}")
 
 
-def _is_about_montage(note: str) -> bool:
-    words = ("coordinate", "montage", "fiducial", "locations")
-    return note.startswith("MNE") and any(word in note.casefold() for word in words)
+def _bids_tables(path: Path) -> list[Path]:
+    """Put first the tables with a midline, then the nearest, then a template's."""
 
+    def rank(table: Path) -> tuple[bool, bool, int, bool]:
+        frame = read_frame(table, path)[0]
+        is_flat, depth = frame.unit == "pixels", len(table.parts)
+        is_crooked = bool(frame.system) and not frame.origin
+        return is_flat, is_crooked, -depth, frame.origin != "template"
 
-def _bids_electrodes(path: Path) -> Path | None:
-    """Return the recording's table of electrodes; a template's space is preferred."""
-    tables = [p for p in bids_sidecars(path) if p.name.endswith("_electrodes.tsv")]
-
-    def rank(table: Path) -> tuple[bool, bool, str]:
-        space = entities(table).get("space", "").casefold()
-        symmetric = any(word in space for word in ("mni", "fsaverage", "talairach"))
-        return not symmetric, "acpc" not in space, table.name
-
-    return min(tables, key=rank, default=None)
+    return sorted(electrode_tables(path), key=rank)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -10,7 +11,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.io._electrodes import read_electrodes
+from mne_zerolag.io._electrodes import Frame, read_table_and_frame
 from mne_zerolag.io._positions import MissingPositionsError
 from mne_zerolag.io._recordings import dead_channels
 from mne_zerolag.sensors._channels import (
@@ -20,27 +21,33 @@ from mne_zerolag.sensors._channels import (
     list_names,
 )
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.sensors._names import match_names, split_names
-from mne_zerolag.spectral._segments import Recording, check_recording_type
-from mne_zerolag.studies.intracranial._geometry import (
-    LABELS,
-    XYZ,
-    contacts_in,
-    labels_of,
+from mne_zerolag.sensors._names import (
+    contact_key,
+    contacts_of,
+    match_contacts,
     split_contact,
 )
+from mne_zerolag.spectral._segments import (
+    Recording,
+    check_recording_type,
+    plain_annotations,
+)
+from mne_zerolag.studies.intracranial._geometry import LABELS, XYZ, labels_of
 from mne_zerolag.utils._html import html_table
 from mne_zerolag.utils._limits import require_memory
 
 _FARTHEST_NEIGHBOUR = 0.015
+#: How far from the origin an implant reaches, in metres.
+_REACH = (0.01, 0.4)
 Electrodes: TypeAlias = str | Path | pd.DataFrame | None
 _INTRACRANIAL_TYPES = {"seeg", "ecog", "dbs"}
 
 
 def _neighbours(contacts: pd.DataFrame) -> list[tuple[str, str]]:
-    # Names lose a reference suffix first, so that "LA1-Ref" is contact 1 of LA.
-    bare = split_names(list(contacts.index))
-    numbered = {key: n for n in contacts.index if (key := split_contact(bare[n][0]))}
+    bare = contacts_of(list(contacts.index))
+    numbered = {
+        key: name for name in bare if (key := split_contact(contact_key(bare[name][0])))
+    }
     places = contacts[XYZ]
     return [
         (name, following)
@@ -60,9 +67,11 @@ def _subtract(
         "the bipolar montage",
         "Crop the recording first",
     )
-    inst = inst.copy().load_data().apply_proj(verbose="error").pick(contacts)
+    inst = inst.copy().load_data().apply_proj(verbose="error")
+    if isinstance(inst, mne.io.BaseRaw):  # a span marked for a contact would go with it
+        inst.set_annotations(plain_annotations(inst))
     inst = mne.set_bipolar_reference(
-        inst,
+        inst.pick(contacts),
         channels["contact1"].tolist(),
         channels["contact2"].tolist(),
         ch_name=channels["name"].tolist(),
@@ -175,6 +184,7 @@ def from_inst(
     subject: str,
     state: str = "",
     notes: list[str] | None = None,
+    path: Path | None = None,
 ) -> IntracranialRecording:
     """Join a recording to an electrode table, or to its own positions, by name."""
     check_recording_type(inst)
@@ -188,16 +198,25 @@ def from_inst(
             "and positions."
         )
     names = [name for name in types if types[name] in (kinds or ELECTRODE_TYPES)]
+    frame = Frame()
     if electrodes is None:
-        table = _own_positions(inst, names, notes)
+        table = _in_metres(_own_positions(inst, names, notes), notes)
+    elif isinstance(electrodes, pd.DataFrame):
+        table = _in_metres(_checked(electrodes), notes)
     else:
-        table = _read(electrodes, notes)
-    channels = _join(names, table.dropna(subset=XYZ))
+        table, frame = read_table_and_frame(Path(electrodes).expanduser(), path)
+        notes.append(
+            f"Positions come from the electrode table, {frame}, with x = 0 taken for "
+            "the midline."
+        )
+    channels = _join(names, inst.info["bads"], table.dropna(subset=XYZ))
     unnamed = channels["electrode"] == ""
     channels.loc[unnamed, "electrode"] = channels.loc[unnamed, "name"].map(types)
     left_out = {
         "are marked bad": [name for name in names if name in inst.info["bads"]],
-        "have no position": [n for n in names if n not in set(channels["name"])],
+        "have no position": [
+            n for n in names if n not in {*channels["name"], *inst.info["bads"]}
+        ],
         "are flat": [name for name in dead_channels(inst) if name in names],
     }
     for reason, dropped in left_out.items():
@@ -213,7 +232,52 @@ def from_inst(
             "with the same names by electrodes= (--electrodes)."
         )
     channels = channels.reset_index(drop=True)
-    return IntracranialRecording(inst, channels, subject, state, notes)
+    findings = _midline(channels, frame, subject)
+    return IntracranialRecording(inst, channels, subject, state, notes, findings)
+
+
+def _midline(channels: pd.DataFrame, frame: Frame, subject: str) -> list[Finding]:
+    """Warn where homology rests on coordinates that cannot tell left from right."""
+    if (channels[["hemisphere", "region"]] != "").all(axis=None):
+        return []
+    stems = channels["name"].map(contact_key).str.extract(r"^(\D*)")[0]
+    x = channels["x"].groupby(stems).mean()
+    twins = [
+        (stem, twin)
+        for stem in x.index
+        for twin in (re.sub("^l(eft)?(?=.)", _right, stem), stem.removesuffix("'"))
+        if twin != stem and twin in x
+    ]
+    together = [pair for pair in twins if x[pair[0]] * x[pair[1]] > 0]
+    if frame.system and not frame.origin:
+        cause = f"are in the system {frame.system}, where x = 0 need not be the midline"
+    elif len(together) > len(twins) / 2:
+        both = " and ".join(together[0]).upper()
+        cause = f"put {both}, by their names left and right, on one side of x = 0"
+    else:
+        return []
+    message = (
+        f"The coordinates of patient {subject} {cause}. Distances hold, but left and "
+        "right homologues cannot be told from them. Give a table in MNI or ACPC space, "
+        "or one with the columns hemisphere and region (electrodes=, or --electrodes)."
+    )
+    return [Finding("midline", "warning", [], message)]
+
+
+def _right(left: re.Match[str]) -> str:
+    return "right" if left[1] else "r"
+
+
+def _in_metres(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Undo the usual slips of a factor of 1,000."""
+    reach = table[XYZ].abs().max(axis=None)
+    for scale in (1e-3, 1e3):
+        if _REACH[0] <= scale * reach < _REACH[1]:
+            notes.append(
+                f"The positions fit a brain only if scaled by {scale:g}, and were."
+            )
+            return table.assign(**{axis: scale * table[axis] for axis in XYZ})
+    return table
 
 
 def _own_positions(inst: Recording, names: list[str], notes: list[str]) -> pd.DataFrame:
@@ -226,14 +290,7 @@ def _own_positions(inst: Recording, names: list[str], notes: list[str]) -> pd.Da
     return table[table["name"].isin(names)]
 
 
-def _read(electrodes: str | Path | pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    if not isinstance(electrodes, pd.DataFrame):
-        table = read_electrodes(electrodes)
-        notes.append(
-            f"Positions come from the electrode table, read in {table.attrs['unit']}, "
-            "with x = 0 taken for the midline."
-        )
-        return table
+def _checked(electrodes: pd.DataFrame) -> pd.DataFrame:
     if missing := [name for name in ("name", *XYZ) if name not in electrodes]:
         raise ValueError(
             f"electrodes lacks the columns {list_names(missing)}. It needs name, and "
@@ -247,35 +304,37 @@ def _read(electrodes: str | Path | pd.DataFrame, notes: list[str]) -> pd.DataFra
     return table.reset_index(drop=True)
 
 
-def _join(names: list[str], table: pd.DataFrame) -> pd.DataFrame:
-    """Give each channel its row of the table, or the middle of its two contacts."""
+def _join(names: list[str], bads: list[str], table: pd.DataFrame) -> pd.DataFrame:
+    """Give each good channel its row of the table, or the middle of its contacts."""
     rows = pd.concat([table[XYZ], labels_of(table)], axis=1).set_axis(table["name"])
-    known, bare = list(rows.index), split_names(names)
-    # A suffix that most names share is their common reference, not a neighbour.
-    pairs = {n: both for n in names if bare[n][1] is None and (both := contacts_in(n))}
-    pairs |= {n: both for n in names if (both := _neighbours_in(n))}
-    whole = match_names([name for name in names if name not in pairs], known)
-    whole |= {name: name for name in pairs if name in known}
-    parts = match_names(sorted({c for both in pairs.values() for c in both}), known)
-    joined = []
-    for name in names:
-        first, second = pairs.get(name, ("", ""))
-        if name in whole:
-            row = rows.loc[whole[name]].to_dict()
-        elif first in parts and second in parts:
-            first, second = parts[first], parts[second]
-            row = between(rows.loc[first], rows.loc[second])
+    known, contacts = list(rows.index), contacts_of(names)
+    whole = match_contacts(names, known)
+    parts = match_contacts([one for own in contacts.values() for one in own], known)
+    joined: list[dict] = []
+    owners: dict[str, str] = {}
+    # A name that is spelt as in the table has the first claim on its row.
+    for name in sorted(
+        set(names) - set(bads), key=lambda name: (name not in known, name)
+    ):
+        own = [parts.get(contact, contact) for contact in contacts[name]]
+        if name in whole or (len(own) == 1 and own[0] in known):
+            key = whole.get(name, own[0])
+            if owners.setdefault(key, name) != name:
+                if owners[key] == key:
+                    continue
+                raise ValueError(
+                    f"The channels {owners[key]!r} and {name!r} both stand for the "
+                    f"contact {key}. Mark one as bad (bads=, or --bad)."
+                )
+            row = rows.loc[key].to_dict()
+        elif set(own) <= set(known):
+            row = between(rows.loc[own[0]], rows.loc[own[1]])
         else:
             continue
+        first, second = own if len(own) == 2 else ("", "")
         joined.append(row | {"name": name, "contact1": first, "contact2": second})
+    joined.sort(key=lambda row: names.index(row["name"]))
     return pd.DataFrame(joined, columns=["name", *XYZ, *LABELS])
-
-
-def _neighbours_in(name: str) -> tuple[str, str] | None:
-    """Return the contacts of ``A1-A2``, where A2 could pass for an ear reference."""
-    both = contacts_in(name)
-    stems = {contact.rstrip("0123456789").casefold() for contact in both or ()}
-    return both if len(stems) == 1 else None
 
 
 def between(first: pd.Series, second: pd.Series) -> dict[str, object]:

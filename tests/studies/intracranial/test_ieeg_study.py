@@ -8,13 +8,13 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import mne_zerolag as zl
+from mne_zerolag.connectivity._phase import peak_discriminator
 from mne_zerolag.studies.intracranial._details import (
     OffsetSweep,
     fit_scale,
     mean_sweep,
     penalty,
 )
-from mne_zerolag.studies.intracranial._measure import peak_discriminator
 from mne_zerolag.studies.intracranial._recording import from_inst
 from mne_zerolag.studies.intracranial._statistics import by_distance, make_tables
 
@@ -103,9 +103,11 @@ def test_copies_labels_and_units_are_caught(implant):
 
 
 @pytest.mark.parametrize("scale", [1000, 0.001])
-def test_coordinates_in_the_wrong_unit_are_caught(implant, scale):
+def test_coordinates_in_the_wrong_unit_are_mended_and_voxels_caught(implant, scale):
     raw, table = implant(seconds=5)
     table[["x", "y", "z"]] *= scale
+    assert_allclose(from_inst(raw, table, "a").channels["x"][0], -0.045)
+    table[["x", "y", "z"]] += 0.128 * scale
     assert "units" in warnings_of(zl.analyze_ieeg(raw, electrodes=table))
 
 
