@@ -21,6 +21,8 @@ _FEWEST_OF_A_NET = 200
 # RANSAC predicts each channel from a quarter of the others.
 _FEWEST_FOR_RANSAC = 30
 _PREP_TESTS = {"hf_noise": "high-frequency noise", "ransac": "RANSAC"}
+# PREP's own share, 1%, would replace a channel for one bad second in a minute.
+_MOST_UNRELATED_SECONDS = 0.1
 _FLAT = 1e-3
 _LEAST_VOLTS = 1e-12
 _LEAST_CORRELATION = 0.4
@@ -48,7 +50,7 @@ def bad_by_prep(signals: mne.io.BaseRaw, seed: int) -> Reasons:
         tests = NoisyChannels(referenced, do_detrend=False, random_state=seed)
         tests.find_bad_by_deviation()
         tests.find_bad_by_hfnoise()
-        tests.find_bad_by_correlation()
+        tests.find_bad_by_correlation(frac_bad=_MOST_UNRELATED_SECONDS)
         # Fast activity that neighbours share is a muscle's, and no fault of theirs.
         shared = _best_correlations(np.diff(data - reference, 2)) > _SHARED_NOISE
         tests.bad_by_hf_noise = sorted({*tests.bad_by_hf_noise} - {*names[shared]})

@@ -353,12 +353,12 @@ def _usable_channels(
     eeg.apply_function(tidy, picks="all")
     log.interpolated = {name: [reasons[name]] for name in names if name in reasons}
     eeg.info["bads"] = list(log.interpolated)
-    _require_channels(len(names), log)
+    _require_channels(len(names), fewest, log)
     return eeg
 
 
-def _require_channels(count: int, log: CleaningLog) -> None:
-    if count - len(log.interpolated) < _FEWEST_CHANNELS[log.settings["recipe"]]:
+def _require_channels(count: int, fewest: int, log: CleaningLog) -> None:
+    if count - len(log.interpolated) < fewest:
         raise ValueError(
             f"{len(log.interpolated)} of {count} channels are bad, flat or hold NaN, "
             "which leaves too few to clean. Annotate spans without data as bad."
@@ -421,7 +421,7 @@ def _replace(
 ) -> None:
     """Interpolate these channels and those known to be bad, or else leave them out."""
     log.interpolated |= bads
-    _require_channels(len(eeg.ch_names), log)
+    _require_channels(len(eeg.ch_names), min(_FEWEST_CHANNELS.values()), log)
     dropped = [n for n in log.interpolated if is_net and not re.match(r"E(?!257)\d", n)]
     why = "the net's flat reference"
     too_many = len(log.interpolated) > _MOST_INTERPOLATED_SHARE * len(eeg.ch_names)
