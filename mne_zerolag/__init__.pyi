@@ -1,10 +1,10 @@
-from .connectivity._bootstrap import ZeroLagBootstrap as ZeroLagBootstrap
 from .connectivity._compute import compute_zerolag as compute_zerolag
 from .connectivity._compute_pli import compute_offset_pli as compute_offset_pli
 from .connectivity._epochs import EpochsZeroLag as EpochsZeroLag
-from .connectivity._indices import orientation_index as orientation_index
-from .connectivity._indices import zero_lag_index as zero_lag_index
+from .connectivity._epochs import ZeroLagBootstrap as ZeroLagBootstrap
 from .connectivity._offset_pli import OffsetPLI as OffsetPLI
+from .connectivity._phase import orientation_index as orientation_index
+from .connectivity._phase import zero_lag_index as zero_lag_index
 from .connectivity._zerolag import ZeroLagConnectivity as ZeroLagConnectivity
 from .head._model import HeadModel as HeadModel
 from .head._model import make_head_model as make_head_model
@@ -26,9 +26,15 @@ from .simulation._demo import demo_recording as demo_recording
 from .simulation._recording import simulate_recording as simulate_recording
 from .simulation._truth import GroundTruth as GroundTruth
 from .simulation._wrong_head import make_wrong_head as make_wrong_head
+from .spectral._conditions import list_events as list_events
+from .spectral._conditions import make_event_epochs as make_event_epochs
 from .studies._calibration import calibrate as calibrate
 from .studies._calibration_result import Calibration as Calibration
 from .studies._read import read_zerolag as read_zerolag
+from .studies.cohort._group import compare_groups as compare_groups
+from .studies.cohort._group import group_test as group_test
+from .studies.cohort._group_result import GroupTest as GroupTest
+from .studies.cohort._group_result import RegionGroupTest as RegionGroupTest
 from .studies.intracranial._analyze import analyze_ieeg as analyze_ieeg
 from .studies.intracranial._read import read_ieeg as read_ieeg
 from .studies.intracranial._recording import (
@@ -44,9 +50,6 @@ from .studies.sources._cohort import analyze_sources_cohort as analyze_sources_c
 from .studies.sources._cohort_result import SourceCohort as SourceCohort
 from .studies.sources._networks import SeedNetwork as SeedNetwork
 from .studies.sources._study import SourceStudy as SourceStudy
-from .surrogates._group import group_test as group_test
-from .surrogates._group_comparison import compare_groups as compare_groups
-from .surrogates._group_result import GroupTest as GroupTest
 from .surrogates._result import SurrogateTest as SurrogateTest
 from .surrogates._signals import make_surrogate as make_surrogate
 from .surrogates._test import surrogate_test as surrogate_test

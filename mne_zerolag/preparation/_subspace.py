@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import scipy.linalg
 
-from mne_zerolag.sensors._channels import known_positions
+from mne_zerolag.sensors._channels import known_positions, list_names
 
 # How far a channel may differ from its interpolation and still count as one.
 _INTERPOLATION_MISS = 0.02
@@ -21,13 +21,13 @@ class Subspace:
     basis : (n, rank), orthonormal, spanning the signals
     known : (n, n), from potentials to signals: the projector and any interpolation
     lost : (n, k) orthonormal filters that give zero for no known reason, as after ICA
-    hidden : (n,) or None, one more such filter, which rests on the unknown reference
+    interpolation : (n, n), the interpolation alone
     """
 
     basis: np.ndarray
     known: np.ndarray
     lost: np.ndarray
-    hidden: np.ndarray | None
+    interpolation: np.ndarray
 
     @property
     def rank(self) -> int:
@@ -35,39 +35,22 @@ class Subspace:
         return self.basis.shape[1]
 
     @property
-    def hidden_loss(self) -> bool:
-        """Whether a dimension was lost that the average reference then covered up."""
-        return self.hidden is not None
-
-    @property
     def operator(self) -> np.ndarray:
         """The (n, n) map from potentials into the subspace, by the shortest way."""
         return self.known - self.lost @ (self.lost.T @ self.known)
 
-    def operator_after_ica(
-        self, covariance: np.ndarray, reference_row: int | None = None
-    ) -> np.ndarray:
-        """Return the map if the potentials had this covariance before an ICA.
-
-        Components are uncorrelated, so removing some subtracts all that their
-        filters predict. That is an oblique projection. The hidden filter counts too,
-        given a guess at the channel that the recording's reference was next to.
-        """
-        filters = self.known.T @ self.lost
-        if self.hidden is not None and reference_row is not None:
-            hidden = self.hidden.copy()
-            hidden[reference_row] -= self.hidden.sum()
-            filters = np.column_stack([filters, hidden])
-        seen = covariance @ filters
-        return self.known - self.known @ seen @ np.linalg.solve(
-            filters.T @ seen, filters.T
-        )
-
 
 def find_subspace(
-    covariance: np.ndarray, projector: np.ndarray, info: mne.Info, n_samples: int
+    covariance: np.ndarray,
+    projector: np.ndarray,
+    info: mne.Info,
+    n_samples: int,
+    interpolation: np.ndarray | None = None,
 ) -> Subspace:
-    """Find the span of recorded signals, and explain what is missing from it."""
+    """Find the span of recorded signals, and explain what is missing from it.
+
+    ``interpolation`` is the latest one, if it is known. Others are recognised.
+    """
     if n_samples < 2 * len(projector):
         raise ValueError(
             f"{n_samples} samples are too few for a null on {len(projector)} "
@@ -76,27 +59,47 @@ def find_subspace(
     weights, vectors = np.linalg.eigh(projector)
     allowed = vectors[:, weights > 0.5]
     silent = allowed @ _silent_directions(allowed.T @ covariance @ allowed)
-    known = projector
-    if silent.size:
-        known = projector @ _interpolation(silent, projector, info)
+    if interpolation is None:
+        interpolation = _interpolation(silent, projector, info)
+    known = projector @ interpolation
     directions, sizes, _ = np.linalg.svd(silent.T @ known, full_matrices=False)
     lost = silent @ directions[:, sizes > 5 * _INTERPOLATION_MISS]
-    # What is silent in the recording, yet neither in the part that the projector
-    # keeps nor in the part that it removes, ties the one to the other.
-    removed = vectors[:, weights <= 0.5]
-    removed_power = np.linalg.eigvalsh(removed.T @ covariance @ removed)
-    n_accounted = silent.shape[1] + (removed_power < 1e-6 * covariance.trace()).sum()
-    all_silent = _silent_directions(covariance)
-    is_tied = all_silent.shape[1] > n_accounted
-    hidden = all_silent @ all_silent.sum(axis=0) if is_tied else None
-    if hidden is not None and np.linalg.norm(hidden) < 1e-6:  # not by the common mode
-        hidden = None
     basis = (
         allowed @ scipy.linalg.null_space(silent.T @ allowed)
         if silent.size
         else allowed
     )
-    return Subspace(basis, known, lost, hidden)
+    return Subspace(basis, known, lost, interpolation)
+
+
+def without_patterns(projector: np.ndarray, patterns: np.ndarray) -> np.ndarray:
+    """Return a projector that also removes some (n, k) patterns."""
+    patterns = patterns / np.linalg.norm(patterns, axis=0).clip(1e-300)
+    basis, sizes, _ = np.linalg.svd(projector @ patterns, full_matrices=False)
+    basis = basis[:, sizes > 1e-3]
+    return projector - basis @ basis.T
+
+
+def ica_patterns(ica: mne.preprocessing.ICA, names: list[str]) -> np.ndarray:
+    """Return (n, k) patterns that span all that applying an ICA takes away.
+
+    With these projected out, signals are the same before and after it was applied.
+    """
+    if not isinstance(ica, mne.preprocessing.ICA) or ica.current_fit == "unfitted":
+        raise TypeError(f"ica must be a fitted mne.preprocessing.ICA, got {ica!r}.")
+    if not set(names) & set(ica.ch_names):
+        raise ValueError(
+            f"The ICA has none of the recording's channels: it was fitted to "
+            f"{list_names(ica.ch_names)}. Give both the same names."
+        )
+    # It is linear but for an offset, which the column of zeros shows.
+    probe = np.eye(len(ica.ch_names), len(ica.ch_names) + 1)
+    raw = mne.io.RawArray(probe.copy(), ica.info.copy(), verbose="error")
+    taken = probe - ica.apply(raw, verbose="error").get_data()
+    patterns, sizes, _ = np.linalg.svd(taken[:, :-1] - taken[:, -1:])
+    by_name = dict(zip(ica.ch_names, patterns[:, sizes > 0.1], strict=True))
+    untouched = np.zeros((sizes > 0.1).sum())
+    return np.array([by_name.get(name, untouched) for name in names])
 
 
 def _silent_directions(covariance: np.ndarray) -> np.ndarray:
@@ -116,7 +119,7 @@ def _interpolation(
     """Return the matrix that interpolates the channels that evidently were."""
     identity = np.eye(len(silent))
     types = set(info.get_channel_types())
-    if types != {"eeg"} or np.isnan(known_positions(info)).any():
+    if not silent.size or types != {"eeg"} or np.isnan(known_positions(info)).any():
         return identity
     # The filter "channel minus its interpolation" gives zero on such data, so it lies
     # among the silent directions. Few channels come close, and those are checked.

@@ -10,6 +10,7 @@ from mne_zerolag.utils._limits import for_each
 MODES = ("multitaper", "fourier")
 _DEFAULT_HALF_BANDWIDTH = 4.0
 _CACHED_VALUES = 2**18
+_MOST_TAPERS = 48
 
 
 def in_range(freqs: np.ndarray, fmin: float, fmax: float) -> np.ndarray:
@@ -143,3 +144,36 @@ def _slepian_windows(n_times: int, sfreq: float, bandwidth: float | None) -> np.
         n_times, half, int(2 * half), sym=False, low_bias=True
     )
     return windows * np.sqrt(concentrations)[:, np.newaxis]
+
+
+class BandTapers:
+    """Slepian tapers that fill one band and reach no further.
+
+    The tapers of a whole spectrum smooth it by 4 Hz either way in epochs of 1 s, which
+    puts a strong alpha rhythm into theta and beta. These are tuned to the band's centre
+    and width instead. They also ignore an offset and a steady drift.
+    """
+
+    def __init__(self, n_times: int, sfreq: float, band: tuple[float, float]) -> None:
+        width, centre = band[1] - band[0], (band[0] + band[1]) / 2
+        # Long epochs are taken in pieces, which keeps the tapers few.
+        self._n_pieces = max(1, int(np.ceil(width * n_times / sfreq / _MOST_TAPERS)))
+        self._length = length = n_times // self._n_pieces
+        half = min(max(1.0, width * length / sfreq / 2), length / 2 - 0.5)
+        windows, _ = mne.time_frequency.dpss_windows(
+            length, half, max(1, int(2 * half + 1e-9) - 1), low_bias=False
+        )
+        waves = windows * np.exp(-2j * np.pi * centre * np.arange(length) / sfreq)
+        trends = np.linalg.qr(np.vander(np.linspace(-1, 1, length), 2))[0]
+        waves -= waves @ trends @ trends.T
+        waves *= np.sqrt(2 / sfreq / self._n_pieces) / np.linalg.norm(waves)
+        self._filters = np.ascontiguousarray(waves.T).view(float)
+        self.n_estimates = self._n_pieces * len(waves)
+
+    def transform(self, data: np.ndarray) -> np.ndarray:
+        """Return (n_epochs, n, n_estimates) coefficients of (n_epochs, n, n_times).
+
+        The sum of their products over the estimates is a one-sided spectral density.
+        """
+        pieces = data[..., : self._n_pieces * self._length].reshape(-1, self._length)
+        return (pieces @ self._filters).view(complex).reshape(*data.shape[:2], -1)

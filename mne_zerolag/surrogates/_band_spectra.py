@@ -8,7 +8,12 @@ import numpy as np
 
 from mne_zerolag.connectivity._zerolag import check_power
 from mne_zerolag.head._model import HeadModel
-from mne_zerolag.preparation._subspace import Subspace, find_subspace
+from mne_zerolag.preparation._subspace import (
+    Subspace,
+    find_subspace,
+    ica_patterns,
+    without_patterns,
+)
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.sensors._references import (
     Reference,
@@ -20,6 +25,7 @@ from mne_zerolag.spectral._bands import (
     Bands,
     band_masks,
     band_tapering_range,
+    check_bands,
     resolve_bands,
 )
 from mne_zerolag.spectral._cross_spectra import (
@@ -29,8 +35,8 @@ from mne_zerolag.spectral._cross_spectra import (
     powers,
     unfold,
 )
-from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
-from mne_zerolag.spectral._tapers import Tapering, check_enough_estimates
+from mne_zerolag.spectral._segments import Recording, Segments
+from mne_zerolag.spectral._tapers import BandTapers, Tapering, check_enough_estimates
 from mne_zerolag.utils._limits import for_each, require_memory
 
 
@@ -42,8 +48,11 @@ class BandSpectra:
 
     Attributes
     ----------
-    csd : (n_bands, n, n) complex, of the cleaned signals
-    blocks : (n_blocks, n_bands, n, n) real, the same for equal stretches of time
+    csd : (n_bands, n, n) complex, of the cleaned signals, as in ``compute_zerolag``
+    blocks : (n_blocks, n_bands, n, n) complex, for equal stretches of time, or for
+        those of ``block_of``, which has a rising number for each epoch. With
+        several blocks and the default tapers, each band has tapers of its own here
+    weights : (n_blocks,), each block's share of the epochs
     covariance : (n, n), of the cleaned signals over all frequencies
     projector : (n, n), from recorded to cleaned signals
     subspace : what the projector and any earlier cleaning left
@@ -51,8 +60,8 @@ class BandSpectra:
 
     def __init__(
         self,
-        inst: Recording,
-        names: list[str],
+        inst: Recording | Segments,
+        names: list[str] | None = None,
         *,
         bands: Bands | None = None,
         reference: Reference = "auto",
@@ -62,24 +71,42 @@ class BandSpectra:
         mode: str = "multitaper",
         bandwidth: float | None = None,
         n_blocks: int = 1,
+        ica: mne.preprocessing.ICA | None = None,
+        interpolation: np.ndarray | None = None,
+        block_of: np.ndarray | None = None,
     ) -> None:
-        check_recording_type(inst)
-        self.segments = segments = Segments(inst, names, tmin, tmax, duration)
+        if isinstance(inst, Segments):
+            assert bands is not None  # whoever cut the recording has resolved them
+            self.segments, self.bands = inst, check_bands(bands)
+        else:
+            self.segments = Segments(inst, names, tmin, tmax, duration)
+            self.bands = resolve_bands(bands, self.segments.info)
+        segments, self._interpolation = self.segments, interpolation
         self.info, self.ch_names = segments.info, segments.ch_names
         self.channel_type = self.info.get_channel_types()[0]
         if isinstance(reference, str) and reference == "auto":
             reference = "average" if self.channel_type == "eeg" else None
         self.reference = check_reference(reference)
-        self.bands = resolve_bands(bands, self.info)
         fmin, fmax = band_tapering_range(self.bands, segments.n_times, segments.sfreq)
         self.tapering = Tapering(
             segments.n_times, segments.sfreq, fmin, fmax, mode, bandwidth
         )
         check_enough_estimates(len(segments), self.tapering.n_tapers)
         self.masks = band_masks(self.tapering.freqs, self.bands)
+        self._own_tapers = []
+        if n_blocks > 1 and mode == "multitaper" and bandwidth is None:
+            self._own_tapers = [
+                BandTapers(segments.n_times, segments.sfreq, band)
+                for band in self.bands.values()
+            ]
         self.projector = projector_matrix(self.info, average=self.reference is not None)
         self._reference_matrix = reference_matrix(self.info, self.reference)
-        self._accumulate(min(n_blocks, len(segments)))
+        if block_of is None:
+            count = len(segments)
+            block_of = np.arange(count) * min(n_blocks, count) // count
+        self._accumulate(block_of)
+        if ica is not None:
+            self._leave_out(ica_patterns(ica, self.ch_names))
         check_power(powers(self.referenced(self.csd)), self.info)
 
     @cached_property
@@ -87,14 +114,26 @@ class BandSpectra:
         """The dimensions that the cleaned signals occupy."""
         n_samples = len(self.segments) * (self.segments.n_times - 1)
         return find_subspace(
-            self._recorded_covariance, self.projector, self.info, n_samples
+            self._recorded_covariance,
+            self.projector,
+            self.info,
+            n_samples,
+            self._interpolation,
         )
 
     @cached_property
     def degrees_of_freedom(self) -> np.ndarray:
         """Independent real samples in each band, were the signals steady and white."""
-        each = [self.tapering.degrees_of_freedom(mask) for mask in self.masks]
+        each = [2.0 * tapers.n_estimates for tapers in self._own_tapers] or [
+            self.tapering.degrees_of_freedom(mask) for mask in self.masks
+        ]
         return len(self.segments) * np.array(each)
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """Each band's centre of power, in Hz."""
+        weights = self.masks * self._power_spectrum
+        return weights @ self.tapering.freqs / weights.sum(axis=1)
 
     def referenced(self, csd: np.ndarray) -> np.ndarray:
         """Put (..., n, n) cross-spectra of cleaned signals in the user's reference."""
@@ -126,29 +165,37 @@ class BandSpectra:
         recorded = self.segments.inst.get_data(self.ch_names, verbose="error")
         return np.matmul(self.projector, recorded, out=signals)
 
-    def _accumulate(self, n_blocks: int) -> None:
+    def _accumulate(self, block_of: np.ndarray) -> None:
         segments, n_channels = self.segments, len(self.ch_names)
+        n_blocks = int(block_of[-1]) + 1
         shape = (len(self.bands), n_channels, n_channels)
         require_memory(
-            16.0 * (n_blocks + 2) * np.prod(shape, dtype=float),
+            32.0 * (n_blocks + 2) * np.prod(shape, dtype=float),
             f"{len(self.bands)} bands of {n_channels} channels",
             "Ask for fewer bands",
         )
-        folded = np.zeros((n_blocks, *shape))
+        folded, own = np.zeros((2, n_blocks, *shape))
         covariance = np.zeros(shape[1:])
-        block_of = np.arange(len(segments)) * n_blocks // len(segments)
+        self._power_spectrum = np.zeros(len(self.tapering.freqs))
         done = 0
         for data, parts in chunk_spectra(segments, self.tapering, self.projector):
             runs = _runs(block_of[done : done + len(data)])
             done += len(data)
+            self._power_spectrum += np.einsum("fpetc,fpetc->f", parts, parts)
             jobs = [partial(_add_covariance, covariance, data)]
             jobs += [
                 partial(self._add, folded, parts, runs, i) for i in range(shape[0])
             ]
+            jobs += [
+                partial(self._add_own, own[:, band], data, runs, tapers)
+                for band, tapers in enumerate(self._own_tapers)
+            ]
             for_each(call, jobs)
+        counts = np.bincount(block_of)
         self.csd = unfold(folded.sum(axis=0) / len(segments))
-        self.blocks = folded + folded.swapaxes(-1, -2)
-        self.blocks /= np.bincount(block_of).reshape(-1, 1, 1, 1)
+        self.blocks = unfold(own if self._own_tapers else folded)
+        self.blocks /= counts.reshape(-1, 1, 1, 1)
+        self.weights = counts / len(segments)
         self._recorded_covariance = covariance / (len(segments) * segments.n_times)
         self.covariance = mix(self.projector, self._recorded_covariance)
 
@@ -160,6 +207,27 @@ class BandSpectra:
         for block, epochs in runs.items():
             values = parts[bins[0] : bins[-1] + 1, :, epochs].swapaxes(0, 1)
             folded[block, band] += folded_products(*values) / len(bins)
+
+    def _add_own(
+        self,
+        folded: np.ndarray,
+        data: np.ndarray,
+        runs: dict[int, slice],
+        tapers: BandTapers,
+    ) -> None:
+        values = (self.projector @ tapers.transform(data).view(float)).view(complex)
+        for block, epochs in runs.items():
+            some = values[epochs].swapaxes(1, 2)
+            folded[block] += folded_products(some.real, some.imag)
+
+    def _leave_out(self, patterns: np.ndarray) -> None:
+        """Project out patterns, as any interpolation has since changed them."""
+        patterns = self.subspace.interpolation @ patterns
+        del self.subspace
+        self.projector = without_patterns(self.projector, patterns)
+        self.csd, self.blocks, self.covariance = (
+            mix(self.projector, one) for one in (self.csd, self.blocks, self.covariance)
+        )
 
 
 def _add_covariance(total: np.ndarray, data: np.ndarray) -> None:

@@ -15,6 +15,8 @@ from mne_zerolag.stats._p_values import (
     pointwise_p,
     standardise,
 )
+from mne_zerolag.surrogates._assessment import assess
+from mne_zerolag.surrogates._fitted import FittedNull
 from mne_zerolag.surrogates._null import Draws, Null
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
@@ -27,7 +29,7 @@ class _TestedPairs:
     def __init__(self, null: Null, names: list[str], statistic: str) -> None:
         self._shape = (len(names), len(names), len(null.bands))
         self._upper = np.triu_indices(len(names), 1)
-        rows = rows_by_name(names, null.ch_names, "the null model")
+        self._rows = rows = rows_by_name(names, null.ch_names, "the null model")
         self._cells = [rows[end] for end in self._upper]
         self._part = PARTS[statistic]
         self._is_signed = statistic == "imaginary"
@@ -38,6 +40,10 @@ class _TestedPairs:
             return np.zeros((1, 1, 1))
         first, second = self._cells
         return self._part(to_coherency(spectra)[..., first, second]).swapaxes(1, 2)
+
+    def coherency(self, spectra: np.ndarray) -> np.ndarray:
+        """Return the tested channels' complex coherency, with the bands last."""
+        return np.moveaxis(to_coherency(spectra), 0, -1)[np.ix_(self._rows, self._rows)]
 
     def matrix(
         self, values: np.ndarray, swapped: np.ndarray | None = None
@@ -59,25 +65,30 @@ class _TestedPairs:
 
 def run_test(
     null: Null, names: list[str], settings: dict[str, Any], keep_surrogates: bool
-) -> SurrogateTest:
+) -> tuple[SurrogateTest, SourcePairScan | None]:
     """Draw the surrogates, and test the pairs of some of the null's channels."""
     pairs = _TestedPairs(null, names, settings["statistic"])
     is_scanned = null.has_head and settings["statistic"] == "real"
     scan = SourcePairScan(null) if is_scanned else None
     baseline = null.cleaned_baseline
-    own = Draws(null.recording.csd[None], None if baseline is None else baseline[None])
+    own = Draws(null.spectra[None], None if baseline is None else baseline[None])
     excess = _excess(null, own, pairs, scan, settings)
-    own = null.referenced(own)
-    fitted = fisher(pairs.values(own.baselines)).astype(np.float32)
+    shown = null.recording.referenced(null.recording.csd)
+    observed = pairs.values(shown[None])
+    # What is shown is the coherency of compute_zerolag, whose tapers reach into the
+    # next bands. The band's own excess is taken from it.
+    fitted = 0.0 if baseline is None else (fisher(observed) - excess[0]).astype("f")
     under_null = np.tanh(excess[1:] + fitted)
     expected = under_null.mean(axis=0, dtype=float)
     low, high = np.quantile(under_null, [0.025, 0.975], axis=0, overwrite_input=True)
     del under_null
     sizes = np.abs(standardise(excess))
-    source_peaks, source_pairs = scan.run() if scan else (None, no_source_pairs())
+    source_peaks = scan.peaks()[0] if scan else None
+    source_pairs = scan.table() if scan else no_source_pairs()
     band_p = band_p_values(sizes.max(axis=1), source_peaks)
-    return SurrogateTest(
-        observed=pairs.matrix(pairs.values(own.spectra)[0]),
+    test = SurrogateTest(
+        coherency=pairs.coherency(shown),
+        observed=pairs.matrix(observed[0]),
         expected=pairs.matrix(expected),
         null_low=pairs.matrix(low, high),
         null_high=pairs.matrix(high, low),
@@ -92,6 +103,11 @@ def run_test(
         observed_excess=excess[0].copy() if keep_surrogates else None,
         surrogate_excess=excess[1:] if keep_surrogates else None,
     )
+    if isinstance(null, FittedNull):
+        assessment = assess(null, scan, settings["alpha"])
+        test.band_fit, test.findings = assessment.bands, assessment.findings
+        test.settings["head_fit"] = assessment.head
+    return test, scan
 
 
 def _excess(
@@ -106,7 +122,7 @@ def _excess(
     batches = null.draw_cleaned(n_surrogates, settings["seed"], settings["head_seed"])
     n_batches, parts = -(-n_surrogates // null.batch_size), []
     for cleaned in chain([own], track(batches, "Surrogates", n_batches)):
-        draws = null.referenced(cleaned)
+        draws = cleaned.transformed(null.recording.referenced)
         part = fisher(pairs.values(draws.spectra)) - fisher(
             pairs.values(draws.baselines)
         )

@@ -1,17 +1,38 @@
-"""A few hundred source patterns that stand in for a whole leadfield."""
+"""A thousand patterns that stand in for cortex, eyes, muscles and sensors."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
+from mne_zerolag.head._cache import fingerprint
 from mne_zerolag.head._mesh import unit
 from mne_zerolag.head._model import HeadModel
+from mne_zerolag.sensors._channels import fit_sphere
 from mne_zerolag.surrogates._independent import leading_modes
 
-# Cortex this close together may be active as one patch under the null.
-_PATCH_RADIUS = 0.015
+CORTEX, EYES, MUSCLES, SENSORS = KINDS = ("cortex", "eyes", "muscles", "sensors")
+
+_N_POINTS = 640
+_N_PATCHES = 200
+_N_EYES = 48
+_N_MUSCLES = 128
+# Standard deviations of the patches, in metres.
+_PATCH_WIDTHS = (0.012, 0.022)
+# A source's error is drawn from the cortex this close to it.
+_ERROR_RADIUS = 0.015
 _N_NEIGHBOURS = 48
+# From the nasion to the right eye's centre, its lid, and its outer muscle.
+_EYE_OFFSETS = [(0.032, -0.024, -0.005), (0.028, -0.012, 0.008), (0.044, -0.034, 0.0)]
+_MUSCLE_DEPTHS = (0.01, 0.02)
+_AXES = unit(
+    np.array([one for one in product((-1, 0, 1), repeat=3) if one > (0, 0, 0)])
+)
+# How patterns are told apart: in this many modes, above this share of the power.
+_N_MODES, _FLOOR = 40, 0.015
+_latest: dict[str, "Dictionary"] = {}
 
 
 def spread_out(points: np.ndarray, count: int, *, as_axes: bool = False) -> np.ndarray:
@@ -35,43 +56,133 @@ def spread_out(points: np.ndarray, count: int, *, as_axes: bool = False) -> np.n
 
 @dataclass(frozen=True)
 class Dictionary:
-    """Patterns of single sources, and of the sources around each.
+    """Patterns of unit length: those of the cortex, then those from outside it.
 
     Attributes
     ----------
-    sources : (n_patterns,), the number of each pattern's source
-    patterns : (n_patterns, n_channels)
-    surroundings : (n_patterns, n_neighbours, n_channels)
+    cortex : (n_cortex, n_channels), of single sources and of patches
+    sources : (n_cortex,), the number of each one's central source
+    surroundings : (n_cortex, n_neighbours, n_channels), of the sources around each
+    others : (n_others, n_channels)
+    kinds : (n_others,), what each of those stands for
+    even : (n_channels, n_channels), the covariance of sources of equal power
     """
 
+    cortex: np.ndarray
     sources: np.ndarray
-    patterns: np.ndarray
     surroundings: np.ndarray
+    others: np.ndarray
+    kinds: np.ndarray
+    even: np.ndarray
 
 
-def make_dictionary(
-    head: HeadModel, count: int, n_modes: int, floor: float
-) -> Dictionary:
+def make_dictionary(head: HeadModel) -> Dictionary:
     """Choose the patterns that differ most from one another, as a fit sees them."""
-    leadfield, positions = head.leadfield, head.source_positions
+    nasion = head.anatomy.get("fiducials")
+    key = fingerprint(
+        head.leadfield, head.source_positions, head.electrode_positions, nasion
+    )
+    if (dictionary := _latest.get(key)) is None:
+        dictionary = _build(head)
+        _latest.clear()  # the recordings of a cohort mostly share one cap
+        _latest[key] = dictionary
+    return dictionary
+
+
+def _build(head: HeadModel) -> Dictionary:
+    on_scalp = set(head.info.get_channel_types()) == {"eeg"}
+    leadfield = head.leadfield - on_scalp * head.leadfield.mean(axis=0)
+    even = leadfield @ leadfield.T
+    modes, shares = leading_modes(even, _N_MODES)
+    whitener = modes / np.sqrt(shares + _FLOOR)
+
+    def distinct(patterns: np.ndarray, count: int) -> np.ndarray:
+        whitened = patterns @ whitener
+        sizes = np.linalg.norm(whitened, axis=1)
+        audible = np.flatnonzero(sizes > 1e-6 * sizes.max())
+        return audible[spread_out(unit(whitened[audible]), count, as_axes=True)]
+
+    points, positions = leadfield.T, head.source_positions
+    centres, patches = _patches(points, positions)
     if head.free_leadfield is not None and head.settings.get("origin") != "template":
         # The template's folds offer every orientation; a user's volume does not.
-        leadfield = np.hstack([leadfield, *np.moveaxis(head.free_leadfield, -1, 0)])
+        points = np.vstack([points, *head.free_leadfield.T])
+        points = points - on_scalp * points.mean(axis=1, keepdims=True)
         positions = np.tile(positions, (4, 1))
-    centred = leadfield - leadfield.mean(axis=0)
-    modes, shares = leading_modes(centred @ centred.T, n_modes)
-    whitened = centred.T @ (modes / np.sqrt(shares + floor))
-    sizes = np.linalg.norm(whitened, axis=1)
-    audible = np.flatnonzero(sizes > 1e-6 * sizes.max())
-    chosen = audible[spread_out(unit(whitened[audible]), count, as_axes=True)]
+    single, wide = distinct(points, _N_POINTS), distinct(patches, _N_PATCHES)
+    sources = np.r_[single, centres[wide]]
+    around = points[_neighbours(positions, sources)]
+    around /= np.sqrt((around**2).sum(axis=2).mean(axis=1)).reshape(-1, 1, 1) + 1e-300
+    others = {SENSORS: np.eye(len(even))}
+    if on_scalp:
+        for kind, patterns, count in (
+            (EYES, _eyes(head), _N_EYES),
+            (MUSCLES, _muscles(head), _N_MUSCLES),
+        ):
+            patterns = unit(patterns - patterns.mean(axis=1, keepdims=True))
+            others[kind] = patterns[distinct(patterns, count)]
+    return Dictionary(
+        cortex=unit(np.vstack([points[single], patches[wide]])),
+        sources=sources,
+        surroundings=around,
+        others=np.vstack(list(others.values())),
+        kinds=np.repeat(list(others), [len(one) for one in others.values()]),
+        even=even / even.trace(),
+    )
+
+
+def _neighbours(positions: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """Return eight sources around each, from near to far."""
     ranks = list(range(1, min(_N_NEIGHBOURS, len(positions)) + 1))
-    gaps, neighbours = KDTree(positions).query(positions[chosen], k=ranks)
-    # A coarse source space has nothing within a patch; its nearest points must do.
-    reach = np.maximum(_PATCH_RADIUS, gaps[:, min(6, len(ranks) - 1)])
+    gaps, neighbours = KDTree(positions).query(positions[sources], k=ranks)
+    # A coarse source space has nothing that close; its nearest points must do.
+    reach = np.maximum(_ERROR_RADIUS, gaps[:, min(6, len(ranks) - 1)])
     n_near = (gaps <= reach[:, np.newaxis]).sum(axis=1, keepdims=True)
     evenly = (np.linspace(0.1, 0.99, 8) * n_near).astype(int)
-    neighbours = np.take_along_axis(neighbours, evenly, axis=1)
-    scale = 1 / np.sqrt(np.mean(leadfield**2))
-    return Dictionary(
-        chosen, scale * leadfield.T[chosen], scale * leadfield.T[neighbours]
-    )
+    return np.take_along_axis(neighbours, evenly, axis=1)
+
+
+def _patches(
+    points: np.ndarray, positions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the centres and patterns of Gaussian patches within one hemisphere."""
+    centres = spread_out(positions, 2 * _N_PATCHES)
+    squares = cdist(positions[centres], positions, "sqeuclidean")
+    side = positions[:, 0] > np.median(positions[:, 0])
+    together = side[centres, np.newaxis] == side
+    patterns = [
+        (np.exp(np.maximum(-squares / (2 * width**2), -30)) * together) @ points
+        for width in _PATCH_WIDTHS
+    ]
+    return np.tile(centres, len(patterns)), np.vstack(patterns)
+
+
+def _dipoles(electrodes: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return the (n_places, 3, n_channels) potentials in an unbounded medium."""
+    apart = electrodes - places[:, np.newaxis]
+    distances = np.linalg.norm(apart, axis=2, keepdims=True).clip(0.005)
+    return (apart / distances**3).swapaxes(1, 2)
+
+
+def _eyes(head: HeadModel) -> np.ndarray:
+    """Return patterns of both eyes moving alike or mirrored, and of each alone."""
+    electrodes, flip = head.electrode_positions, np.array([-1, 1, 1])
+    centre, radius = fit_sphere(electrodes)
+    fiducials = head.anatomy.get("fiducials")
+    guess = centre + radius * np.array([0, 1.0, -0.42])
+    nasion = guess if fiducials is None else fiducials[1]
+    right = _AXES @ _dipoles(electrodes, nasion + _EYE_OFFSETS)
+    left = _dipoles(electrodes, nasion + flip * _EYE_OFFSETS)
+    alike, mirrored = _AXES @ left, (_AXES * flip) @ left
+    patterns = np.array([right + alike, right + mirrored, right, alike])
+    return patterns.reshape(-1, len(electrodes))
+
+
+def _muscles(head: HeadModel) -> np.ndarray:
+    """Return patterns of dipoles just under the scalp, everywhere but on its top."""
+    everywhere = head.electrode_positions
+    centre, _ = fit_sphere(everywhere)
+    electrodes = everywhere[np.argsort(head.ch_names)]  # whatever their order
+    low = electrodes[electrodes[:, 2] <= np.quantile(electrodes[:, 2], 0.8)]
+    places = np.vstack([low - depth * unit(low - centre) for depth in _MUSCLE_DEPTHS])
+    return (_AXES @ _dipoles(everywhere, places)).reshape(-1, len(everywhere))

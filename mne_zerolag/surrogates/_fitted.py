@@ -1,49 +1,52 @@
-"""The fitted null: independent sources of any power, in a head that may be wrong."""
+"""The fitted null: independent cortex, eyes, muscles and sensors, in any head."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import scipy.fft
 
+from mne_zerolag.head._mesh import unit
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.spectral._cross_spectra import cross_spectra, mix
 from mne_zerolag.spectral._tapers import Tapering
+from mne_zerolag.surrogates._adaptation import AdaptedModel
 from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.surrogates._dictionary import make_dictionary
-from mne_zerolag.surrogates._independent import IndependentSources, leading_modes
+from mne_zerolag.surrogates._error_rates import ERROR_RATES
+from mne_zerolag.surrogates._head_errors import HeadErrors, resolve_head_error
+from mne_zerolag.surrogates._independent import leading_modes
 from mne_zerolag.surrogates._null import Draws, Null
 from mne_zerolag.surrogates._sampling import (
     draw_cross_spectrum,
     factor,
     measured_freedom,
 )
-from mne_zerolag.surrogates._wrong_heads import WrongHeads, resolve_head_error
 
-_N_PATTERNS = 800
 # The fit behind the statistic, repeated for every surrogate.
-_N_MODES = 40
+_N_MODES = 32
 _FLOOR = 0.015
-_N_STEPS = 25
-# Modes, floor and steps of the closer fit, made once, that surrogates come from.
-_CLOSE_FIT = (64, 0.0005, 60)
-_N_CLEANING_ROUNDS = 4
+_N_STEPS = 20
+# The mixtures of two coupled sources that the fit is offered.
+_MIXTURES = np.radians([0, 22.5, 45, 67.5, 90, 112.5, 135, 157.5])
 # Surrogate signals get one fit between each two of these frequencies, in Hz.
 _SIGNAL_EDGES = (4, 8, 13, 20, 30, 45, 70, 120)
 
 
 class FittedNull(Null):
-    """Independent sources and sensor noise, with the powers that fit best."""
+    """Independent sources of any extent and any artefacts, with the best powers."""
 
     n_blocks = 20
     meaning = (
-        "A rejection means zero-lag structure that independent sources, whatever "
-        "their power, do not explain in this head model or in a plausibly wrong one."
+        "A rejection means zero-lag structure that independent sources of any power "
+        "and extent, eyes, muscles and noisy sensors do not explain, in the head "
+        "fitted to the recording or in one near it."
     )
     caveat = (
-        "It does not prove coupling in the brain: muscles, eyes, bridged electrodes "
-        "and a head unlike the model can cause it too. A significant channel pair "
+        "An artefact unlike any of these can cause it too. A significant channel pair "
         "does not say where the coupled sources are, and no rejection does not show "
-        "that there is no coupling."
+        "that there is no coupling. " + ERROR_RATES["fitted"]
     )
 
     def __init__(
@@ -53,96 +56,111 @@ class FittedNull(Null):
         head_error: str | float = "auto",
     ) -> None:
         super().__init__(recording, head)
-        self.head_error = resolve_head_error(head_error, self.head)
+        self.head_error = self._allowance = resolve_head_error(head_error, self.head)
         own = self.head.pick(self.ch_names)
-        self._dictionary = make_dictionary(own, _N_PATTERNS, _N_MODES, _FLOOR)
-        self._wrong_heads = WrongHeads(own, self._dictionary, self.head_error)
-        self._even_covariance = own.leadfield @ own.leadfield.T
-        operator, self._broadband_powers = self._estimate_cleaning()
-        self._model = self._make_model(operator, _N_MODES, _FLOOR, _N_STEPS)
-        self._close_model = self._make_model(operator, *_CLOSE_FIT)
+        self._dictionary = make_dictionary(own)
+        self._errors = HeadErrors(own, self._dictionary)
+        spectra = np.tensordot(recording.weights, recording.blocks, 1)
+        self.adapted = adapted = AdaptedModel(
+            np.ascontiguousarray(spectra.real),
+            recording.subspace,
+            self._dictionary,
+            self._errors,
+            self._allowance,
+        )
+        self._spectra = mix(adapted.projector, spectra)
+        self.blocks = recording.blocks
+        if adapted.n_holes:
+            self.blocks = mix(adapted.projector, recording.blocks)
+        self.patterns, self.kinds = adapted.patterns, adapted.kinds
+        self._model = adapted.model(_N_MODES, _FLOOR, _N_STEPS)
 
-    def _make_model(
-        self, operator: np.ndarray, n_modes: int, floor: float, n_steps: int
-    ) -> IndependentSources:
-        """Return the model of sources and sensor noise seen through an operator."""
-        patterns = np.vstack([self._dictionary.patterns @ operator.T, operator.T])
-        modes = leading_modes(mix(operator, self._even_covariance), n_modes)
-        return IndependentSources(patterns, *modes, floor, n_steps)
+    @property
+    def spectra(self) -> np.ndarray:
+        """The (n_bands, n, n) cross-spectra, in tapers that keep to each band."""
+        return self._spectra
 
-    def _estimate_cleaning(self) -> tuple[np.ndarray, np.ndarray | None]:
-        """Return the map from potentials to signals, and the powers it rests on.
+    @property
+    def totals(self) -> np.ndarray:
+        """Each band's power, as far as it comes from the cortex."""
+        return self.adapted.totals
 
-        What an ICA subtracted depends on the covariance before it, so the two are
-        estimated in turn.
-        """
-        subspace, powers = self.recording.subspace, None
-        if not subspace.lost.size and not subspace.hidden_loss:
-            return subspace.known, powers
-        even = self._even_covariance
-        noise = _CLOSE_FIT[1] * even.trace() * np.eye(len(even))
-        operator = subspace.operator_after_ica(even + noise)
-        for _ in range(_N_CLEANING_ROUNDS):
-            model = self._make_model(operator, _N_MODES, *_CLOSE_FIT[1:])
-            powers = model.powers(self.recording.covariance[np.newaxis])
-            operator = self._cleaning(self._dictionary.patterns, powers)
-        return operator, powers
+    @cached_property
+    def leadfields(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """The fixed and any free leadfield of the adapted head, cleaned."""
+        return self._through(self.adapted.cleaning @ self.adapted.mixing)
 
-    def _cleaning(
-        self,
-        patterns: np.ndarray,
-        powers: np.ndarray | None,
-        reference_row: int | None = None,
-    ) -> np.ndarray:
-        """Return the recording's cleaning as it would have acted in one head."""
-        subspace = self.recording.subspace
-        if powers is None:
-            return subspace.known
-        (covariance,) = _covariances(patterns, powers)
-        noise = _CLOSE_FIT[1] * covariance.trace() * np.eye(len(covariance))
-        return subspace.operator_after_ica(covariance + noise, reference_row)
+    @cached_property
+    def basis(self) -> np.ndarray:
+        """The (n, rank) spatial modes of the cortex, strongest first."""
+        even = mix(self.adapted.cleaning, self._dictionary.even)
+        return leading_modes(even, len(even))[0]
 
     @cached_property
     def cleaned_baseline(self) -> np.ndarray:
         """The (n_bands, n, n) model fitted to the recording."""
-        return self._model.baselines(self.recording.csd.real)
+        return self._model.baselines(self.adapted.spectra, self.totals)
+
+    def baselines(self, spectra: np.ndarray, band: int) -> np.ndarray:
+        """Fit (k, n, n) real cross-spectra as those of one band are fitted."""
+        return self._model.baselines(spectra, np.full(len(spectra), self.totals[band]))
+
+    def baseline_with(self, band: int, explained: Sequence[np.ndarray]) -> np.ndarray:
+        """Fit one band again, with groups of (k, n) patterns that may be coupled."""
+        if not len(explained):
+            return self.cleaned_baseline[band]
+        turns = np.column_stack([np.cos(_MIXTURES), np.sin(_MIXTURES)])
+        extra = [unit(group) for group in explained]
+        extra += [turns @ two for group in extra[:] for two in combinations(group, 2)]
+        model = self.adapted.model(_N_MODES, _FLOOR, _N_STEPS, np.vstack(extra))
+        return model.baselines(self.adapted.spectra[[band]], self.totals[[band]])[0]
 
     @cached_property
-    def _powers(self) -> np.ndarray:
-        return self._close_model.powers(self.recording.csd.real)
-
-    @cached_property
-    def _freedom(self) -> np.ndarray:
+    def freedom(self) -> np.ndarray:
         """Each band's degrees of freedom."""
-        recording = self.recording
         measured = [
-            measured_freedom(b, _FLOOR) for b in recording.blocks.swapaxes(0, 1)
+            measured_freedom(blocks, _FLOOR * total)
+            for blocks, total in zip(
+                self.blocks.real.swapaxes(0, 1), self.totals, strict=True
+            )
         ]
-        return np.minimum(recording.degrees_of_freedom, measured)
+        return np.minimum(self.recording.degrees_of_freedom, measured)
+
+    def _shown(self, spectra: np.ndarray) -> np.ndarray:
+        if self.adapted.n_holes:
+            spectra = mix(self.adapted.restorer, spectra)
+        return super()._shown(spectra)
 
     def _roots(
-        self, patterns: np.ndarray, powers: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Return (n_bands, n, n) factors of the cleaned covariances in one head."""
+        self, powers: np.ndarray, seed: int, indices: range
+    ) -> Iterator[np.ndarray]:
+        """Yield (k, n, n) factors of the cleaned covariances, one head at a time."""
+        adapted = self.adapted
+        outside = adapted.outside(powers)
         # Chance is dealt out by name, so that the channels' order changes nothing.
         order = np.argsort(self.ch_names)
-        guess = rng.choice(order) if self.recording.subspace.hidden_loss else None
-        cleaning = self._cleaning(patterns, self._broadband_powers, guess)
-        covariances = _covariances(patterns, powers)[:, order][:, :, order]
-        return cleaning[:, order] @ factor(covariances)
+        for cortex in self._errors.covariances(
+            powers[:, : adapted.n_cortex],
+            adapted.mixing,
+            self._allowance,
+            seed,
+            indices,
+        ):
+            covariances = (cortex + outside)[:, order][:, :, order]
+            yield adapted.cleaning[:, order] @ factor(covariances)
 
     def _draw(self, indices: range, rng: np.random.Generator, head_seed: int) -> Draws:
         spectra = np.array(
             [
                 draw_cross_spectrum(root, freedom, rng)
-                for patterns in self._wrong_heads.patterns(head_seed, indices)
-                for root, freedom in zip(
-                    self._roots(patterns, self._powers, rng), self._freedom, strict=True
-                )
+                for roots in self._roots(self.adapted.powers, head_seed, indices)
+                for root, freedom in zip(roots, self.freedom, strict=True)
             ]
         )
-        shape = (len(indices), *self.recording.csd.shape)
-        baselines = self._model.baselines(np.ascontiguousarray(spectra.real))
+        shape = (len(indices), *self.spectra.shape)
+        baselines = self._model.baselines(
+            np.ascontiguousarray(spectra.real), np.tile(self.totals, len(indices))
+        )
         return Draws(spectra.reshape(shape), baselines.reshape(shape))
 
     @cached_property
@@ -155,17 +173,17 @@ class FittedNull(Null):
         csd = mix(self.recording.projector, cross_spectra(segments, tapering).real)
         ranges = np.digitize(tapering.freqs, _SIGNAL_EDGES)
         pooled = np.array([csd[ranges == one].sum(axis=0) for one in np.unique(ranges)])
-        powers = self._close_model.powers(pooled)
+        powers = self.adapted.close_powers(mix(self.adapted.projector, pooled))
         place = np.unique(ranges, return_inverse=True)[1]
         return tapering.freqs, np.trace(csd, axis1=1, axis2=2), powers[place]
 
     def draw_signals(self, rng: np.random.Generator) -> np.ndarray:
-        """Return Gaussian signals with the recording's spectrum, in one wrong head."""
+        """Return Gaussian signals with the recording's spectrum, in one random head."""
         freqs, total, powers = self._spectrum
         shape, sfreq = self.recording.signal_shape, self.recording.segments.sfreq
-        (patterns,) = self._wrong_heads.patterns(int(rng.integers(2**63)), range(1))
         distinct, place = np.unique(powers, axis=0, return_inverse=True)
-        roots = self._roots(patterns, distinct, rng)
+        (roots,) = self._roots(distinct, int(rng.integers(2**63)), range(1))
+        roots = self.adapted.restorer @ roots
         roots /= np.linalg.norm(roots, axis=(1, 2), keepdims=True)
         spectra = scipy.fft.rfft(rng.standard_normal(shape))
         fine = scipy.fft.rfftfreq(shape[-1], 1 / sfreq)
@@ -175,11 +193,3 @@ class FittedNull(Null):
             spectra[..., here] = root @ spectra[..., here]
         spectra *= np.sqrt(np.interp(fine, freqs, total) * sfreq / 2)
         return scipy.fft.irfft(spectra, shape[-1])
-
-
-def _covariances(patterns: np.ndarray, powers: np.ndarray) -> np.ndarray:
-    """Return (k, n, n) covariances for (k, n_patterns + n) source and noise powers."""
-    sources, noise = np.split(powers, [len(patterns)], axis=1)
-    weighted = patterns * np.sqrt(sources)[..., np.newaxis]
-    covariances = np.array([one.T @ one for one in weighted])
-    return covariances + noise[..., np.newaxis] * np.eye(patterns.shape[1])

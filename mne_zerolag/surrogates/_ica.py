@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from mne_zerolag.surrogates._error_rates import ERROR_RATES
 from mne_zerolag.surrogates._time_shifts import TimeShiftNull
 
 # Slower drift would take up components of its own.
@@ -24,9 +25,7 @@ class IcaNull(TimeShiftNull):
     )
     caveat = (
         "The ICA surrogate is a published one, and it is not calibrated, since there "
-        "are more sources than components. In simulations with no coupling it flagged "
-        "7% to 22% of pairs, and some pair after correction in 94% to 100% of "
-        "recordings."
+        "are more sources than components. " + ERROR_RATES["ica"]
     )
 
     @cached_property

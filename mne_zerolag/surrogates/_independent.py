@@ -17,9 +17,10 @@ def leading_modes(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.nd
 class IndependentSources:
     """The model ``A diag(p) Aᵀ`` with ``p ≥ 0``, fitted by maximum likelihood.
 
-    White noise of ``floor`` times the total power is added to data and model alike.
+    White noise of ``floor`` times the cortex's power is added to data and model alike.
     It keeps the fit from chasing weak, fine-grained patterns, which an inexact head
-    gets most wrong. The fit sees only the span of ``modes``.
+    gets most wrong. The fit sees only the span of ``modes``. Patterns have a length of
+    about 1, unless cleaning has wiped them out.
     """
 
     def __init__(
@@ -35,29 +36,41 @@ class IndependentSources:
         self._scales = 1 / np.sqrt(shares + floor)
         whitened = patterns @ modes * self._scales
         # A pattern that cleaning has wiped out gets no power, rather than any.
-        wiped = (whitened**2).sum(axis=1) < 1e-8 * (patterns**2).sum(axis=1).clip(1)
+        wiped = (whitened**2).sum(axis=1) < 1e-8
         self._sizes = np.where(wiped, np.inf, (whitened**2).sum(axis=1))
         whitened = (whitened / np.sqrt(self._sizes)[:, np.newaxis]).astype(np.float32)
         # With each pattern's outer product as a row, every step is a matrix product.
         self._upper = rows, columns = np.triu_indices(len(shares))
-        self._products = whitened[:, rows] * whitened[:, columns]
+        whitened = np.ascontiguousarray(whitened.T)
+        self._products = (whitened[rows] * whitened[columns]).T
         self._twice = np.where(rows == columns, 1, 2).astype(np.float32)
         self._unpack = np.zeros((len(shares), len(shares)), dtype=int)
         self._unpack[rows, columns] = self._unpack[columns, rows] = np.arange(len(rows))
         self._noise = np.diag(floor * self._scales**2).astype(np.float32)
 
-    def powers(self, spectra: np.ndarray) -> np.ndarray:
-        """Return the (k, n_patterns) powers for (k, n, n) real cross-spectra."""
-        total = np.trace(spectra, axis1=1, axis2=2)[:, np.newaxis]
-        return self._fit(self._whiten(spectra)) * total / self._sizes
+    def powers(self, spectra: np.ndarray, totals: np.ndarray) -> np.ndarray:
+        """Return the (k, n_patterns) powers for (k, n, n) real cross-spectra.
 
-    def baselines(self, spectra: np.ndarray) -> np.ndarray:
+        ``totals`` is the power of the cortex in each, which sets the floor.
+        """
+        return self.fit(spectra, totals)[0]
+
+    def fit(self, spectra: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the powers, and the deviance per degree of freedom that is left."""
+        data = self._whiten(spectra, totals)
+        powers = self._fit(data)
+        ratio = np.linalg.solve(self._model(powers).astype(float), data)
+        deviance = np.trace(ratio, axis1=1, axis2=2) - np.linalg.slogdet(ratio)[1]
+        deviance -= len(self._scales)
+        return powers * totals[:, np.newaxis] / self._sizes, float(deviance.sum())
+
+    def baselines(self, spectra: np.ndarray, totals: np.ndarray) -> np.ndarray:
         """Return the fitted models, with the data's detail below the floor.
 
         Each is ``T S Tᵀ``, where T takes the data to the model as far as the fit
         sees them and is the identity elsewhere.
         """
-        data = self._whiten(spectra)
+        data = self._whiten(spectra, totals)
         model = self._model(self._fit(data)).astype(float)
         ratio = np.linalg.solve(data.astype(float), model).swapaxes(1, 2)
         change = _square_root(ratio) - np.eye(len(self._scales))
@@ -65,12 +78,10 @@ class IndependentSources:
         transport = np.eye(len(self._modes)) + self._modes @ change @ self._modes.T
         return transport @ spectra @ transport.swapaxes(1, 2)
 
-    def _whiten(self, spectra: np.ndarray) -> np.ndarray:
+    def _whiten(self, spectra: np.ndarray, totals: np.ndarray) -> np.ndarray:
         whitener = self._modes * self._scales
-        total = np.trace(spectra, axis1=1, axis2=2)[:, np.newaxis, np.newaxis]
-        return (whitener.T @ spectra @ whitener / total).astype(
-            np.float32
-        ) + self._noise
+        whitened = whitener.T @ spectra @ whitener / totals[:, np.newaxis, np.newaxis]
+        return whitened.astype(np.float32) + self._noise
 
     def _model(self, powers: np.ndarray) -> np.ndarray:
         return (powers @ self._products)[:, self._unpack] + self._noise

@@ -1,7 +1,7 @@
 """The interface that every null model has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -23,6 +23,11 @@ class Draws:
 
     spectra: np.ndarray
     baselines: np.ndarray | None = None
+
+    def transformed(self, change: Callable[[np.ndarray], np.ndarray]) -> "Draws":
+        """Return the batch with spectra and baselines changed alike."""
+        baselines = None if self.baselines is None else change(self.baselines)
+        return Draws(change(self.spectra), baselines)
 
 
 class Null(ABC):
@@ -62,6 +67,29 @@ class Null(ABC):
         return self._head
 
     @property
+    def spectra(self) -> np.ndarray:
+        """The (n_bands, n, n) cleaned cross-spectra that surrogates are set against."""
+        return self.recording.csd
+
+    @property
+    def leadfields(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """The fixed and any free leadfield, cleaned as ``spectra`` are."""
+        return self._through(self.recording.subspace.operator)
+
+    def _through(self, operator: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        head = self.head.pick(self.ch_names)
+        free = head.free_leadfield
+        return (
+            operator @ head.leadfield,
+            None if free is None else np.tensordot(operator, free, axes=1),
+        )
+
+    @property
+    def totals(self) -> np.ndarray:
+        """Each band's power, as far as it comes from the cortex."""
+        return np.trace(self.spectra.real, axis1=1, axis2=2)
+
+    @property
     def cleaned_baseline(self) -> np.ndarray | None:
         """The (n_bands, n, n) model fitted to the recording, if this null fits one."""
         return None
@@ -69,13 +97,16 @@ class Null(ABC):
     @property
     def observed(self) -> np.ndarray:
         """The recording's (n_bands, n, n) cross-spectra, in the test's reference."""
-        return self.recording.referenced(self.recording.csd)
+        return self._shown(self.spectra)
 
     @property
     def baseline(self) -> np.ndarray | None:
         """The fitted model, in the test's reference."""
         baseline = self.cleaned_baseline
-        return None if baseline is None else self.recording.referenced(baseline)
+        return None if baseline is None else self._shown(baseline)
+
+    def _shown(self, spectra: np.ndarray) -> np.ndarray:
+        return self.recording.referenced(spectra)
 
     def draw_cleaned(
         self, n_surrogates: int, seed: int, head_seed: int | None = None
@@ -94,13 +125,8 @@ class Null(ABC):
         self, n_surrogates: int, seed: int, head_seed: int | None = None
     ) -> Iterator[Draws]:
         """Yield the batches of ``draw_cleaned`` in the test's reference."""
-        return map(self.referenced, self.draw_cleaned(n_surrogates, seed, head_seed))
-
-    def referenced(self, draws: Draws) -> Draws:
-        """Put cleaned surrogates in the test's reference."""
-        apply = self.recording.referenced
-        baselines = None if draws.baselines is None else apply(draws.baselines)
-        return Draws(apply(draws.spectra), baselines)
+        for draws in self.draw_cleaned(n_surrogates, seed, head_seed):
+            yield draws.transformed(self._shown)
 
     @property
     def batch_size(self) -> int:

@@ -4,7 +4,8 @@ from typing import Any
 
 from mne_zerolag.head._model import HeadModel, make_head_model
 from mne_zerolag.preparation._check import modelled_names
-from mne_zerolag.sensors._channels import Picks, log_left_out, pick_info
+from mne_zerolag.preparation._prepared import Prepared
+from mne_zerolag.sensors._channels import Picks, log_left_out
 from mne_zerolag.spectral._segments import Recording, check_recording_type
 from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.surrogates._fitted import FittedNull
@@ -13,6 +14,8 @@ from mne_zerolag.surrogates._null import Null
 from mne_zerolag.surrogates._shift import ShiftNull
 from mne_zerolag.surrogates._shuffle import ShuffleNull
 from mne_zerolag.utils._arguments import check_option
+
+_SPECTRAL = ("reference", "mode", "bandwidth", "block_of")
 
 NULLS: dict[str, type[Null]] = {
     "fitted": FittedNull,
@@ -23,7 +26,7 @@ NULLS: dict[str, type[Null]] = {
 
 
 def fit_null(
-    inst: Recording,
+    inst: Recording | Prepared,
     head: HeadModel | None = None,
     *,
     method: str = "fitted",
@@ -34,9 +37,9 @@ def fit_null(
     """Fit a null to all good channels of the picked type.
 
     ``options`` are those of ``BandSpectra``. Without a head, a null that needs
-    one gets the template.
+    one gets the template. A prepared recording brings its own channels, epochs, bands
+    and ICA.
     """
-    check_recording_type(inst)
     check_option("method", method, NULLS)
     if not isinstance(head, HeadModel | None):
         raise TypeError(
@@ -44,12 +47,24 @@ def fit_null(
             "forward model goes in as make_head_model(info, forward=forward)."
         )
     null = NULLS[method]
-    names = modelled_names(inst.info, picks, head if null.needs_head else None)
-    log_left_out(inst.info, picks)
-    recording = BandSpectra(inst, names, n_blocks=null.n_blocks, **options)
+    if isinstance(inst, Prepared):
+        spectral = {key: options[key] for key in _SPECTRAL if key in options}
+        recording = BandSpectra(
+            inst.segments,
+            bands=inst.bands,
+            ica=inst.ica,
+            interpolation=inst.mixing,
+            n_blocks=null.n_blocks,
+            **spectral,
+        )
+    else:
+        check_recording_type(inst)
+        names = modelled_names(inst.info, picks, head if null.needs_head else None)
+        log_left_out(inst.info, picks)
+        recording = BandSpectra(inst, names, n_blocks=null.n_blocks, **options)
     if null.needs_head:
         _check_potentials(recording, method)
-        head = head or make_head_model(pick_info(inst.info, names))
+        head = head or make_head_model(recording.info)
     return null(recording, head, head_error)
 
 

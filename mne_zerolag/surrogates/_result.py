@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 import mne
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.connectivity._phase import TOLERANCE, classify_interval, phase_interval
 from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.sensors._findings import Finding, caveat
 from mne_zerolag.sensors._pairs import Pairs, pair_rows, pair_table
 from mne_zerolag.sensors._references import (
     Reference,
@@ -49,9 +51,9 @@ class SurrogateTest(StoredResult):
     source_pairs : pandas.DataFrame
         For each band, the distant source pairs that best explain the excess, best
         first: ``band, rank, sign, region1, region2``, positions ``x1_mm`` to
-        ``z2_mm`` in the head frame, ``distance_mm, mirrored, excess, p_corrected``.
-        Empty without a head model. Every recording has a best pair; only
-        ``p_corrected`` says whether it means anything.
+        ``z2_mm`` in the head frame, ``distance_mm, mirrored, excess, p_corrected``,
+        and ``mni_x1_mm`` to ``mni_z2_mm``. Empty without a head model. Every
+        recording has a best pair; only ``p_corrected`` says whether it means anything.
     bands : dict
         Names and edges in Hz, in the order of the arrays.
     info : mne.Info
@@ -65,6 +67,16 @@ class SurrogateTest(StoredResult):
         fitted one if the null fits a model, of shape (n_pairs, n_bands) and
         (n_surrogates, n_pairs, n_bands). Pairs are in the order of
         ``numpy.triu_indices(n_channels, 1)``.
+    coherency : ndarray | None
+        The complex coherency, of which ``observed`` is a part.
+    band_fit : pandas.DataFrame | None
+        For the fitted null, one row a band. ``cortex, eyes, muscles, sensors`` are the
+        shares of its power. ``weakest_detectable`` is the share of the cortex's power
+        that each of two distant sources with a correlation of 0.7 would need to be
+        detected about half of the time. ``misfit`` is how far the recording lies from
+        the model apart from any pair, where 1 is usual for an inexact head model.
+    findings : list of Finding
+        Faults that are left in the recording, and limits of this test.
     """
 
     observed: np.ndarray
@@ -81,6 +93,9 @@ class SurrogateTest(StoredResult):
     settings: dict[str, Any]
     observed_excess: np.ndarray | None = None
     surrogate_excess: np.ndarray | None = None
+    coherency: np.ndarray | None = None
+    band_fit: pd.DataFrame | None = None
+    findings: list[Finding] = field(default_factory=list)
 
     @property
     def excess(self) -> np.ndarray:
@@ -133,6 +148,57 @@ class SurrogateTest(StoredResult):
             p_corrected=self.p_corrected[cells].ravel(),
         )
 
+    def describe(self) -> list[str]:
+        """Return the result in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            The bands with an excess, what could have been seen, and any warnings.
+        """
+        alpha, faults = self.settings.get("alpha", 0.05), caveat(self.findings)
+        found = [
+            f"{b} (p = {p:.3g})" for b, p in self.band_p_values.items() if p <= alpha
+        ]
+        where = ", ".join(found) or "no band"
+        sentences = [
+            f"The recording differs from the {self.method} null in {where}"
+            + (f"; {faults}." if faults else "."),
+            f"{(self.p_corrected <= alpha).sum() // 2} channel pairs have a corrected "
+            f"p of at most {alpha:g}, counted in each band.",
+        ]
+        if (
+            self.band_fit is not None
+            and self.band_fit["weakest_detectable"].notna().any()
+        ):
+            weakest = self.band_fit.set_index("band")["weakest_detectable"]
+            limits = [f"{s:.0%} in {b}" for b, s in weakest.items() if s <= 1]
+            sentences.append(
+                "Two coupled sources would each need about this share of the cortex's "
+                f"power to be detected: {', '.join(limits) or 'more than all of it'}."
+            )
+        return sentences + [f.message for f in self.findings if f.severity == "warning"]
+
+    def classify_phase(self, *, tolerance_rad: float = TOLERANCE) -> np.ndarray:
+        """Label each pair and band by the 95% interval of its phase.
+
+        This describes the channels, volume conduction included.
+
+        Parameters
+        ----------
+        tolerance_rad : float
+            How far from 0 or pi still counts as zero lag.
+
+        Returns
+        -------
+        labels : ndarray of str, shape (n_channels, n_channels, n_bands)
+            As in :meth:`ZeroLagConnectivity.classify_phase`.
+        """
+        if self.coherency is None:
+            raise ValueError("This test was saved without its phases. Run it again.")
+        interval = phase_interval(self.coherency, self.nave)
+        return classify_interval(*interval, tolerance_rad)
+
     def plot_topomap(
         self, probes: str | Sequence[str], *, band: str | None = None, show: bool = True
     ) -> Figure:
@@ -182,7 +248,7 @@ class SurrogateTest(StoredResult):
             "Null": f"{self.method} null, {self.settings['n_surrogates']} surrogates",
             "Data": f"{len(self.ch_names)} channels, {self.nave} epochs, reference: "
             f"{describe_reference(self.reference)}",
-            "Any excess in the band": bands,
+            "Any excess in the band": f"{bands} {caveat(self.findings)}".strip(),
             "Pairs": f"{significant} with corrected p <= 0.05",
         }
 

@@ -7,16 +7,17 @@ from mne_zerolag.spectral._cross_spectra import sum_of_products
 _FEWEST_BLOCKS = 4
 
 
-def measured_freedom(blocks: np.ndarray, floor: float) -> float:
+def measured_freedom(blocks: np.ndarray, noise: float) -> float:
     """Return the degrees of freedom that the scatter of (k, n, n) stretches shows.
 
     Narrow peaks, bursts and drifts all leave fewer than the tapers alone would.
+    Directions with less power than ``noise`` count for little.
     """
     if len(blocks) < _FEWEST_BLOCKS:
         return np.inf
     mean = blocks.mean(axis=0)
     power, modes = np.linalg.eigh(mean)
-    loaded = np.maximum(power, 0) + floor * power.sum()
+    loaded = np.maximum(power, 0) + noise
     whitener, seen = modes / np.sqrt(loaded), power / loaded
     scatter = ((whitener.T @ (blocks - mean) @ whitener) ** 2).sum()
     variance_of_mean = scatter / (len(blocks) * (len(blocks) - 1))
@@ -26,7 +27,7 @@ def measured_freedom(blocks: np.ndarray, floor: float) -> float:
 def factor(covariance: np.ndarray) -> np.ndarray:
     """Return F with ``F Fᵀ`` equal to (..., n, n) covariances, even singular ones."""
     total = np.trace(covariance, axis1=-2, axis2=-1)[..., np.newaxis, np.newaxis]
-    return np.linalg.cholesky(covariance + 1e-12 * total * np.eye(covariance.shape[-1]))
+    return np.linalg.cholesky(covariance + 1e-9 * total * np.eye(covariance.shape[-1]))
 
 
 def draw_cross_spectrum(

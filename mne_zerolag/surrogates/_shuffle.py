@@ -6,6 +6,7 @@ import numpy as np
 
 from mne_zerolag.head._eloreta import eloreta_kernel
 from mne_zerolag.spectral._cross_spectra import fold, mix_folded
+from mne_zerolag.surrogates._error_rates import ERROR_RATES
 from mne_zerolag.surrogates._null import Draws, Null
 from mne_zerolag.utils._limits import allowed_threads, for_each
 
@@ -18,10 +19,8 @@ class ShuffleNull(Null):
         "scattered at random over the cortex."
     )
     caveat = (
-        "The source shuffle is a published surrogate, and it is not calibrated. In "
-        "simulations its channel pairs found planted coupling in 0% of recordings, "
-        "while its answer for a band was falsely positive in 81% when the head was "
-        "inexact."
+        "The source shuffle is a published surrogate, and it is not calibrated. "
+        + ERROR_RATES["shuffle"]
     )
 
     @cached_property

@@ -1,18 +1,25 @@
 """Scanning the excess for the pairs of distant sources that best explain it."""
 
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
+import scipy.linalg
 
 from mne_zerolag.head._mesh import unit
-from mne_zerolag.sensors._channels import rows_by_name
+from mne_zerolag.spectral._cross_spectra import mix
 from mne_zerolag.stats._p_values import p_against
 from mne_zerolag.surrogates._dictionary import spread_out
 from mne_zerolag.surrogates._independent import leading_modes
 from mne_zerolag.surrogates._null import Draws, Null
 
-_N_FILTERS = 600
+_N_FILTERS = 900
+# Partners are sought for this many places, those where the excess is largest.
+_N_STARTS = 32
 _N_MODES = 32
 _FLOOR = 0.002
+_N_SET_ASIDE = 6
 _N_LISTED = 5
 # In metres: the shortest pair, and how close two places must be to count as one.
 _SHORTEST = 0.04
@@ -30,6 +37,7 @@ _COLUMNS = {
     "mirrored": bool,
     "excess": float,
     "p_corrected": float,
+    **{f"mni_{axis}{end}_mm": float for end in "12" for axis in "xyz"},
 }
 
 
@@ -47,55 +55,135 @@ class SourcePairScan:
 
     def __init__(self, null: Null) -> None:
         self._head = head = null.head
-        self._bands = list(null.bands)
-        rows = rows_by_name(null.ch_names, head.ch_names, "the head model")
-        cleaned = null.recording.gain(head)
-        self._modes, _ = leading_modes(cleaned @ cleaned.T, _N_MODES)
-        free = head.free_leadfield
-        gain = head.leadfield[..., np.newaxis] if free is None else free
-        reduce = self._modes.T @ null.recording.subspace.operator
-        self._gain = np.moveaxis(np.tensordot(reduce, gain[rows], axes=1), 0, -1)
+        self._bands, self._totals = list(null.bands), null.totals.reshape(-1, 1, 1)
+        fixed, free = null.leadfields
+        self._modes, _ = leading_modes(fixed @ fixed.T, _N_MODES)
+        gain = fixed[..., np.newaxis] if free is None else free
+        self._gain = np.moveaxis(np.tensordot(self._modes.T, gain, axes=1), 0, -1)
         self._places = spread_out(head.source_positions, _N_FILTERS // gain.shape[2])
         self._far = self._apart(self._places, self._places)
         self._spectra: list[np.ndarray] = []
         self._excess: list[np.ndarray] = []
+        self._scanned: dict[bool, tuple[np.ndarray, np.ndarray]] = {}
 
     def add(self, draws: Draws) -> None:
         """Take a batch of cleaned cross-spectra; the recording's come first."""
-        spectra = self._modes.T @ draws.spectra.real @ self._modes
-        total = np.trace(spectra, axis1=2, axis2=3)[..., np.newaxis, np.newaxis]
-        fitted = 0.0
-        if draws.baselines is not None:
-            fitted = self._modes.T @ draws.baselines @ self._modes
-        self._spectra.append((spectra / total).sum(axis=0))
-        self._excess.append((spectra - fitted) / total)
+        spectra = mix(self._modes.T, draws.spectra) / self._totals
+        self._spectra.append(spectra.real.sum(axis=0))
+        if draws.baselines is None:  # these surrogates do not keep the power
+            spectra /= np.trace(spectra, axis1=2, axis2=3)[..., np.newaxis, np.newaxis]
+        else:
+            spectra -= mix(self._modes.T, draws.baselines) / self._totals
+        self._excess.append(spectra.astype(np.complex64))
 
-    def run(self) -> tuple[np.ndarray, pd.DataFrame]:
-        """Return the (1 + n_surrogates, n_bands) peaks, and the recording's pairs."""
-        excess = np.concatenate(self._excess)
-        excess -= excess.mean(axis=0)
-        power, modes = np.linalg.eigh(np.sum(self._spectra, axis=0) / len(excess))
-        whiteners = modes / np.sqrt(power + _FLOOR)[:, np.newaxis]
-        excess = (whiteners.swapaxes(1, 2) @ excess @ whiteners).astype(np.float32)
-        peaks = np.empty(excess.shape[:2])
-        for band, whitener in enumerate(whiteners):
-            filters, _ = self._filters(whitener, self._places)
-            peaks[:, band] = [self._scan(filters, one).max() for one in excess[:, band]]
-        # A worse head raises the excess everywhere and a coupled pair only at its
-        # peak, so a peak is discounted where the whole excess is larger than usual.
-        whole = np.linalg.norm(excess, axis=(2, 3)).astype(float)
-        scales = np.maximum(whole, np.median(whole, axis=0)).clip(1e-30)
-        # Bands differ in their noise; on one scale, none hides another's effect.
-        scales *= np.median(peaks / scales, axis=0).clip(1e-30)
-        peaks /= scales
+    @cached_property
+    def _whiteners(self) -> np.ndarray:
+        mean = np.sum(self._spectra, axis=0) / sum(map(len, self._excess))
+        power, modes = np.linalg.eigh(mean)
+        return (modes / np.sqrt(power + _FLOOR)[:, np.newaxis]).astype(np.float32)
+
+    @cached_property
+    def _centre(self) -> np.ndarray:
+        return np.concatenate(self._excess).real.mean(axis=0)
+
+    @cached_property
+    def excess(self) -> np.ndarray:
+        """The (1 + n_surrogates, n_bands, m, m) whitened excess, centred."""
+        excess = np.concatenate(self._excess) - self._centre
+        return self._whiteners.swapaxes(1, 2) @ excess @ self._whiteners
+
+    @cached_property
+    def _coarse(self) -> list[np.ndarray]:
+        return [self._filters(one, self._places)[0] for one in self._whiteners]
+
+    def whitener(self, band: int) -> np.ndarray:
+        """Return the (n, m) map from cleaned channels to the space of ``excess``."""
+        return self._modes @ self._whiteners[band]
+
+    @cached_property
+    def bulk(self) -> np.ndarray:
+        """The (1 + n_surrogates, n_bands) excess that is spread over all directions."""
+        return bulk_of(self.excess)
+
+    def discounts(self, bulk: np.ndarray, band: int | slice) -> np.ndarray:
+        """Return by how much an excess is larger than usual everywhere, at least 1.
+
+        A worse head raises the excess everywhere, and a coupled pair only at its peak.
+        """
+        return np.maximum(bulk / np.median(self.bulk[:, band], axis=0), 1)
+
+    def peaks(self, lagged: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (1 + n_surrogates, n_bands) peaks, and each band's unit for them.
+
+        Bands differ in their noise; on one scale, none hides another's effect.
+        """
+        if lagged not in self._scanned:
+            peaks = np.array(
+                [
+                    [self._peak(band, one) for band, one in enumerate(bands)]
+                    for bands in (self.excess if lagged else self.excess.real)
+                ]
+            )
+            peaks /= self.discounts(self.bulk, slice(None))
+            units = np.median(peaks, axis=0).clip(1e-30)
+            self._scanned[lagged] = peaks / units, units
+        return self._scanned[lagged]
+
+    @property
+    def own_peaks(self) -> np.ndarray:
+        """The recording's peak in each band, in the unit of ``thresholds``."""
+        return np.array([self._peak(*one) for one in enumerate(self.excess[0])])
+
+    def thresholds(self, alpha: float) -> np.ndarray:
+        """Return the peak that the recording would need in each band."""
+        peaks, units = self.peaks(next(iter(self._scanned), False))
+        needed = np.quantile(peaks[1:].max(axis=1), 1 - alpha)
+        return needed * units * self.discounts(self.bulk[0], slice(None))
+
+    def table(self) -> pd.DataFrame:
+        """List the recording's strongest zero-lag pairs."""
         rows = []
-        for band, whitener in enumerate(whiteners):
-            for rank, row in enumerate(self._best(whitener, excess[0, band]), start=1):
-                size = row["excess"] / scales[0, band]
-                p_value = p_against(peaks[1:].max(axis=1), size)
-                rows.append(row | {"band": self._bands[band], "rank": rank})
-                rows[-1]["p_corrected"] = float(p_value)
-        return peaks, pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+        for band, name in enumerate(self._bands):
+            excess = self.excess[0, band].real
+            for rank, (size, *pair) in enumerate(self._best(band, excess), start=1):
+                p_value = self._p_value(band, excess, size, lagged=False)
+                rows.append(self._describe(*pair) | {"band": name, "rank": rank})
+                rows[-1] |= {"excess": size, "p_corrected": p_value}
+        return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+
+    def left_over(
+        self, band: int, misfit: np.ndarray, explained: Sequence[np.ndarray]
+    ) -> np.ndarray:
+        """Whiten an (n, n) misfit, and take out all that lies within each group."""
+        whitener = self._whiteners[band]
+        excess = mix(self._modes.T, misfit) / self._totals[band] - self._centre[band]
+        excess = whitener.T @ excess @ whitener
+        for group in explained:
+            span = scipy.linalg.orth((unit(group) @ self.whitener(band)).T, 1e-2)
+            excess -= mix(span @ span.T, excess)
+        return excess.astype(np.complex64)
+
+    def best_pair(
+        self, band: int, excess: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, float] | None:
+        """Return the ends, dipoles and p-value of the best pair at any lag."""
+        for size, ends, dipoles in self._best(band, excess):
+            return ends, dipoles, self._p_value(band, excess, size, lagged=True)
+        return None
+
+    def whole_p(self, band: int, excess: np.ndarray) -> float:
+        """Test the size of a whole excess, corrected over the bands."""
+        sizes = np.linalg.norm(self.excess[1:], axis=(2, 3))
+        units = np.median(sizes, axis=0)
+        size = np.linalg.norm(excess) / units[band]
+        return float(p_against((sizes / units).max(axis=1), size))
+
+    def _p_value(
+        self, band: int, excess: np.ndarray, size: float, lagged: bool
+    ) -> float:
+        peaks, units = self.peaks(lagged)
+        scaled = size / self.discounts(bulk_of(excess), band) / units[band]
+        return float(p_against(peaks[1:].max(axis=1), scaled))
 
     def _apart(self, some: np.ndarray, others: np.ndarray) -> np.ndarray:
         positions = self._head.source_positions
@@ -113,17 +201,29 @@ class SourcePairScan:
         moments = axes * (seen / np.sqrt(np.where(seen, power, 1)))[:, np.newaxis]
         return (moments.swapaxes(1, 2) @ whitened).astype(np.float32), moments
 
-    def _scan(self, filters: np.ndarray, excess: np.ndarray) -> np.ndarray:
-        return _strengths(filters, excess, filters) * self._far
+    def _scan(self, band: int, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the places with the most excess, and their strengths with all."""
+        filters = self._coarse[band]
+        flat = filters.reshape(-1, len(excess))
+        sizes = sum((flat @ part) ** 2 for part in _parts(excess))
+        starts = np.argsort(np.reshape(sizes, (len(filters), -1)).sum(axis=1))
+        starts = starts[-_N_STARTS:]
+        return starts, _strengths(filters[starts], excess, filters) * self._far[starts]
 
-    def _best(self, whitener: np.ndarray, excess: np.ndarray) -> list[dict]:
-        """List the strongest pairs of distinct places."""
-        positions = self._head.source_positions
-        strengths = self._scan(self._filters(whitener, self._places)[0], excess)
-        rows: list[dict] = []
+    def _peak(self, band: int, excess: np.ndarray) -> float:
+        return float(self._scan(band, excess)[1].max())
+
+    def _best(
+        self, band: int, excess: np.ndarray
+    ) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+        """Yield the strength, ends and dipoles of the best pairs of distinct places."""
+        positions, filters = self._head.source_positions, self._coarse[band]
+        strengths = _strengths(filters, excess, filters) * self._far
+        # Surrogates have only the quicker scan, so no pair may count for more.
+        ceiling = self._peak(band, excess)
         listed: list[np.ndarray] = []
         for _ in range(4 * _N_LISTED):
-            if len(rows) == _N_LISTED or not strengths.any():
+            if len(listed) == _N_LISTED or not strengths.any():
                 break
             cell = np.unravel_index(strengths.argmax(), strengths.shape)
             strength, coarse = float(strengths[cell]), self._places[list(cell)]
@@ -133,11 +233,10 @@ class SourcePairScan:
             ]
             covered = np.outer(near[0][self._places], near[1][self._places])
             strengths[covered | covered.T] = 0
-            ends, dipoles = self._refine(whitener, excess, coarse, near)
+            ends, dipoles = self._refine(self._whiteners[band], excess, coarse, near)
             if not any(_same_pair(positions[ends], other) for other in listed):
                 listed.append(positions[ends])
-                rows.append(self._describe(ends, dipoles) | {"excess": strength})
-        return rows
+                yield min(strength, ceiling), ends, dipoles
 
     def _refine(
         self,
@@ -156,7 +255,9 @@ class SourcePairScan:
         )
         strengths = _strengths(left, excess, right) * self._apart(*options)
         one, other = np.unravel_index(strengths.argmax(), strengths.shape)
-        u, _, vt = np.linalg.svd(left[one] @ excess @ right[other].T)
+        between = left[one] @ excess @ right[other].T
+        in_phase = (between * np.exp(-0.5j * np.angle((between**2).sum()))).real
+        u, _, vt = np.linalg.svd(in_phase)
         ends = np.array([options[0][one], options[1][other]])
         dipoles = np.array([to_left[one] @ u[:, 0], to_right[other] @ vt[0]])
         if dipoles.shape[1] == 1:
@@ -181,21 +282,37 @@ class SourcePairScan:
             "distance_mm": 1e3 * np.linalg.norm(places[0] - places[1]),
             "mirrored": mirrored,
         }
+        mni = standard + (np.nan if head.source_mni is None else 0)
         for end in (0, 1):
             row[f"region{end + 1}"] = head.source_regions[ends[end]]
             for axis, name in enumerate("xyz"):
                 row[f"{name}{end + 1}_mm"] = 1e3 * places[end, axis]
+                row[f"mni_{name}{end + 1}_mm"] = 1e3 * mni[end, axis]
                 row[f"dipole{end + 1}_{name}"] = turns[end] * dipoles[end, axis]
         return row
 
 
+def _parts(excess: np.ndarray) -> list[np.ndarray]:
+    parts = [excess.real, excess.imag] if np.iscomplexobj(excess) else [excess]
+    return [np.ascontiguousarray(part) for part in parts]
+
+
 def _strengths(some: np.ndarray, excess: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Return the norm of the excess between each two places, over orientations."""
-    left = some.swapaxes(0, 1).reshape(-1, len(excess)) @ excess
-    squares = left @ others.swapaxes(0, 1).reshape(-1, len(excess)).T
+    left, right = (
+        one.swapaxes(0, 1).reshape(-1, len(excess)) for one in (some, others)
+    )
+    squares = np.vstack([left @ part for part in _parts(excess)]) @ right.T
     np.square(squares, out=squares)
-    by_right = squares.reshape(some.shape[1], len(some), -1).sum(axis=0)
+    by_right = squares.reshape(-1, len(some), len(right)).sum(axis=0)
     return np.sqrt(by_right.reshape(len(some), -1, len(others)).sum(axis=1))
+
+
+def bulk_of(excess: np.ndarray) -> np.ndarray:
+    """Return the size of (..., m, m) excesses without their few largest directions."""
+    sizes = np.sort(np.linalg.eigvalsh(excess.real) ** 2, axis=-1)
+    kept = sizes.shape[-1] - min(_N_SET_ASIDE, sizes.shape[-1] // 4)
+    return np.sqrt(sizes[..., :kept].sum(axis=-1, dtype=float)).clip(1e-30)
 
 
 def _same_pair(one: np.ndarray, other: np.ndarray) -> bool:

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 import mne_zerolag as zl
 from mne_zerolag.simulation._conditions import simulate_condition
 from mne_zerolag.spectral._tapers import Tapering
+from mne_zerolag.surrogates._head_errors import _slope_operators
 from mne_zerolag.surrogates._independent import IndependentSources, leading_modes
 from mne_zerolag.surrogates._sampling import draw_cross_spectrum, measured_freedom
-from mne_zerolag.surrogates._wrong_heads import _slope_operators
 
 ALPHA = {"alpha": (8, 13)}
 
@@ -17,11 +17,12 @@ def test_fit_recovers_planted_powers():
     rng = np.random.default_rng(0)
     patterns, powers = rng.standard_normal((30, 12)), rng.uniform(0.5, 3, 30)
     covariance = (patterns.T * powers @ patterns)[None]
+    total = np.trace(covariance, axis1=1, axis2=2)
     model = IndependentSources(
         patterns, *leading_modes(patterns.T @ patterns, 12), 0.01, 400
     )
-    assert_allclose(model.powers(covariance)[0], powers, rtol=0.01)
-    assert_allclose(model.baselines(covariance), covariance, atol=0.01)
+    assert_allclose(model.powers(covariance, total)[0], powers, rtol=0.01)
+    assert_allclose(model.baselines(covariance, total), covariance, atol=0.01)
 
 
 @pytest.mark.parametrize("freedom", [6, 80])

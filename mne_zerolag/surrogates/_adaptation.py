@@ -1,0 +1,241 @@
+"""Adapting the null's patterns to one recording: its head, cleaning and artefacts."""
+
+import numpy as np
+import scipy.linalg
+
+from mne_zerolag.preparation._subspace import Subspace, without_patterns
+from mne_zerolag.spectral._cross_spectra import mix
+from mne_zerolag.surrogates._dictionary import CORTEX, KINDS, SENSORS, Dictionary
+from mne_zerolag.surrogates._head_errors import CAP_SHIFT, HeadErrors
+from mne_zerolag.surrogates._independent import IndependentSources, leading_modes
+
+# Modes, floor and steps of the fits that adapt the model, and of the last, closest one.
+_ROUGH_FIT = (40, 0.002, 25)
+_CLOSE_FIT = (64, 0.0005, 50)
+_SHARPNESS = np.array([-0.2, 0.0, 0.2, 0.4, 0.6])
+# The model is itself inexact, so a band counts as no more samples than this.
+_TRUSTED_FREEDOM = 50
+_LARGEST_SHIFT = 0.015
+# A direction is a hole if the data have less than this share of the model's power.
+_HOLE = 0.25
+_N_HOLE_ROUNDS = 3
+# An artefact is traced in the data where it has this many times the cortex's power.
+_DOMINANT = 0.5
+_ARTEFACT_FLOOR = 0.002
+_MOST_ARTEFACTS = 12
+
+
+class AdaptedModel:
+    """The dictionary as it fits one recording.
+
+    Attributes
+    ----------
+    sharpness, cap_shift : how the head differs from the model; see ``HeadErrors``
+    mixing : (n, n), from the model's potentials to those of that head
+    projector : (n, n), removes what is left of components that were taken out
+    restorer : (n, n), from there back to the recording's own signals
+    cleaning : (n, n), from potentials to projected signals
+    spectra : (n_bands, n, n) real, projected
+    totals : (n_bands,), the cortex's power in them
+    patterns : (n_patterns, n), projected; those of the cortex first
+    kinds, powers : (n_patterns,) and (n_bands, n_patterns)
+    """
+
+    def __init__(
+        self,
+        spectra: np.ndarray,
+        subspace: Subspace,
+        dictionary: Dictionary,
+        errors: HeadErrors,
+        allowance: float,
+    ) -> None:
+        self._recorded, self._known = spectra, subspace.known
+        self._dictionary, self._errors = dictionary, errors
+        self._others = dictionary.others
+        self.n_cortex = len(dictionary.cortex)
+        self.kinds = np.r_[np.repeat(CORTEX, self.n_cortex), dictionary.kinds]
+        self.sharpness, self.cap_shift = 0.0, np.zeros(3)
+        self.totals = np.trace(spectra, axis1=1, axis2=2)
+        self._project(*np.zeros((2, len(subspace.known), 0)))
+        self._refit(_ROUGH_FIT)
+        self._find_holes(subspace.lost)
+        if errors.on_scalp and allowance:
+            self._fit_sharpness()
+            self._fit_cap(allowance)
+            if self.n_holes:
+                self._find_holes(subspace.lost)
+        self._refit(_CLOSE_FIT)
+        self._trace_artefacts()
+
+    @property
+    def mixing(self) -> np.ndarray:
+        return self._errors.mixing(self.sharpness, self.cap_shift)
+
+    @property
+    def patterns(self) -> np.ndarray:
+        return self._potentials() @ self.cleaning.T
+
+    @property
+    def shares(self) -> np.ndarray:
+        """The (n_bands, n_kinds) shares of each band's power."""
+        power = self.powers * (self.patterns**2).sum(axis=1)
+        shares = power @ (self.kinds[:, np.newaxis] == np.array(KINDS))
+        return shares / shares.sum(axis=1, keepdims=True)
+
+    def model(
+        self, n_modes: int, floor: float, n_steps: int, extra: np.ndarray | None = None
+    ) -> IndependentSources:
+        """Return the model to fit spectra with, given any (k, n) more patterns."""
+        patterns = self.patterns if extra is None else np.vstack([self.patterns, extra])
+        modes = leading_modes(mix(self.cleaning, self._dictionary.even), n_modes)
+        return IndependentSources(patterns, *modes, floor, n_steps)
+
+    def close_powers(self, spectra: np.ndarray) -> np.ndarray:
+        """Return the powers that fit other (k, n, n) projected cross-spectra."""
+        totals = np.trace(spectra, axis1=1, axis2=2)
+        return self.model(*_CLOSE_FIT).powers(spectra, totals)
+
+    def outside(self, powers: np.ndarray) -> np.ndarray:
+        """Return the (k, n, n) covariances of all but the cortex, before cleaning."""
+        return _covariances(self._others, powers[:, self.n_cortex :])
+
+    def _potentials(self) -> np.ndarray:
+        return np.vstack([self._dictionary.cortex @ self.mixing.T, self._others])
+
+    def _refit(self, options: tuple[int, float, int]) -> None:
+        self.powers = self.model(*options).powers(self.spectra, self.totals)
+        whole = np.trace(self.spectra, axis1=1, axis2=2)
+        self.totals = whole * self.shares[:, 0].clip(0.01)
+
+    def _deviance(self) -> float:
+        self.powers, deviance = self.model(*_ROUGH_FIT).fit(self.spectra, self.totals)
+        return deviance
+
+    def _project(self, patterns: np.ndarray, filters: np.ndarray) -> None:
+        identity = np.eye(len(patterns))
+        self.n_holes = patterns.shape[1]
+        self.projector = without_patterns(identity, patterns)
+        self.restorer = identity - patterns @ np.linalg.solve(
+            filters.T @ patterns, filters.T
+        )
+        self.cleaning = self.projector @ self._known
+        self.spectra = mix(self.projector, self._recorded)
+
+    def _find_holes(self, lost: np.ndarray) -> None:
+        """Project out what is left where independent components were removed.
+
+        Their patterns are not known, but their filters give nothing, or nearly nothing
+        if channels were dropped or interpolated afterwards. Components are
+        uncorrelated, so a pattern is the covariance before the removal times its
+        filter. That covariance is the model's, and the two are estimated in turn.
+        """
+        span = scipy.linalg.orth(self._known, 1e-3)
+        noise = _CLOSE_FIT[1] * np.eye(span.shape[1])
+        weights = 1 / (len(self.totals) * self.totals)
+        data = mix(span.T, np.tensordot(weights, self._recorded, 1)) + noise
+        lost, to_span = span.T @ lost, span.T @ self._known
+        for _ in range(_N_HOLE_ROUNDS):
+            patterns = self._potentials() @ to_span.T
+            model = _covariances(patterns, weights @ self.powers) + noise
+            free = scipy.linalg.null_space(lost.T @ model)
+            ratios, filters = scipy.linalg.eigh(mix(free.T, data), mix(free.T, model))
+            filters = free @ filters
+            # Two coupled sources cancel in one direction too, but there the rest of
+            # the cortex is as loud as anywhere.
+            even = mix(to_span @ self.mixing, self._dictionary.even)
+            usual = np.median(scipy.linalg.eigvalsh(data, even + noise))
+            loudness = _seen(filters, data) / _seen(filters, usual * even + noise)
+            holes = (ratios < _HOLE) & (loudness < _HOLE)
+            filters = np.hstack([lost, filters[:, holes]])
+            if not filters.size and not self.n_holes:
+                return
+            self._project(span @ model @ filters, span @ filters)
+            self._refit(_ROUGH_FIT)
+
+    def _fit_sharpness(self) -> None:
+        """Walk downhill from the model's own head, and refine by a parabola."""
+        deviances: dict[int, float] = {}
+        best = int(np.abs(_SHARPNESS).argmin())
+        while True:
+            middle = int(np.clip(best, 1, len(_SHARPNESS) - 2))
+            three = [middle - 1, middle, middle + 1]
+            if set(three) <= set(deviances):
+                break
+            for index in sorted(set(three) - set(deviances)):
+                self.sharpness = _SHARPNESS[index]
+                deviances[index] = self._deviance()
+            best = min(deviances, key=deviances.__getitem__)
+        self.sharpness = _lowest(_SHARPNESS[three], [deviances[i] for i in three])
+
+    def _fit_cap(self, allowance: float) -> None:
+        """Slide the cap the way that the fit improves, as far as is plausible."""
+        start = self._deviance()
+        modes, _ = leading_modes(
+            mix(self.cleaning, self._dictionary.even), _ROUGH_FIT[0]
+        )
+        to_modes, totals = modes.T @ self.cleaning, self.totals.reshape(-1, 1, 1)
+        powers = self.powers / totals[:, 0]
+        cortex = _covariances(
+            self._potentials()[: self.n_cortex], powers[:, : self.n_cortex]
+        )
+        model = mix(to_modes, cortex + self.outside(powers))
+        inverse = np.linalg.inv(model + _ROUGH_FIT[1] * np.eye(len(to_modes)))
+        misfit = inverse @ (mix(modes.T, self.spectra) / totals - model) @ inverse
+        pull = (to_modes.T @ misfit @ to_modes @ cortex).sum(axis=0)
+        slope = 2 * np.tensordot(self._errors.slopes, pull)
+        steepness, spread = np.linalg.norm(slope), allowance * CAP_SHIFT
+        if not steepness:
+            return
+        self.cap_shift = spread * slope / steepness
+        bend = max(self._deviance() - start + steepness * spread, 0) / spread**2
+        prior = 1 / (_TRUSTED_FREEDOM * spread**2)
+        distance = min(steepness / (2 * (bend + prior)), _LARGEST_SHIFT)
+        self.cap_shift = distance * slope / steepness
+
+    def _trace_artefacts(self) -> None:
+        """Add the patterns that the data show where eyes, muscles or sensors dominate.
+
+        Real ones are never quite those of the dictionary, and what a strong one leaves
+        over would pass for coupling.
+        """
+        patterns, span = self.patterns, scipy.linalg.orth(self.cleaning, 1e-3)
+        patterns, is_cortex = patterns @ span, self.kinds == CORTEX
+        traced, kinds = [], []
+        for data, powers, total in zip(
+            mix(span.T, self.spectra), self.powers, self.totals, strict=True
+        ):
+            noise = _ARTEFACT_FLOOR * total + np.median(powers[self.kinds == SENSORS])
+            brain = _covariances(patterns[is_cortex], powers[is_cortex])
+            brain += noise * np.eye(len(brain))
+            ratios, filters = scipy.linalg.eigh(data, brain)
+            for ratio, one in list(zip(ratios, filters.T, strict=True))[::-1][
+                :_MOST_ARTEFACTS
+            ]:
+                claims = powers * (patterns @ one) ** 2
+                by_kind = [claims[self.kinds == kind].sum() for kind in KINDS[1:]]
+                if min(sum(by_kind), ratio - 1) > _DOMINANT:
+                    pattern = span @ brain @ one
+                    traced.append(pattern / np.linalg.norm(pattern))
+                    kinds.append(KINDS[1 + int(np.argmax(by_kind))])
+        if traced:
+            self._others = np.vstack([self._others, traced])
+            self.kinds = np.r_[self.kinds, kinds]
+            self._refit(_CLOSE_FIT)
+
+
+def _covariances(patterns: np.ndarray, powers: np.ndarray) -> np.ndarray:
+    """Return the (..., n, n) covariances of (k, n) patterns with (..., k) powers."""
+    return patterns.T * powers[..., np.newaxis, :] @ patterns
+
+
+def _seen(filters: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return the power that each of (n, k) filters gives."""
+    return (filters * (covariance @ filters)).sum(axis=0)
+
+
+def _lowest(places: np.ndarray, values: list[float]) -> float:
+    """Return where the parabola through three values is lowest, between them."""
+    bend, slope, _ = np.polyfit(places, values, 2)
+    if bend <= 0:
+        return float(places[np.argmin(values)])
+    return float(np.clip(-slope / (2 * bend), places[0], places[-1]))

@@ -1,0 +1,137 @@
+"""Errors of a head model, as matrices cheap enough to fit and to draw."""
+
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.special import ndtri
+
+from mne_zerolag.head._mesh import unit
+from mne_zerolag.head._model import HeadModel
+from mne_zerolag.sensors._channels import fit_sphere
+from mne_zerolag.surrogates._dictionary import Dictionary
+from mne_zerolag.surrogates._independent import leading_modes
+from mne_zerolag.utils._arguments import check_number, check_option
+
+#: Named allowances, as multiples of the standard deviations below.
+HEAD_ERRORS = {"template": 1.0, "individual": 0.5}
+
+# Standard deviations for a template head.
+CAP_SHIFT = 0.005  # m along each axis
+_JITTER = 0.0037  # m along each axis
+_GAIN = 0.025  # of a channel, as from the skull's local thickness
+_BLUR = 0.07  # exponent on the power of spatial modes, as from the skull's conductivity
+_SOURCE = 0.5  # admixture of nearby cortex: orientation, place and extent
+_N_SOURCE_ERRORS = 1021
+_UNUSED = 1e-6
+
+
+def resolve_head_error(head_error: str | float, head: HeadModel) -> float:
+    """Return the allowance as a multiple of the template's."""
+    if isinstance(head_error, str):
+        check_option("head_error", head_error, ["auto", *HEAD_ERRORS])
+        # A cap that was only fitted to the scalp is as uncertain as on the template.
+        kind = "template" if head.settings.get("cap_fitted") else head.kind
+        return HEAD_ERRORS[kind if head_error == "auto" else head_error]
+    if not 0 <= check_number("head_error", head_error) <= 5:
+        raise ValueError(
+            "head_error is a multiple of the template's allowance and must lie from "
+            f"0 to 5, got {head_error}."
+        )
+    return float(head_error)
+
+
+class HeadErrors:
+    """Heads near a model. Random ones depend on a seed and their own number alone."""
+
+    def __init__(self, head: HeadModel, dictionary: Dictionary) -> None:
+        self._dictionary = dictionary
+        self._keys = [zlib.crc32(name.encode()) for name in head.ch_names]
+        self.on_scalp = set(head.info.get_channel_types()) == {"eeg"}
+        if self.on_scalp:
+            self.slopes = _slope_operators(head.electrode_positions)
+            self._modes, shares = leading_modes(dictionary.even, len(self._keys))
+            self._log_shares = np.log(np.maximum(shares / shares[0], 1e-4))
+            self._log_shares -= shares @ self._log_shares
+
+    def mixing(self, sharpness: float, moves: np.ndarray) -> np.ndarray:
+        """Return the (n, n) map to a sharper head, with electrodes moved by (..., 3).
+
+        Sharpness is the share by which the spread of the spatial modes' powers, in
+        decibels, shrinks. A skull that conducts better has that effect.
+        """
+        mixing = np.eye(len(self._keys))
+        if not self.on_scalp:
+            return mixing
+        moves = np.broadcast_to(moves, (len(mixing), 3))
+        mixing += np.einsum("ck,kcd->cd", moves, self.slopes)
+        factors = np.exp(-sharpness * self._log_shares / 2) - 1
+        return mixing + mixing @ (self._modes * factors) @ self._modes.T
+
+    def covariances(
+        self,
+        powers: np.ndarray,
+        adapted: np.ndarray,
+        size: float,
+        seed: int,
+        indices: range,
+    ) -> Iterator[np.ndarray]:
+        """Yield the (k, n, n) covariances of (k, n_cortex) powers in random heads.
+
+        The heads lie around the one that ``adapted`` maps to.
+        """
+        dictionary = self._dictionary
+        # A fit leaves most patterns with next to no power.
+        used = (powers > _UNUSED * powers.sum(axis=1, keepdims=True)).any(axis=0)
+        totals = powers.sum(axis=1).reshape(-1, 1, 1)
+        amplitudes = np.sqrt(powers[:, used, np.newaxis] / totals).astype(np.float32)
+        nominal = (dictionary.cortex[used] @ adapted.T).astype(np.float32)
+        around = (dictionary.surroundings[used] @ adapted.T).astype(np.float32)
+        lengths = np.linalg.norm(nominal, axis=1, keepdims=True)
+        rows, n_neighbours = (
+            dictionary.sources[used] % _N_SOURCE_ERRORS,
+            around.shape[1],
+        )
+        around *= size * _SOURCE / np.sqrt(n_neighbours)
+        # Errors of channels follow their names, so subjects who lack some share them.
+        own = np.array([_channel_errors(seed, key, indices) for key in self._keys])
+        for errors, index in zip(size * own.swapaxes(0, 1), indices, strict=True):
+            rng = np.random.default_rng([seed, 1, index])
+            shift, blur = size * rng.standard_normal(3), size * rng.standard_normal()
+            # By the source's number, so that other channels do not change its error.
+            shape = (_N_SOURCE_ERRORS, 1, n_neighbours)
+            patterns = nominal + (rng.standard_normal(shape, "f")[rows] @ around)[:, 0]
+            patterns *= lengths / np.linalg.norm(patterns, axis=1, keepdims=True)
+            weighted = patterns * amplitudes
+            moves = CAP_SHIFT * shift + _JITTER * errors[:, :3]
+            mixing = self.mixing(_BLUR * blur, moves) * np.exp(_GAIN * errors[:, 3:])
+            covariances = np.array([one.T @ one for one in weighted.astype(float)])
+            yield mixing @ (totals * covariances) @ mixing.T
+
+
+def _channel_errors(seed: int, key: int, indices: range) -> np.ndarray:
+    """Return rows ``indices`` of one channel's endless table of four errors."""
+    bits = np.random.PCG64([seed, 2, key]).advance(4 * indices.start)
+    uniform = np.random.Generator(bits).random((len(indices), 4))
+    return ndtri(np.clip(uniform, 1e-9, 1 - 1e-9))
+
+
+def _slope_operators(electrodes: np.ndarray) -> np.ndarray:
+    """Return (3, n, n): the change of potentials per metre that electrodes move.
+
+    The potentials are interpolated by a spherical spline, whose slope this is.
+    """
+    centre, radius = fit_sphere(electrodes)
+    directions = unit(electrodes - centre)
+    n_channels = len(directions)
+    orders = np.arange(1, 51)
+    series = np.r_[0, (2 * orders + 1) / (orders * (orders + 1.0)) ** 3]
+    cosines = np.clip(directions @ directions.T, -1, 1)
+    system = np.ones((n_channels + 1, n_channels + 1))
+    system[:-1, :-1] = legendre.legval(cosines, series) + 1e-5 * np.eye(n_channels)
+    system[-1, -1] = 0
+    weights = np.linalg.inv(system)[:-1, :-1]
+    towards = directions - cosines[..., np.newaxis] * directions[:, np.newaxis]
+    steepness = legendre.legval(cosines, legendre.legder(series))
+    return np.moveaxis(towards, -1, 0) * steepness @ weights / max(radius, 0.05)
