@@ -7,7 +7,10 @@ from typing import Any
 
 METHODS = ("fitted", "shuffle", "shift", "ica")
 # The flags of add_recording, add_channels and add_bare_array: load_recording's options.
-READING = ("montage", "electrodes", "bads", "channels", "sfreq", "ch_names", "unit")
+READING = (
+    *("montage", "electrodes", "bads", "channels"),
+    *("sfreq", "ch_names", "unit", "stream"),
+)
 # Those of add_span, add_mending and add_events: options of prepare and of the studies.
 PREPARING = ("tmin", "tmax", "mend", "events", "window", "remove_evoked")
 
@@ -120,8 +123,8 @@ def add_events(parser: Any) -> None:
 
 
 def add_bare_array(parser: argparse.ArgumentParser) -> None:
-    """Add ``sfreq``, ``ch_names`` and ``unit``."""
-    add = parser.add_argument_group("bare arrays (CSV, MAT, NPY)").add_argument
+    """Add ``sfreq``, ``ch_names``, ``unit`` and ``stream``."""
+    add = parser.add_argument_group("CSV, MAT, NPY and XDF files").add_argument
     add("--sfreq", type=float, metavar="HZ", help="the sampling rate")
     add(
         "--ch-names",
@@ -131,6 +134,7 @@ def add_bare_array(parser: argparse.ArgumentParser) -> None:
         help="the channels in the array's order, or one text file of them",
     )
     add("--unit", choices=("V", "mV", "uV"), help="default: told from the size")
+    add("--stream", metavar="NAME", help="the XDF stream or MAT variable to read")
 
 
 def add_surrogates(parser: argparse.ArgumentParser, default: int = 199) -> None:

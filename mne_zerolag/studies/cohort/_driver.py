@@ -28,19 +28,24 @@ from mne_zerolag.utils._arguments import Rng
 
 Study = Callable[..., Any]
 
-_READING = ("montage", "electrodes", "bads", "channels", "sfreq", "ch_names", "unit")
+_READING = (
+    *("montage", "electrodes", "bads", "channels"),
+    *("sfreq", "ch_names", "unit", "stream"),
+)
 _HEAD = ("forward", "anatomy", "subjects_dir", "trans")
 _SET_PER_RECORDING = ("inst", "subject", "head_rng", "rng", "verbose")
 # Text under these keys always names a file; under others, if there is such a file.
 _ALWAYS_FILES = ("electrodes", "forward", "subjects_dir", "ica", "atlas", "ch_names")
-_NEVER_FILES = ("anatomy", "bads", "channels", "events", "names", "pairs", "method")
+_NEVER_FILES = ("anatomy", "bads", "channels", "events", "names", "pairs", "stream")
 
 
-def analyze_file(study: Study, subject: Subject, **seeds: Rng) -> Any:
+def analyze_file(
+    study: Study, subject: Subject, strict: bool = True, **seeds: Rng
+) -> Any:
     """Read a recording, its head model and its ICA, and run a study on them."""
     options = subject.options | seeds
     reading = {key: options.pop(key) for key in _READING if key in options}
-    inst, notes = load_recording(subject.path, **reading)
+    inst, notes = load_recording(subject.path, strict=strict, **reading)
     own = {key: options.pop(key, None) for key in _HEAD}
     if any(value is not None for value in own.values()):
         if options.get("head") is not None:
@@ -90,7 +95,8 @@ def analyze_files(
 
 def _analyze_member(study: Study, seed: int, subject: Subject) -> Any:
     own = subject_seed(seed, subject.name)
-    return analyze_file(study, subject, head_rng=seed, rng=own)
+    # Not every recording has every channel that is named.
+    return analyze_file(study, subject, strict=False, head_rng=seed, rng=own)
 
 
 def _with_defaults(study: Study, options: dict[str, Any]) -> dict[str, Any]:

@@ -1,23 +1,21 @@
 """Digests that change whenever a subject's result would."""
 
+import glob
 import hashlib
-import re
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from functools import lru_cache
 from pathlib import Path
 
 import joblib
-import mne
 import numpy as np
 
-from mne_zerolag.studies.cohort._bids import bids_sidecars
+from mne_zerolag.io._formats import FOLDER_SUFFIXES, recording_files
+from mne_zerolag.io._montages import position_files
 
 # What a head model may read of a FreeSurfer subject.
 _ANATOMY = ("bem/*", "surf/*", "label/*.annot", "mri/transforms/*", "mri/[oT]*.mgz")
 _LARGE_BYTES = 2**20
-_HEADER_LINK = re.compile(rb"^\s*(?:DataFile|MarkerFile)\s*=(.+)$", re.I | re.M)
 
 
 def file_digest(path: Path) -> str:
@@ -28,44 +26,7 @@ def file_digest(path: Path) -> str:
 
 def input_digest(path: Path) -> str:
     """Digest a recording and its sidecars. Moving or touching them changes nothing."""
-    return _joined([f"{one.name}:{file_digest(one)}" for one in input_files(path)])
-
-
-def input_files(path: Path) -> list[Path]:
-    """Return every file that reading this recording may depend on."""
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist. Check the path.")
-    stem = path.name.removesuffix(".gz").rpartition(".")[0] or path.name
-    continued = stem.replace("_split-01_", "_split-0?_")
-    pattern = re.escape(continued).replace(r"0\?", r"\d+") + r"(-\d+\.fif|\..+)"
-    found = {path, *_linked_files(path), *bids_sidecars(path)}
-    found.update(
-        one for one in path.parent.iterdir() if re.fullmatch(pattern, one.name)
-    )
-    files = {
-        file
-        for one in found
-        for file in (one.rglob("*") if one == path and one.is_dir() else [one])
-        if file.is_file()
-    }
-    return sorted(files)
-
-
-def _linked_files(path: Path) -> list[Path]:
-    """Return the files that a header names, which need not share its name."""
-    suffix = path.suffix.lower()
-    if suffix in (".vhdr", ".ahdr"):
-        return [
-            path.parent / name.strip().decode(encoding, "replace")
-            for name in _HEADER_LINK.findall(path.read_bytes())
-            for encoding in ("utf-8", "cp1252")
-        ]
-    if suffix in (".set", ".fif"):
-        # The analysis reports a file that cannot be read; epochs have no links here.
-        with suppress(Exception):
-            raw = mne.io.read_raw(path, verbose="error")
-            return [Path(name) for name in raw.filenames if name]
-    return []
+    return _joined([f"{one.name}:{file_digest(one)}" for one in recording_files(path)])
 
 
 def settings_digest(settings: object) -> str:
@@ -101,7 +62,7 @@ def _describe(value: object) -> Iterator[str]:
 
 
 def _describe_path(path: Path) -> Iterator[str]:
-    if path.is_dir():
+    if path.is_dir() and path.suffix.lower() not in FOLDER_SUFFIXES:
         files = [one for part in _ANATOMY for one in sorted(path.glob(part))]
     else:
         files = [path, *_companions(path)]
@@ -116,12 +77,14 @@ def _describe_path(path: Path) -> Iterator[str]:
 
 def _companions(path: Path) -> list[Path]:
     """Return the files that are read along with one that an option names."""
-    if not path.is_file():
+    if not path.exists():
         return []
     other_side = {"lh.": "rh.", "rh.": "lh."}.get(path.name[:3], path.name[:3])
+    stem = glob.escape(path.name.removesuffix(".gz").removesuffix(".nii"))
     found = {
-        *input_files(path),  # such as the names of an atlas's parcels
-        *path.parent.glob("*coordsystem.json"),  # the unit and frame of electrodes
+        *recording_files(path),
+        *position_files(path),
+        *path.parent.glob(f"{stem}.*tsv"),  # the names of an atlas's parcels
         path.with_name(other_side + path.name[3:]),
     }
     return sorted(found - {path})

@@ -10,27 +10,23 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mne_zerolag.io._bids import bids_root, entities, is_bids_root
+from mne_zerolag.io._formats import is_recording, recording_files
 from mne_zerolag.io._tables import read_participants
 from mne_zerolag.sensors._channels import list_names
-from mne_zerolag.studies.cohort._bids import (
-    bids_labels,
-    bids_root,
-    entities,
-    is_bids_root,
-)
 from mne_zerolag.utils._logging import warn
 
 PathLike = str | os.PathLike[str]
 
 # The result of all recordings lies beside theirs, under this name.
 COHORT_NAME = "cohort"
-_FILE_SUFFIXES = (".bdf", ".cnt", ".edf", ".fif", ".fif.gz", ".gdf", ".set", ".vhdr")
-_FOLDER_SUFFIXES = (".mff", ".ds")
-# FIF holds much besides recordings; MNE's naming rules tell which is which.
-_OTHER_FIF = re.compile(
-    r"[-_](annot|ave|bem|cov|dig|eve|fiducials|fwd|head|ica|info|inv|montage|proj|sol"
-    r"|src|trans)\.fif(\.gz)?$"
-)
+_BIDS_LABELS = {
+    "sub": "participant",
+    "ses": "session",
+    "task": "task",
+    "acq": "acquisition",
+    "run": "run",
+}
 _PARTICIPANT_COLUMNS = ("participant", "participant_id", "subject", "subject_id")
 _FORBIDDEN_IN_NAMES = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
 
@@ -79,9 +75,9 @@ def find_recordings(
         start = Path(os.path.abspath(Path(one).expanduser()))  # noqa: PTH100
         for path in _expand(start):
             distinct.setdefault(path.resolve(), path)
-    files = list(distinct.values())
+    files = _without_parts(list(distinct.values()))
     subjects = [
-        Subject(name, path, bids_labels(path))
+        Subject(name, path, _bids_labels(path))
         for name, path in zip(_distinct_names(files), files, strict=True)
     ]
     _add_table_labels(subjects, None if participants is None else Path(participants))
@@ -90,7 +86,7 @@ def find_recordings(
 
 
 def _expand(path: Path) -> list[Path]:
-    if not path.is_dir() or path.suffix.lower() in _FOLDER_SUFFIXES:
+    if not path.is_dir() or is_recording(path):
         return [path]
     folders = [path]
     if is_bids_root(path):
@@ -98,8 +94,8 @@ def _expand(path: Path) -> list[Path]:
     found = [one for folder in folders for one in _walk(folder)]
     if not found:
         raise FileNotFoundError(
-            f"{path} holds no EEG recording that ends in "
-            f"{', '.join(_FILE_SUFFIXES + _FOLDER_SUFFIXES)}. Name the files instead."
+            f"{path} holds no EEG recording with a header of its own. Name the files "
+            "instead, as in 'folder/*.csv'."
         )
     return found
 
@@ -107,33 +103,36 @@ def _expand(path: Path) -> list[Path]:
 def _walk(folder: Path) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
         name = path.name.lower()
-        if name.startswith("."):
-            continue
-        if not path.is_dir():
-            if name.endswith(_FILE_SUFFIXES) and _starts_a_recording(path):
-                yield path
-        elif name.endswith(_FOLDER_SUFFIXES):
+        if is_recording(path):
             yield path
-        elif name not in ("derivatives", "sourcedata") and not (
-            folder.resolve().is_relative_to(path.resolve())  # a link back up
+        elif path.is_dir() and not (
+            name.startswith(".")
+            or name in ("derivatives", "sourcedata")
+            or folder.resolve().is_relative_to(path.resolve())  # a link back up
         ):
             yield from _walk(path)
 
 
-def _starts_a_recording(path: Path) -> bool:
-    """Rule out other kinds of FIF file, and the later parts of a split one."""
-    first_part = path.with_name(re.sub(r"-\d+\.fif$", ".fif", path.name))
-    split = entities(path).get("split", "1").lstrip("0")
-    return not (
-        _OTHER_FIF.search(path.name.lower())
-        or (first_part != path and first_part.exists())
-        or split != "1"
-    )
+def _without_parts(files: list[Path]) -> list[Path]:
+    """Leave out later parts of split files, and companions that a pattern took in."""
+    whole = [path for path in files if path.exists() and is_recording(path)]
+    if len(whole) == len(files):
+        whole = [path for path in whole if ".fif" in path.name.lower()]
+    parts = {part for path in whole for part in recording_files(path) if part != path}
+    return [path for path in files if path not in parts]
+
+
+def _bids_labels(path: Path) -> dict[str, str]:
+    """Return participant, session, task and so on, if the name has a participant."""
+    named = entities(path)
+    if "sub" not in named:
+        return {}
+    return {label: named[key] for key, label in _BIDS_LABELS.items() if key in named}
 
 
 def _stem(path: Path) -> str:
     stem = Path(path.name.removesuffix(".gz")).stem
-    return stem.removesuffix("_eeg") if bids_labels(path) else stem
+    return stem.removesuffix("_eeg") if _bids_labels(path) else stem
 
 
 def _distinct_names(files: list[Path]) -> list[str]:

@@ -87,7 +87,7 @@ def digest(**options):
     [
         ({"electrodes": "~/cap.tsv"}, "cap.tsv", "cap.tsv"),
         ({"electrodes": "cap"}, "cap", "cap"),
-        ({"electrodes": "cap.tsv"}, "cap.tsv", "x_coordsystem.json"),
+        ({"electrodes": "electrodes.tsv"}, "electrodes.tsv", "coordsystem.json"),
         ({"montage": "~/cap"}, "cap", "cap"),
         ({"ica": "{name}-ica.fif"}, "rest-ica.fif", "rest-ica.fif"),
         ({"trans": "{participant}.fif"}, "p1.fif", "p1.fif"),

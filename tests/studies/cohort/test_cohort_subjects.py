@@ -1,4 +1,7 @@
+import mne
+import numpy as np
 import pytest
+import scipy.io
 
 from mne_zerolag.studies.cohort._fingerprint import input_digest
 from mne_zerolag.studies.cohort._participants import split_subjects
@@ -31,10 +34,36 @@ def bids(tmp_path):
     return tmp_path
 
 
+def test_only_true_parts_of_a_split_file_are_left_out(tmp_path):
+    raw = mne.io.RawArray(np.ones((4, 200_000)), mne.create_info(4, 100.0, "eeg"))
+    raw.save(tmp_path / "long_raw.fif", split_size="2MB")
+    epochs = mne.make_fixed_length_epochs(raw, 100.0, preload=True)
+    epochs.save(tmp_path / "cut-epo.fif", split_size="2MB")
+    for name in ("rest.fif", "rest-2.fif", "rest_ica.fif", "x_split-02.fif"):
+        raw.save(tmp_path / name, tmax=1, verbose="error")
+    mne.write_events(tmp_path / "rest-eve.fif", epochs.events)
+    assert len(list(tmp_path.glob("*-1.fif"))) == 2
+    expected = ["cut-epo", "long_raw", "rest-2", "rest", "rest_ica", "x_split-02"]
+    assert names_in(tmp_path) == expected
+    assert names_in(*sorted(tmp_path.glob("long*"))) == ["long_raw"]
+    before = input_digest(tmp_path / "cut-epo.fif")
+    (tmp_path / "cut-epo-1.fif").write_text("changed")
+    assert input_digest(tmp_path / "cut-epo.fif") != before
+
+
+def test_a_linked_data_file_of_another_name_is_part_of_the_input(tmp_path):
+    scipy.io.savemat(tmp_path / "a.set", {"EEG": {"data": "other.fdt", "trials": 9}})
+    touch(tmp_path, "other.fdt")
+    before = input_digest(tmp_path / "a.set")
+    (tmp_path / "other.fdt").write_text("changed")
+    assert input_digest(tmp_path / "a.set") != before
+
+
 def test_a_folder_gives_each_recording_once(tmp_path):
-    touch(tmp_path, "a.vhdr", "a.eeg", "a.vmrk", "b_raw.fif", "b_raw-1.fif", "._c.edf")
-    touch(tmp_path, "b-fwd.fif", "d.mff/signal1.bin", "déjà vu/e.1.EDF", "notes.txt")
-    assert names_in(tmp_path, tmp_path / "a.vhdr") == ["a", "b_raw", "d", "e.1"]
+    touch(tmp_path, "a.vhdr", "a.eeg", "a.vmrk", "cohort.edf", "._c.edf")
+    touch(tmp_path, "d.mff/signal1.bin", "déjà vu/e.1.EDF", "notes.txt")
+    assert names_in(tmp_path, tmp_path / "a.vhdr") == ["a", "cohort_2", "d", "e.1"]
+    assert names_in(*tmp_path.glob("a.*")) == ["a"]
     (tmp_path / "empty").mkdir()
     with pytest.raises(FileNotFoundError, match="holds no EEG recording"):
         find_recordings(tmp_path / "empty")
@@ -104,7 +133,6 @@ def test_bids_sidecars_are_part_of_the_input(bids, changed, matters):
     [
         ("a.vhdr", "données.eeg"),
         ("b.set", "b.fdt"),
-        ("c-epo.fif", "c-epo-1.fif"),
         ("d.mff", "d.mff/signal1.bin"),
     ],
 )
