@@ -1,21 +1,38 @@
-"""Faults of a scalp recording that pass for zero-lag coupling."""
+"""Faults of a recording that pass for zero-lag coupling, and what would mend them."""
 
-import warnings
+from dataclasses import dataclass, field
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.preparation._subspace import Subspace, find_subspace
 from mne_zerolag.preparation.checks._bridges import find_bridges
 from mne_zerolag.preparation.checks._cap import check_cap
 from mne_zerolag.preparation.checks._signal import (
     check_amount,
+    check_annotations,
+    check_drift,
     check_line_noise,
     check_rank,
+    drift_slopes,
+    held_range,
+    subspace_of,
 )
-from mne_zerolag.preparation.checks._skew import check_skew
+from mne_zerolag.preparation.checks._skew import fit_skew, skew_finding
+from mne_zerolag.preparation.checks._stretches import ALL, Stretch, scan, touched
 from mne_zerolag.preparation.checks._summary import Summary, summarise
-from mne_zerolag.preparation.checks._wiring import FEWEST_CHANNELS, check_wiring
+from mne_zerolag.preparation.checks._triage import (
+    channel_findings,
+    span_findings,
+    triage,
+)
+from mne_zerolag.preparation.checks._wiring import (
+    FEWEST_CHANNELS,
+    check_wiring,
+    find_fading,
+)
 from mne_zerolag.sensors._channels import (
     Picks,
     channel_types,
@@ -26,11 +43,51 @@ from mne_zerolag.sensors._channels import (
     rows_by_name,
 )
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.spectral._bands import Bands, resolve_bands
+from mne_zerolag.sensors._references import projector_matrix
+from mne_zerolag.spectral._bands import Bands, resolve_bands, stated_range
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
-from mne_zerolag.utils._logging import Verbose, verbose
+from mne_zerolag.utils._docs import fill_doc
+from mne_zerolag.utils._logging import Verbose, verbose, warning_listener
 
 _FEWEST_CHANNELS = 4
+_AVERAGED = 0.003  # the common mode's share of the power, under an average reference
+
+
+@dataclass(eq=False)
+class Diagnosis:
+    """What the checks found, and what mending needs to know of it.
+
+    Attributes
+    ----------
+    segments, sound : the epochs that were checked, and those free of faulty stretches
+    held : the lowest and highest frequency that the channels hold
+    mendable, left : the findings that mending does away with, and the others
+    spans : (start, stop) samples to leave out, for each reason
+    channels : those to replace, each with the reason
+    interpolated : channels that are interpolated already
+    delays : seconds that undo a skew, for each place in the file
+    is_averaged : whether the recording has an average reference
+    drift_cutoff : the lowest frequency to keep, if there is drift
+    lines : the frequencies of line noise that reaches a band
+    """
+
+    segments: Segments
+    sound: np.ndarray
+    held: tuple[float, float]
+    mendable: list[Finding] = field(default_factory=list)
+    left: list[Finding] = field(default_factory=list)
+    spans: dict[str, list[tuple[int, int]]] = field(default_factory=dict)
+    channels: dict[str, str] = field(default_factory=dict)
+    interpolated: list[str] = field(default_factory=list)
+    delays: np.ndarray | None = None
+    is_averaged: bool = False
+    drift_cutoff: float | None = None
+    lines: list[float] = field(default_factory=list)
+
+    def findings(self, *, mended: bool = False) -> list[Finding]:
+        """Return all findings, or those left after mending; warnings first."""
+        found = self.left if mended else self.mendable + self.left
+        return sorted(found, key=lambda finding: finding.severity != "warning")
 
 
 def modelled_names(info: mne.Info, picks: Picks, head: HeadModel | None) -> list[str]:
@@ -65,6 +122,7 @@ def _preferred(head: HeadModel | None) -> list[str]:
 
 
 @verbose
+@fill_doc
 def check_recording(
     inst: Recording,
     head: HeadModel | None = None,
@@ -76,9 +134,10 @@ def check_recording(
 ) -> list[Finding]:
     """Look for faults that a zero-lag analysis would take for coupling.
 
-    These are bridged electrodes, swapped or shuffled labels, inverted or very noisy
-    channels, a mirrored or turned cap, channels sampled one after another, lost rank,
-    too few epochs and line noise. Check a recording before you clean it or change its
+    Some can be mended: channels sampled one after another, bridged electrodes, dying
+    channels, drift, line noise, steps, and flat, clipped or missing stretches. Others
+    cannot: swapped or shuffled labels, inverted channels, a mirrored or turned cap,
+    lost rank and too few epochs. Check a recording before you clean it or change its
     reference: both hide faults.
 
     Parameters
@@ -92,68 +151,184 @@ def check_recording(
     picks : str | array-like | slice | None
         Channels of one type. All good channels of that type are checked, since all
         enter the reference and the null.
-    duration : float
-        The length of the epochs that a Raw is cut into, in seconds.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(duration)s
+    %(verbose)s
 
     Returns
     -------
     findings : list of Finding
         Warnings first. Empty if nothing was found; see :doc:`/checks` for what
         cannot be.
+
+    See Also
+    --------
+    mend_recording
+
+    Examples
+    --------
+    >>> for finding in check_recording(raw):  # doctest: +SKIP
+    ...     print(finding.severity, finding.message)
     """
-    check_recording_type(inst)
-    if head is not None and not isinstance(head, HeadModel):
-        raise TypeError(
-            f"head must come from make_head_model, got {type(head).__name__}."
-        )
+    check_inputs(inst, head)
     segments = Segments(inst, modelled_names(inst.info, picks, head), duration=duration)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        bands = resolve_bands(bands, segments.info)  # the analysis warns of filters
-    findings = check_amount(segments, bands)
-    try:
-        summary = summarise(segments)
-    except ValueError as error:  # flat or not finite; cleaning may yet mend that
-        message = f"{error} Nothing else could be checked."
-        return [Finding("unusable", "warning", [], message), *findings]
-    kind = segments.info.get_channel_types()[0]
-    if kind == "eeg":
-        findings = _check_electrodes(segments, summary, head) + findings
+    return diagnose(segments, head, bands).findings()
+
+
+def check_inputs(inst: object, head: object) -> None:
+    """Refuse anything but a recording and a head model."""
+    check_recording_type(inst)
+    if not isinstance(head, HeadModel | None):
+        raise TypeError(
+            f"head must come from make_head_model, got {type(head).__name__}. A "
+            "forward model goes in as make_head_model(info, forward=forward)."
+        )
+
+
+def diagnose(
+    segments: Segments, head: HeadModel | None, bands: Bands | None
+) -> Diagnosis:
+    """Run all checks: first on every sample, then on a sample of what is sound."""
+    kinds = segments.info.get_channel_types(unique=True)
+    is_scalp = kinds == ["eeg"]
+    n_placed = np.isfinite(known_positions(segments.info)[:, 0]).sum()
+    scanned = scan(segments, is_scalp=is_scalp)
+    has_spares = bool(is_scalp and n_placed >= FEWEST_CHANNELS)
+    verdict = triage(scanned.stretches, segments, has_spares=has_spares)
+    found = Diagnosis(segments, verdict.sound, stated_range(segments.info))
+    found.left += check_annotations(segments.inst)
+    if verdict.sound.sum() < min(2, len(segments)):
+        found.left += channel_findings(verdict.channels)
+        found.left += span_findings(verdict, segments, mendable=False)
+        found.sound = np.ones(len(segments), dtype=bool)
+        return found
+    found.spans, found.channels = verdict.spans, dict(verdict.channels)
+    names = [name for name in segments.ch_names if name not in verdict.channels]
+    sound = segments.pick(names).keep(verdict.sound)
+    summary = summarise(sound)
+    found.held = held_range(summary, segments.info)
+    with warning_listener(lambda _: None):  # the analysis warns of filters
+        bands = resolve_bands(bands, segments.info, found.held)
+    subspace = subspace_of(sound, summary)
+    if is_scalp:
+        _check_electrodes(found, sound, summary, subspace, head)
     else:
-        findings.append(_unchecked(f"they are checked in scalp EEG, not in {kind}"))
-    findings += check_line_noise(segments, summary, bands)
-    findings += check_rank(segments, summary)
-    return sorted(findings, key=lambda finding: finding.severity != "warning")
+        reason = f"they are checked in scalp EEG, not in {' and '.join(kinds)}"
+        found.left.append(_unchecked(reason))
+    dead = {name: why for name, why in found.channels.items() if why != "bridged"}
+    found.mendable += channel_findings(dead)
+    found.mendable += span_findings(verdict, segments, mendable=True)
+    spans = [Stretch("", ALL, *span) for own in found.spans.values() for span in own]
+    windows = ~touched(spans, scanned.starts, scanned.size)
+    rows = rows_by_name(names, segments.ch_names, "the recording")
+    slopes = drift_slopes(scanned, windows, rows, segments)
+    if drift := check_drift(sound, summary, slopes, bands):
+        lowest = min(low for low, _ in bands.values())
+        found.drift_cutoff = float(np.clip(lowest, 0.2, 1.0))
+    lines = check_line_noise(sound, summary, bands)
+    found.lines = list(lines)
+    found.mendable += [*drift, *lines.values()]
+    found.left += check_amount(sound, bands) + check_rank(sound.info, subspace)
+    return found
 
 
 def _check_electrodes(
-    segments: Segments, summary: Summary, head: HeadModel | None
-) -> list[Finding]:
-    names, xyz = segments.ch_names, known_positions(segments.info)
+    found: Diagnosis,
+    sound: Segments,
+    summary: Summary,
+    subspace: Subspace | None,
+    head: HeadModel | None,
+) -> None:
+    """Add the faults of scalp electrodes. Each is kept out of the later checks."""
+    names, xyz = np.array(sound.ch_names), known_positions(sound.info)
     placed = np.isfinite(xyz[:, 0])
+    # An interpolated channel feeds no other, and tells nothing of its electrode.
+    own = np.full(len(names), True) if subspace is None else subspace.known.any(axis=0)
+    found.interpolated = names[~own].tolist()
+    model = _model(found, sound.info, placed, head)
+    if placed.sum() >= FEWEST_CHANNELS:
+        known = names[placed].tolist()
+        found.left += check_cap(known, xyz[placed], summary.slow_moments[:, placed])
+
+    def bridges(summary: Summary, among: np.ndarray) -> np.ndarray:
+        rows = np.flatnonzero(among)
+        expected = None if model is None or not placed.all() else model[rows][:, rows]
+        groups = find_bridges(names[rows].tolist(), summary, rows, expected)
+        bridged = [name for group in groups for name in group.channels]
+        # Among few channels, "usual" is too uncertain to act on.
+        if len(rows) >= FEWEST_CHANNELS and len(bridged) <= among.sum() / 2:
+            found.mendable += groups
+            found.channels |= dict.fromkeys(bridged, "bridged")
+        else:
+            found.left += groups
+        return among & ~np.isin(names, bridged)
+
+    single = bridges(summary, own)
+    if (rows := np.flatnonzero(single & placed)).size >= FEWEST_CHANNELS:
+        order = rows_by_name(names, sound.inst.ch_names, "the recording")
+        n_places = len(sound.inst.ch_names)
+        delays = fit_skew(
+            summary, rows, xyz[rows], order[rows], n_places, found.held[1]
+        )
+        if delays is not None:
+            is_mendable = not _is_mixed(sound, summary, rows)
+            finding = skew_finding(delays[order], mendable=is_mendable)
+            (found.mendable if is_mendable else found.left).append(finding)
+            found.delays = delays if is_mendable else None
+            common = summary.covariance.sum() / len(names)
+            found.is_averaged = common < _AVERAGED * summary.covariance.trace()
+            summary = summary.delayed(delays[order])
+            single = bridges(summary, single)  # a skew hides some
+    if (
+        model is None
+        or (rows := np.flatnonzero(single & placed)).size < FEWEST_CHANNELS
+    ):
+        return
+    fading = rows[find_fading(summary, rows, model[rows][:, rows])]
+    found.channels |= dict.fromkeys(names[fading].tolist(), "dying")
+    rows = np.setdiff1d(np.flatnonzero(own & placed), fading)
+    inside, bridged = np.ix_(rows, rows), set(names[~single])
+    covariance = summary.typical()[0][inside]
+    found.left += check_wiring(names[rows].tolist(), covariance, model[inside], bridged)
+
+
+def _model(
+    found: Diagnosis, info: mne.Info, placed: np.ndarray, head: HeadModel | None
+) -> np.ndarray | None:
+    """Return the (n, n) covariance of even sources, or say why there is none."""
     if placed.sum() < FEWEST_CHANNELS:
         reason = f"that takes {FEWEST_CHANNELS} channels with positions"
-        return [*find_bridges(names, summary.typical, None), _unchecked(reason)]
-    known = [name for name, has in zip(names, placed, strict=True) if has]
-    findings = check_cap(known, xyz[placed], summary.slow_moments[:, placed])
-    order = rows_by_name(known, segments.inst.ch_names, "the recording")
-    findings += check_skew(summary.fast[np.ix_(placed, placed)], xyz[placed], order)
+        found.left.append(_unchecked(reason))
+        return None
+    names = np.array(info.ch_names)
+    known, others = names[placed].tolist(), names[~placed].tolist()
     if head is None:
         try:
-            head = make_head_model(pick_info(segments.info, known))
+            head = make_head_model(pick_info(info, known))
         except ValueError as error:
-            findings.append(_unchecked(str(error).rstrip(".")))
-            return findings + find_bridges(names, summary.typical, None)
+            found.left.append(_unchecked(str(error).rstrip(".")))
+            return None
+    if others:
+        found.left.append(_unchecked(f"no position for {list_names(others)}", others))
     gain = head.leadfield[rows_by_name(known, head.ch_names, "the head model")]
-    model = gain @ gain.T
-    bridges = find_bridges(names, summary.typical, model if placed.all() else None)
-    bridged = {name for finding in bridges for name in finding.channels}
-    covariance = summary.typical[np.ix_(placed, placed)]
-    findings += check_wiring(known, covariance, model, bridged) + bridges
-    if others := [name for name in names if name not in known]:
-        findings.append(_unchecked(f"no position for {list_names(others)}", others))
-    return findings
+    model = np.zeros((len(names), len(names)))
+    model[np.ix_(placed, placed)] = gain @ gain.T
+    return model
+
+
+def _is_mixed(sound: Segments, summary: Summary, rows: np.ndarray) -> bool:
+    """Tell whether ICA or projectors have made each of these channels of several."""
+    if any(
+        proj["active"] and proj["kind"] != FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+        for proj in sound.info["projs"]
+    ):
+        return True
+    n_samples = summary.n_epochs * (sound.n_times - 1)
+    if n_samples < 2 * len(rows):
+        return False
+    info = pick_info(sound.info, [sound.ch_names[row] for row in rows])
+    covariance = summary.covariance[np.ix_(rows, rows)]
+    projector = projector_matrix(info, average=True)
+    return bool(find_subspace(covariance, projector, info, n_samples).lost.size)
 
 
 def _unchecked(reason: str, channels: list[str] | None = None) -> Finding:

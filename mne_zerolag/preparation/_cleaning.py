@@ -26,9 +26,9 @@ from mne_zerolag.preparation._bad_channels import (
     project,
 )
 from mne_zerolag.preparation._log import CleaningLog
+from mne_zerolag.preparation._repair import remove_lines
 from mne_zerolag.preparation._stretches import Windows, joined
-from mne_zerolag.preparation.checks._signal import MAINS, line_height
-from mne_zerolag.preparation.checks._summary import summarise
+from mne_zerolag.preparation.checks._signal import mains_frequencies
 from mne_zerolag.sensors._channels import channel_types, known_positions, list_names
 from mne_zerolag.sensors._references import projector_matrix
 from mne_zerolag.spectral._bands import highest_frequency, warn_if_filtered
@@ -382,28 +382,6 @@ def _require_epochs(windows: Windows, where: str, log: CleaningLog) -> None:
             f"Cleaning needs {fewest} epochs, and there are {windows.n_kept} {where}. "
             "Use a longer recording, or analyse without cleaning."
         )
-
-
-def mains_frequencies(eeg: Recording) -> list[float]:
-    """Return the mains frequency and its harmonics, if the spectrum has a peak."""
-    summary = summarise(Segments(eeg))
-    mains = max(MAINS, key=lambda line: line_height(summary, line))
-    lines = np.arange(mains, eeg.info["sfreq"] / 2 - 2, mains).tolist()
-    return lines if line_height(summary, mains) else []
-
-
-def remove_lines(eeg: Recording, freqs: list[float]) -> Recording:
-    """Fit and subtract sinusoids, span by span."""
-    if isinstance(eeg, mne.BaseEpochs):
-        freqs.clear()
-        return eeg
-    return eeg.notch_filter(
-        freqs,
-        method="spectrum_fit",
-        mt_bandwidth=2,
-        filter_length="10s",
-        skip_by_annotation=("bad", "edge"),
-    )
 
 
 def _remove_mains(eeg: Recording, log: CleaningLog) -> Recording:

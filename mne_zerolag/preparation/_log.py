@@ -16,11 +16,11 @@ from mne_zerolag.utils._html import html_table
 #: What can become of an epoch.
 FATES = ("kept", "annotation", "saccade", "autoreject", "amplitude", "fault")
 _STRETCHES = {
-    "clipped": "clipping",
-    "flat": "flat signal or padding",
-    "marked": "marked spans",
-    "missing": "missing samples",
-    "step": "steps",
+    "clipped": ("clipped stretch", "clipped stretches"),
+    "flat": ("flat stretch", "flat stretches"),
+    "marked": ("epoch across a marked span", "epochs across marked spans"),
+    "missing": ("stretch without samples", "stretches without samples"),
+    "step": ("step", "steps"),
 }
 
 
@@ -184,8 +184,7 @@ class CleaningLog(StoredResult):
         if self.line_freqs:
             done.append(("line noise removed", self._lines()))
         for reason, spans in self.spans.items():
-            seconds = sum(stop - start for start, stop in spans)
-            phrase = f"{seconds:.1f} s left out for {_STRETCHES[reason]}"
+            phrase = f"{len(spans)} {_STRETCHES[reason][len(spans) > 1]} left out"
             done.append((phrase, _when(spans)))
         if self.left_out:
             phrase = _count(len(self.left_out), "channel", "without position dropped")
@@ -269,4 +268,8 @@ def _why(channels: dict[str, list[str]]) -> str:
 
 
 def _when(spans: list[tuple[float, float]]) -> str:
-    return list_names((f"{start:.1f} to {stop:.1f} s" for start, stop in spans), 5)
+    times = (
+        f"{start:.1f} to {stop:.1f} s" if stop - start > 0.15 else f"{start:.1f} s"
+        for start, stop in spans
+    )
+    return list_names(times, 5)

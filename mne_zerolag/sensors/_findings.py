@@ -11,7 +11,6 @@ from mne_zerolag.utils._arguments import check_option
 
 # What a check is called in running text, where that is not its name.
 _FAULTS = {
-    "band": "a band beyond the signal",
     "bridge": "bridged electrodes",
     "cap": "a mirrored or turned cap",
     "clipped": "clipped stretches",

@@ -22,22 +22,41 @@ DEFAULT_FMAX = 45.0
 _USABLE_SHARE_OF_SFREQ = 0.45
 
 
+def usable_frequency(info: mne.Info) -> float:
+    """Return the highest frequency that the sampling rate leaves to defaults."""
+    return float(_USABLE_SHARE_OF_SFREQ * info["sfreq"])
+
+
 def highest_frequency(info: mne.Info) -> float:
-    """Return the highest frequency that defaults may use."""
-    return float(min(info["lowpass"] or np.inf, _USABLE_SHARE_OF_SFREQ * info["sfreq"]))
+    """Return the highest frequency that defaults may use, going by the header."""
+    return float(min(info["lowpass"] or np.inf, usable_frequency(info)))
 
 
-def warn_if_filtered(info: mne.Info, fmin: float, fmax: float, what: str) -> None:
-    """Warn of frequencies that the recording's filters have removed."""
-    if info["lowpass"] and fmax > info["lowpass"] * (1 + 1e-6):
+def stated_range(info: mne.Info) -> tuple[float, float]:
+    """Return the lowest and highest frequency for defaults, going by the header."""
+    return float(info["highpass"] or 0), highest_frequency(info)
+
+
+def warn_if_filtered(
+    info: mne.Info,
+    fmin: float,
+    fmax: float,
+    what: str,
+    held: tuple[float, float] | None = None,
+) -> None:
+    """Warn of frequencies that filters have removed, by the header or as measured."""
+    bottom, top = held or (info["highpass"] or 0, info["lowpass"] or np.inf)
+    if held and top >= usable_frequency(info):
+        top = np.inf
+    if fmax > top * (1 + 1e-6):
         warn(
             f"{what} reaches {fmax:g} Hz, above the recording's low-pass at "
-            f"{info['lowpass']:g} Hz. What is left there is mostly noise; lower it."
+            f"{top:g} Hz. What is left there is mostly noise; lower it."
         )
-    if fmin < (info["highpass"] or 0) * (1 - 1e-6):
+    if fmin < bottom * (1 - 1e-6):
         warn(
             f"{what} starts at {fmin:g} Hz, below the recording's high-pass at "
-            f"{info['highpass']:g} Hz. What is left there is mostly noise; raise it."
+            f"{bottom:g} Hz. What is left there is mostly noise; raise it."
         )
 
 
@@ -64,11 +83,14 @@ def check_bands(bands: Bands) -> dict[str, tuple[float, float]]:
 
 
 def resolve_bands(
-    bands: Bands | None, info: mne.Info
+    bands: Bands | None, info: mne.Info, held: tuple[float, float] | None = None
 ) -> dict[str, tuple[float, float]]:
-    """Check the user's bands, or trim the default ones to the recording."""
+    """Check the user's bands, or trim the default ones to the recording.
+
+    ``held`` is the range measured in the signal, in place of the header's.
+    """
     if bands is None:
-        return _supported_defaults(info)
+        return _supported_defaults(*(held or stated_range(info)))
     checked = check_bands(bands)
     for name, (low, high) in checked.items():
         if high > info["sfreq"] / 2:
@@ -76,12 +98,11 @@ def resolve_bands(
                 f"Band {name!r} reaches {high:g} Hz, above the Nyquist frequency of "
                 f"this recording. Stay at or below {info['sfreq'] / 2:g} Hz."
             )
-        warn_if_filtered(info, low, high, f"Band {name!r}")
+        warn_if_filtered(info, low, high, f"Band {name!r}", held)
     return checked
 
 
-def _supported_defaults(info: mne.Info) -> dict[str, tuple[float, float]]:
-    bottom, top = float(info["highpass"] or 0), highest_frequency(info)
+def _supported_defaults(bottom: float, top: float) -> dict[str, tuple[float, float]]:
     bands = {}
     for name, edges in DEFAULT_BANDS.items():
         low, high = max(edges[0], bottom), min(edges[1], top)

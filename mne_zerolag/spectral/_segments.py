@@ -151,6 +151,12 @@ class Segments:
             kept.metadata = self.metadata.iloc[epochs]
         return kept
 
+    def samples(self, start: int, stop: int) -> np.ndarray:
+        """Return (n_channels, n_times) of a Raw, on the grid of epochs or not."""
+        return _real(
+            self.inst.get_data(self._rows, start=start, stop=stop, verbose="error")
+        )
+
     def unchecked_chunks(self, size: int | None = None) -> Iterator[np.ndarray]:
         """Yield what ``chunks`` does, though it be flat or not finite."""
         size = size or self.chunk_size
@@ -254,20 +260,19 @@ class Segments:
             starts = self.starts[first:stop]
             runs = np.split(starts, np.flatnonzero(np.diff(starts) > self.n_times) + 1)
             data = np.concatenate([self._read_run(run) for run in runs])
-        if np.iscomplexobj(data):
-            raise TypeError(
-                "The data are complex. Pass the recording from before apply_hilbert."
-            )
-        return data
+        return _real(data)
 
     def _read_run(self, starts: np.ndarray) -> np.ndarray:
-        data = self.inst.get_data(
-            self._rows,
-            start=int(starts[0]),
-            stop=int(starts[-1]) + self.n_times,
-            verbose="error",
-        )
+        data = self.samples(int(starts[0]), int(starts[-1]) + self.n_times)
         return data.reshape(len(self._rows), len(starts), -1).swapaxes(0, 1)
+
+
+def _real(data: np.ndarray) -> np.ndarray:
+    if np.iscomplexobj(data):
+        raise TypeError(
+            "The data are complex. Pass the recording from before apply_hilbert."
+        )
+    return data
 
 
 def _sample_range(

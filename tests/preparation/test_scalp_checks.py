@@ -144,8 +144,7 @@ def test_what_cannot_be_checked_is_said(raw):
     assert checks["bridge"] == ["C1", "C3"]
     assert "unchecked" in checks
     raw["Cz", :] = 0.0
-    (finding,) = zl.check_recording(raw)
-    assert "flat: Cz" in finding.message
+    assert "flat: Cz" in zl.check_recording(raw)[1].message
 
 
 def test_real_recordings_raise_no_false_alarm_and_show_planted_faults(data_dir):

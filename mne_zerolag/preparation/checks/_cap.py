@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from mne_zerolag.head._mesh import unit
-from mne_zerolag.sensors._channels import fit_sphere, list_names
+from mne_zerolag.sensors._channels import fit_sphere, list_names, metres_per_unit
 from mne_zerolag.sensors._findings import Finding
 
 _FEWEST_NAMED = 8
@@ -24,9 +24,20 @@ def check_cap(
 ) -> list[Finding]:
     """Hold the positions against the channels' names, or else against the blinks."""
     directions = unit(xyz - fit_sphere(xyz)[0])
-    return _against_names(names, directions) or _against_blinks(
-        names, directions, slow_moments
+    return _against_size(xyz) + (
+        _against_names(names, directions)
+        or _against_blinks(names, directions, slow_moments)
     )
+
+
+def _against_size(xyz: np.ndarray) -> list[Finding]:
+    if (factor := metres_per_unit(xyz)) == 1:
+        return []
+    message = (
+        "The positions do not have the size of a head in metres, so distances between "
+        f"channels are wrong. Multiply them by {factor:g}, as read_recording does."
+    )
+    return [Finding("units", "note", [], message)]
 
 
 @cache

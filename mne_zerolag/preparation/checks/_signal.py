@@ -1,20 +1,58 @@
-"""Checks that need no positions: amount of data, rank and line noise."""
+"""Checks that need no positions: amount, rank, bandwidth, drift and line noise."""
 
+import re
+
+import mne
 import numpy as np
+from scipy.ndimage import grey_opening
 
-from mne_zerolag.preparation._subspace import find_subspace
-from mne_zerolag.preparation.checks._summary import Summary
+from mne_zerolag.preparation._subspace import Subspace, find_subspace
+from mne_zerolag.preparation.checks._stretches import Scan
+from mne_zerolag.preparation.checks._summary import Summary, summarise
+from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._references import projector_matrix
-from mne_zerolag.spectral._bands import Bands, band_masks, band_tapering_range
-from mne_zerolag.spectral._segments import Segments
+from mne_zerolag.spectral._bands import (
+    Bands,
+    band_masks,
+    band_tapering_range,
+    stated_range,
+    usable_frequency,
+)
+from mne_zerolag.spectral._segments import Recording, Segments, annotation_kind
 from mne_zerolag.spectral._tapers import Tapering
 
-MAINS = (50.0, 60.0)
-_PEAK = 3.0  # times the power on either side
+_MAINS = (50.0, 60.0)
+_PEAK, _LONE_PEAK = 3.0, 10.0  # times the power on either side
 _HALF_BANDWIDTH = 4  # frequency steps over which the default tapers spread a line
+# Shares of a band's power that may leak into it, in the two worst channels.
+_LINE_LEAK, _DRIFT_LEAK = 0.02, 0.025
 _LARGEST_ERROR = 0.05
 _SAMPLES_PER_CHANNEL = 2
+# In dB. No EEG falls by a cliff within half an octave, and any filter by a slope.
+_CLIFF, _CHANNEL_CLIFF, _SLOPE, _EDGE = 20.0, 28.0, 16.0, 8.0
+_NATURAL_FALL = 25.0  # dB a decade
+_ARTEFACT = re.compile(
+    r"art[ei]fa[ck]t|reject|noise|noisy|blink|muscle|movement|saturat|clipp|disconnect"
+    r"|impedance|calibration|(?<![a-z])bad(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+def check_annotations(inst: Recording) -> list[Finding]:
+    """Tell of annotations that read like artefacts and are analysed all the same."""
+    labels = [] if inst.annotations is None else inst.annotations.description
+    unused = [
+        repr(str(label))
+        for label in dict.fromkeys(labels)
+        if _ARTEFACT.search(label) and not annotation_kind(label)
+    ]
+    message = (
+        f"These annotations may mark artefacts, and their spans were analysed: "
+        f"{list_names(unused, 6)}. To leave one out, start its description with BAD, "
+        "as with raw.annotations.rename."
+    )
+    return [Finding("annotations", "note", [], message)] if unused else []
 
 
 def check_amount(segments: Segments, bands: Bands) -> list[Finding]:
@@ -35,14 +73,21 @@ def check_amount(segments: Segments, bands: Bands) -> list[Finding]:
     return [Finding("epochs", "warning", [], message)]
 
 
-def check_rank(segments: Segments, summary: Summary) -> list[Finding]:
-    """Tell of dimensions lost to anything but a reference and projectors."""
+def subspace_of(segments: Segments, summary: Summary) -> Subspace | None:
+    """Return what cleaning has left of the signals, if the samples can tell."""
     info, n_samples = segments.info, summary.n_epochs * (segments.n_times - 1)
-    if info["nchan"] < 3 or n_samples < 2 * info["nchan"]:
-        return []
+    kinds = info.get_channel_types(unique=True)
+    if info["nchan"] < 3 or n_samples < 2 * info["nchan"] or len(kinds) > 1:
+        return None
     projector = projector_matrix(info, average=True)
-    subspace = find_subspace(summary.covariance, projector, info, n_samples)
-    full = round(np.trace(projector))
+    return find_subspace(summary.covariance, projector, info, n_samples)
+
+
+def check_rank(info: mne.Info, subspace: Subspace | None) -> list[Finding]:
+    """Tell of dimensions lost to anything but a reference and projectors."""
+    if subspace is None:
+        return []
+    full = round(np.trace(projector_matrix(info, average=True)))
     if subspace.rank == full:
         return []
     message = (
@@ -60,35 +105,165 @@ def check_rank(segments: Segments, summary: Summary) -> list[Finding]:
     return [Finding("rank", "warning" if severe else "note", [], f"{message}.")]
 
 
+def held_range(summary: Summary, info: mne.Info) -> tuple[float, float]:
+    """Return the lowest and highest frequency that all channels hold.
+
+    A filter in the header counts only if the spectrum bears it out.
+    """
+    freqs, stated = summary.freqs, stated_range(info)
+    if freqs[1] > 2.5:  # too coarse to tell
+        return stated
+    floor = 1e-16 * summary.power.max(axis=1, keepdims=True) + np.finfo(float).tiny
+    # The opening takes out lines, and leaves rhythms and the flanks of filters.
+    levels = grey_opening(10 * np.log10(summary.power + floor), size=(1, 5))
+    middle = np.median(levels, axis=0)
+    absent = np.maximum.accumulate(middle) < middle.max() - _CLIFF - _EDGE
+    bottom = 0.0
+    if absent[freqs >= 2].any():
+        first = absent.sum()
+        bottom = freqs[first + (middle[first:] > middle.max() - _CLIFF).argmax()] + 1
+    if bottom < stated[0] and _falls(freqs, middle, stated[0], stated[0] / 2.5) > _EDGE:
+        bottom = stated[0]
+    start = max(bottom + 1, 5.0)
+    tops = [_upper_edge(freqs, one, start, _CHANNEL_CLIFF) for one in levels]
+    top = min(*tops, _upper_edge(freqs, middle, start, _CLIFF))
+    if _falls(freqs, middle, 0.8 * stated[1], 2 * stated[1]) > _SLOPE:
+        top = stated[1] if stated[1] < 1.15 * top else top
+    return float(bottom), float(min(top, usable_frequency(info)))
+
+
+def _falls(freqs: np.ndarray, levels: np.ndarray, inside: float, out: float) -> float:
+    """Return the dB lost from one frequency to another; infinite if none can tell."""
+    if out < 1.5 * freqs[1] or 1.5 * inside > freqs[-1]:
+        return np.inf
+    return float(np.interp(inside, freqs, levels) - np.interp(out, freqs, levels))
+
+
+def _upper_edge(
+    freqs: np.ndarray, levels: np.ndarray, start: float, cliff: float
+) -> float:
+    """Return where a spectrum falls off for good, or infinity."""
+    freqs, levels = freqs[freqs >= start], levels[freqs >= start]
+    if not len(freqs):
+        return np.inf
+    trough = np.minimum.accumulate(levels)  # so that no rhythm's flank is a cliff
+    beyond = np.maximum.accumulate(levels[::-1])[::-1]
+    falls = trough - np.interp(1.5 * freqs, freqs, beyond, right=np.inf)
+    if not (falls > cliff).any():
+        return np.inf
+    first = int((falls > cliff).argmax())
+    natural = trough[first] - _NATURAL_FALL * np.log10(freqs / freqs[first])
+    gone = (beyond < natural - _EDGE) & (freqs > freqs[first])
+    # The window smears an edge by a step or two.
+    return float(np.floor(freqs[gone.argmax()] - 2 * (freqs[1] - freqs[0])))
+
+
+def check_drift(
+    segments: Segments, summary: Summary, slopes: np.ndarray, bands: Bands
+) -> list[Finding]:
+    """Warn if ramps with each channel's mean square slope leak into a band."""
+    ramp = np.arange(segments.n_times) / segments.sfreq
+    shares = _leaks(segments, summary, bands, ramp) * slopes[:, np.newaxis]
+    worst = np.sort(shares, axis=0)[-2:][0]
+    if worst.max() <= _DRIFT_LEAK:
+        return []
+    message = (
+        f"Slow drift leaks into the {list(bands)[worst.argmax()]} band, and makes up "
+        f"{min(worst.max(), 1):.0%} or more of it in the worst channels. Channels that "
+        "drift together read as coupled at zero lag. High-pass the recording, or use "
+        "mend_recording."
+    )
+    return [Finding("drift", "warning", [], message)]
+
+
+def drift_slopes(
+    found: Scan, sound: np.ndarray, rows: np.ndarray, segments: Segments
+) -> np.ndarray:
+    """Return each row's mean square slope that outlasts an epoch, from sound windows.
+
+    Waves within an epoch have slopes too, but not the same from one to the next.
+    """
+    is_scalp = len(rows) >= 4 and segments.info.get_channel_types()[0] == "eeg"
+    values = found.slopes if segments.starts is None else found.means
+    values = values[sound][:, rows].astype(float)
+    values -= values.mean(axis=1, keepdims=True) * is_scalp
+    if segments.starts is None:
+        if len(values) < 4:
+            return np.zeros(len(rows))
+        lasting = values[1:] * values[:-1]
+        error = lasting.std(axis=0) / np.sqrt(len(lasting))
+        return np.maximum(lasting.mean(axis=0) - 3 * error, 0)
+    starts = found.starts[sound]
+    in_a_row = starts[2:] - starts[:-2] == 2 * found.size
+    slopes = (values[2:] - values[:-2])[in_a_row] * segments.sfreq / (2 * found.size)
+    return (slopes**2).sum(axis=0) / max(len(slopes), 1)
+
+
+def _leaks(
+    segments: Segments, summary: Summary, bands: Bands, signal: np.ndarray
+) -> np.ndarray:
+    """Return (n, n_bands): the share of a band's power that this signal would make."""
+    limits = band_tapering_range(bands, segments.n_times, segments.sfreq)
+    tapering = Tapering(segments.n_times, segments.sfreq, *limits)
+    masks = band_masks(tapering.freqs, bands).T
+    leak = (np.abs(tapering.transform(signal[None, None])) ** 2).sum(axis=(1, 2, 3))
+    power = summary.own_power[:, tapering.bins] @ masks
+    return leak @ masks / np.maximum(power, np.finfo(float).tiny)
+
+
 def check_line_noise(
     segments: Segments, summary: Summary, bands: Bands
-) -> list[Finding]:
-    """Warn of a peak at the mains frequency or a harmonic that reaches a band."""
-    reach = _HALF_BANDWIDTH * segments.sfreq / segments.n_times
-    lines = {line for mains in MAINS for line in np.arange(mains, 1000, mains)}
-    findings = []
-    for line in sorted(lines):
-        hit = [name for name, (a, b) in bands.items() if a - reach < line < b + reach]
-        if hit and (height := line_height(summary, line)):
+) -> dict[float, Finding]:
+    """Warn of each peak at the mains frequency or a harmonic that reaches a band.
+
+    A strong one leaks far beyond the tapers' bandwidth.
+    """
+    step, times = summary.freqs[1], np.arange(segments.n_times) / segments.sfreq
+    reach, findings = _HALF_BANDWIDTH * step, {}
+    for line, height in _lines(summary).items():
+        power = summary.own_power[:, np.abs(summary.freqs - line) < 2 * step]
+        wave = np.sqrt(2) * np.cos(2 * np.pi * line * times + 1)
+        shares = _leaks(segments, summary, bands, wave) * power.sum(1)[:, None] * step
+        worst = np.sort(shares, axis=0)[-2:][0]
+        hit = [
+            name
+            for (name, (low, high)), share in zip(bands.items(), worst, strict=True)
+            if low - reach < line < high + reach or share > _LINE_LEAK
+        ]
+        if hit:
             message = (
                 f"Line noise at {line:g} Hz, {height:.0f} times the power around it, "
                 f"reaches the {' and the '.join(hit)} band. It is in phase or in "
-                "antiphase at all electrodes. Remove it with a notch filter, or keep "
-                f"bands {reach:.2g} Hz away from it."
+                "antiphase at all electrodes. Remove it with a notch filter or with "
+                "mend_recording."
             )
-            findings.append(Finding("line noise", "warning", [], message))
+            findings[line] = Finding("line noise", "warning", [], message)
     return findings
 
 
-def line_height(summary: Summary, line: float) -> float:
+def mains_frequencies(inst: Recording) -> list[float]:
+    """Return the mains frequency and those of its harmonics that have a peak."""
+    return list(_lines(summarise(Segments(inst))))
+
+
+def _lines(summary: Summary) -> dict[float, float]:
+    lines = {float(one) for mains in _MAINS for one in np.arange(mains, 1000, mains)}
+    heights = {line: _line_height(summary, line) for line in sorted(lines)}
+    return {line: height for line, height in heights.items() if height}
+
+
+def _line_height(summary: Summary, line: float) -> float:
     """Return a peak's power over that of its higher flank, or 0 if there is no peak."""
-    steps = (summary.freqs - line) / summary.freqs[1]
+    steps, power = (summary.freqs - line) / summary.freqs[1], summary.own_power
     sides = [(side * steps >= 2) & (side * steps < 5) for side in (-1, 1)]
-    flanks = [np.median(summary.power[:, one], axis=1) for one in sides if one.any()]
-    if not flanks or line > summary.freqs[-1]:
+    flanks = [np.median(power[:, one], axis=1) for one in sides if one.any()]
+    if not flanks or line >= summary.freqs[-1]:
         return 0.0
-    peak = summary.power[:, np.abs(steps).argmin()]
+    peak = power[:, np.abs(steps).argmin()]
     heights = peak / np.maximum(np.max(flanks, axis=0), np.finfo(float).tiny)
-    # In a quarter of the channels or more; few epochs give peaks by chance.
-    height = float(np.quantile(heights, 0.75))
-    return height if height > _PEAK + 6 / summary.n_epochs else 0.0
+    chance = 6 / summary.n_epochs  # few epochs give peaks by chance
+    # In a quarter of the channels, or far higher in two of them.
+    common, lone = float(np.quantile(heights, 0.75)), float(np.sort(heights)[-2:][0])
+    if common > _PEAK + chance:
+        return common
+    return lone if lone > _LONE_PEAK * (1 + chance) else 0.0

@@ -1,6 +1,7 @@
-"""One pass over a recording that gathers all that the checks need."""
+"""The second moments that the checks need, from a sample of a recording's epochs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import scipy.fft
@@ -9,83 +10,106 @@ from scipy.ndimage import uniform_filter1d
 
 from mne_zerolag.spectral._segments import Segments
 
-_MOST_EPOCHS = 240
+_MOST_SECONDS, _FEWEST_EPOCHS = 240, 8
+_CHUNK_VALUES = 2**18
 # Above the eyes and below most muscle: where scalp EEG is smoothest.
 _BRAIN_RANGE = (6.0, 20.0)
-#: High enough for a millisecond to show in the phase, and below the mains.
-FAST_RANGE = (20.0, 45.0)
+_HIGHEST = 45.0  # Hz, below the mains
 _BLINK_SMOOTHING = 0.08  # s
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Second moments of up to a few hundred epochs, spread over the recording.
+    """Up to a few minutes of epochs, spread over the recording.
 
     Attributes
     ----------
     covariance : (n, n), plain, over all frequencies
-    typical : (n, n), over the brain's range, with loud epochs turned down
-    fast : (n, n) complex, the cross-spectrum over FAST_RANGE
-    freqs, power : (n_freqs,) and (n, n_freqs), with the channels' mean removed
+    freqs, power : (n_freqs,) and (n, n_freqs), the density of each channel
+    own_power : the same with the channels' mean removed, if they are scalp EEG
+    spectra : (n, n_epochs, n_kept) from 6 to 45 Hz, with loud epochs turned down
+    kept_freqs : (n_kept,), their frequencies
     slow_moments : (2, n), second and third moment of the smoothed signals
-    n_epochs : how many went in
     """
 
     covariance: np.ndarray
-    typical: np.ndarray
-    fast: np.ndarray
     freqs: np.ndarray
     power: np.ndarray
+    own_power: np.ndarray
+    spectra: np.ndarray
+    kept_freqs: np.ndarray
     slow_moments: np.ndarray
-    n_epochs: int
+
+    @property
+    def n_epochs(self) -> int:
+        """How many went in."""
+        return self.spectra.shape[1]
+
+    def typical(self, n_blocks: int = 1) -> np.ndarray:
+        """Return (n_blocks, n, n) covariances over the brain's range, in time order."""
+        brain = self.spectra[..., _in_brain_range(self.kept_freqs)]
+        blocks = np.array_split(brain, n_blocks, axis=1)
+        return np.array([products(block).real / block.shape[1] for block in blocks])
+
+    def delayed(self, delays: np.ndarray) -> Self:
+        """Return the summary with each channel's spectra delayed by some seconds."""
+        turns = np.exp(-2j * np.pi * np.outer(delays, self.kept_freqs))
+        turns = turns[:, np.newaxis].astype(np.complex64)
+        return replace(self, spectra=self.spectra * turns)
 
 
 def summarise(segments: Segments) -> Summary:
-    """Read the recording once, a chunk at a time."""
+    """Read the sample of epochs, a chunk at a time."""
     n_channels, n_times = len(segments.ch_names), segments.n_times
+    most = max(_FEWEST_EPOCHS, round(_MOST_SECONDS * segments.sfreq / n_times))
+    sample = segments.keep(np.arange(0, len(segments), -(-len(segments) // most)))
     freqs = scipy.fft.rfftfreq(n_times, 1 / segments.sfreq)
-    brain = (freqs >= _BRAIN_RANGE[0]) & (freqs <= _BRAIN_RANGE[1])
-    brain = brain if brain.any() else freqs > 0
+    kept = (freqs >= _BRAIN_RANGE[0]) & (freqs <= _HIGHEST)
+    kept = kept if kept.any() else freqs > 0
+    brain = np.flatnonzero(kept)[_in_brain_range(freqs[kept])]
     window = scipy.signal.get_window("hann", n_times)
-    covariance, typical = np.zeros((2, n_channels, n_channels))
-    power = np.zeros((n_channels, len(freqs)))
-    moments = np.zeros((2, n_channels))
-    fast = np.zeros((n_channels, n_channels), dtype=complex)
-    is_fast = (freqs >= FAST_RANGE[0]) & (freqs <= FAST_RANGE[1])
+    window *= np.sqrt(2 / segments.sfreq / (window @ window))
+    ramp = np.arange(n_times) - (n_times - 1) / 2
+    is_scalp = n_channels >= 4 and segments.info.get_channel_types()[0] == "eeg"
+    covariance, moments = np.zeros((n_channels, n_channels)), np.zeros((2, n_channels))
+    power, own_power = np.zeros((2, n_channels, len(freqs)))
+    spectra = np.empty((n_channels, len(sample), kept.sum()), dtype=np.complex64)
     sizes: list[float] = []
-    stride, seen, used = -(-len(segments) // _MOST_EPOCHS), 0, 0
-    for chunk in segments.chunks():
-        data = chunk[-seen % stride :: stride]
-        seen, used = seen + len(chunk), used + len(data)
-        if not len(data):
-            continue
+    for data in sample.chunks(max(1, _CHUNK_VALUES // (n_channels * n_times))):
         data = data - data.mean(axis=2, keepdims=True)
         covariance += np.tensordot(data, data, axes=([0, 2], [0, 2]))
         moments += _slow_moments(data, segments.sfreq)
-        spectra = scipy.fft.rfft(data * window)
-        own = spectra - spectra.mean(axis=1, keepdims=True) * (n_channels > 1)
+        data -= (data @ ramp / (ramp @ ramp))[..., np.newaxis] * ramp
+        whole = scipy.fft.rfft(data * window)
+        power += (whole.real**2 + whole.imag**2).sum(axis=0)
+        own = whole - whole.mean(axis=1, keepdims=True) * is_scalp
         own = own.real**2 + own.imag**2
-        power += own.sum(axis=0)
+        own_power += own.sum(axis=0)
+        done = len(sizes)
         sizes += np.median(own[..., brain].sum(axis=2), axis=1).tolist()
-        # Loud epochs are turned down; quiet ones, such as padding, are not turned up.
-        scales = np.maximum(sizes[-len(data) :], np.median(sizes) or np.inf)
-        spectra /= np.sqrt(scales)[:, np.newaxis, np.newaxis]
-        typical += _products(spectra[..., brain]).real
-        fast += _products(spectra[..., is_fast] * freqs[is_fast])  # levels 1/f
-    n_samples = used * n_times
+        spectra[:, done : len(sizes)] = whole[..., kept].swapaxes(0, 1)
+    # Loud epochs are turned down; quiet ones are not turned up.
+    spectra /= np.sqrt(np.maximum(sizes, np.median(sizes) or np.inf))[:, np.newaxis]
+    n_samples = len(sample) * n_times
     return Summary(
         covariance / n_samples,
-        typical / used,
-        fast,
         freqs,
-        power,
+        power / len(sample),
+        own_power / len(sample),
+        spectra,
+        freqs[kept],
         moments / n_samples,
-        used,
     )
 
 
-def _products(spectra: np.ndarray) -> np.ndarray:
-    return np.tensordot(spectra, spectra.conj(), axes=([0, 2], [0, 2]))
+def _in_brain_range(freqs: np.ndarray) -> np.ndarray:
+    return freqs <= max(_BRAIN_RANGE[1], freqs[0])
+
+
+def products(spectra: np.ndarray) -> np.ndarray:
+    """Return the (n, n) sum of ``x_i conj(x_j)`` over all axes after the first."""
+    values = spectra.reshape(len(spectra), -1).astype(complex)
+    return values @ values.conj().T
 
 
 def _slow_moments(data: np.ndarray, sfreq: float) -> np.ndarray:
@@ -99,3 +123,10 @@ def electrical_distances(covariance: np.ndarray) -> np.ndarray:
     """Return the variance of each pair's difference, which no reference affects."""
     variances = np.diag(covariance)
     return np.maximum(variances[:, np.newaxis] + variances - 2 * covariance, 0)
+
+
+def reference_free_precision(covariance: np.ndarray) -> np.ndarray:
+    """Return the inverse of a covariance with a common signal of any size added."""
+    inverse = np.linalg.inv(covariance)
+    common = inverse.sum(axis=0)
+    return inverse - np.outer(common, common) / common.sum()

@@ -10,7 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mne_zerolag.preparation.checks._summary import electrical_distances
+from mne_zerolag.preparation.checks._summary import (
+    Summary,
+    electrical_distances,
+    reference_free_precision,
+)
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding
 
@@ -29,6 +33,9 @@ _NOISY = 50.0  # times the median channel's error
 _N_NEIGHBOURS = 2
 _LEAST_AGREEMENT = 0.4
 _LEAST_STRUCTURE = 0.5
+_BLOCK, _MOST_BLOCKS = 7.5, 12  # s, and how many
+# How a channel follows its prediction: well at its best, and hardly at all when dead.
+_ALIVE, _DEAD, _SURE = 0.75, 0.4, 5.0
 
 
 def check_wiring(
@@ -38,7 +45,7 @@ def check_wiring(
     distances, expected = electrical_distances(covariance), electrical_distances(model)
     if _agreement(distances, expected) < _LEAST_AGREEMENT:
         return [_shuffled() if _has_structure(distances) else _unrelated()]
-    fit = _fit(covariance, 2 * model / expected.mean() + _NOISE * np.eye(len(model)))
+    fit = _fit(covariance, _with_noise(model))
     inverted = fit.suspect & (
         fit.after_flip < np.minimum(_AFTER_FLIP, 2 * fit.after_move.min(axis=1))
     )
@@ -58,6 +65,48 @@ def check_wiring(
             explained[row] = True
     noisy = [names[row] for row in np.flatnonzero((fit.size > _NOISY) & ~explained)]
     return findings + [_noisy(noisy)] * bool(noisy)
+
+
+def find_fading(summary: Summary, rows: np.ndarray, model: np.ndarray) -> np.ndarray:
+    """Mark the channels that follow their neighbours at times, and then do not.
+
+    That is an electrode that comes loose, whatever noise or reference it then shows.
+    Muscle adds to a channel, and leaves its slope on the prediction as it was.
+    """
+    seconds = summary.n_epochs / summary.freqs[1]
+    n_blocks = int(min(seconds // _BLOCK, summary.n_epochs, _MOST_BLOCKS))
+    fading = np.zeros(len(rows), dtype=bool)
+    if n_blocks < 3:
+        return fading
+    blocks = summary.typical(n_blocks)[:, rows][:, :, rows]
+    model = _with_noise(model)
+    n_samples = 10 * seconds / n_blocks  # independent ones in a block
+    for _ in range(int(_MOST_SET_ASIDE * len(rows))):
+        trusted = _trusted(blocks.mean(axis=0), model) & ~fading
+        centre = trusted / trusted.sum()
+        own = np.eye(len(rows)) - centre
+        predictors = _predictors(model, trusted)[0] - centre
+        seen = predictors @ blocks
+        shared, predicted = (seen * own).sum(axis=2), (seen * predictors).sum(axis=2)
+        total = (own @ blocks * own).sum(axis=2)
+        slopes = shared / predicted
+        variances = np.maximum(total / predicted - slopes**2, 1e-4) / n_samples
+        agreement = shared / np.sqrt(total * predicted)
+        columns = np.arange(len(rows))
+        best = agreement.argmax(axis=0)
+        good = np.minimum(slopes[best, columns], 1.0)
+        sureness = (good - slopes) / np.sqrt(variances + variances[best, columns])
+        dead = (slopes < _DEAD * good) & (agreement.max(axis=0) > _ALIVE) & ~fading
+        # In two blocks at least: in one, a change of rhythm can do as much.
+        scores = np.sort(np.where(dead, sureness, 0), axis=0)[-2]
+        if scores.max() < _SURE:
+            break
+        fading[scores.argmax()] = True
+    return fading
+
+
+def _with_noise(model: np.ndarray) -> np.ndarray:
+    return 2 * model / electrical_distances(model).mean() + _NOISE * np.eye(len(model))
 
 
 @dataclass(frozen=True)
@@ -126,16 +175,12 @@ def _has_structure(distances: np.ndarray) -> bool:
     return bool(np.mean(ordered[:, 1] < _LEAST_STRUCTURE * middle) > 0.75)
 
 
-def _precision(model: np.ndarray) -> np.ndarray:
-    """Return the inverse of the model with a common signal of any size added."""
-    inverse = np.linalg.inv(model)
-    common = inverse.sum(axis=0)
-    return inverse - np.outer(common, common) / common.sum()
-
-
 def _trusted(covariance: np.ndarray, model: np.ndarray) -> np.ndarray:
     """Set aside the worst-predicted channel until none stands out."""
-    precision, trusted = _precision(model), np.ones(len(model), dtype=bool)
+    precision, trusted = (
+        reference_free_precision(model),
+        np.ones(len(model), dtype=bool),
+    )
     for _ in range(int(_MOST_SET_ASIDE * len(model))):
         rows = precision[trusted]
         errors = (rows @ covariance * rows).sum(axis=1) / np.diag(precision)[trusted]
@@ -153,7 +198,7 @@ def _predictors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each place's weights on the other trusted channels, and their error."""
     weights, inside = np.zeros_like(model), np.ix_(trusted, trusted)
-    precision = _precision(model[inside])
+    precision = reference_free_precision(model[inside])
     weights[inside] = np.eye(len(precision)) - precision / np.diag(precision)[:, None]
     level = np.linalg.solve(model[inside], np.ones(len(precision)))
     level /= level.sum()

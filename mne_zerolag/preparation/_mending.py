@@ -1,0 +1,228 @@
+"""Mending what the checks find."""
+
+import mne
+import numpy as np
+
+from mne_zerolag.head._model import HeadModel
+from mne_zerolag.preparation._check import Diagnosis, check_inputs, diagnose
+from mne_zerolag.preparation._log import CleaningLog
+from mne_zerolag.preparation._repair import Repair, repaired
+from mne_zerolag.sensors._channels import (
+    ELECTRODE_TYPES,
+    Picks,
+    channel_types,
+    known_positions,
+    pick_info,
+    pick_names,
+    rows_by_name,
+)
+from mne_zerolag.sensors._references import interpolation_matrix
+from mne_zerolag.spectral._bands import Bands
+from mne_zerolag.spectral._segments import Recording, Segments, good_spans
+from mne_zerolag.utils._docs import fill_doc
+from mne_zerolag.utils._logging import Verbose, logger, verbose
+
+_FEWEST_SOURCES = 8  # sound channels to interpolate from
+
+
+@verbose
+@fill_doc
+def mend_recording(
+    inst: Recording,
+    head: HeadModel | None = None,
+    *,
+    bands: Bands | None = None,
+    picks: Picks = None,
+    duration: float = 1.0,
+    verbose: Verbose = None,
+) -> tuple[Recording, CleaningLog]:
+    """Mend the faults that :func:`check_recording` finds, as far as that is safe.
+
+    Sampling skew is undone, bridged and dying channels are interpolated, and drift and
+    line noise are removed if they reach a band. Steps and flat, clipped or missing
+    stretches are annotated as bad, or their epochs are dropped. Intracranial channels
+    are never shifted or interpolated: one that dies is marked bad. The studies do all
+    this by themselves. Do it before ICA or a change of reference.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs
+        The recording. It is not changed.
+    %(head)s
+    %(bands)s
+    picks : str | array-like | slice | None
+        All good channels of the picked types are mended. ``None`` is the scalp EEG,
+        or else the intracranial channels.
+    %(duration)s
+    %(verbose)s
+
+    Returns
+    -------
+    mended : mne.io.Raw | mne.Epochs
+        With the same channels, and the same samples if nothing was found. If ``inst``
+        is not loaded, neither is this: it is mended as it is read.
+    log : CleaningLog
+        What was done, and in ``log.findings`` what is left.
+
+    See Also
+    --------
+    check_recording, clean_recording
+
+    Examples
+    --------
+    >>> mended, log = mend_recording(read_recording("rest.edf"))  # doctest: +SKIP
+    >>> log.summary()  # doctest: +SKIP
+    """
+    check_inputs(inst, head)
+    segments = Segments(inst, _names(inst.info, picks, head), duration=duration)
+    mended, log, _ = mend(diagnose(segments, head, bands))
+    return mended.copy() if mended is inst else mended, log
+
+
+def _names(info: mne.Info, picks: Picks, head: HeadModel | None) -> list[str]:
+    types = channel_types(info)
+    present = [types[name] for name in pick_names(info, picks)]
+    kinds = {"eeg"} & set(present) or set(ELECTRODE_TYPES) & set(present)
+    names = pick_names(info, [n for n in types if types[n] in (kinds or present[:1])])
+    if head is None:
+        return names
+    if picks is None:
+        rows_by_name(names, head.ch_names, "the head model")
+    return [name for name in names if name in head.ch_names]
+
+
+def mend(
+    found: Diagnosis, *, interpolate: bool = True
+) -> tuple[Recording, CleaningLog, np.ndarray | None]:
+    """Return the mended recording, the log, and the matrix of any interpolation.
+
+    The recording is the diagnosed one itself if there was nothing to do. Without
+    ``interpolate``, faulty channels are only marked bad.
+    """
+    segments = found.segments
+    inst, sfreq = segments.inst, segments.sfreq
+    replaced, given_up = _channels_to_replace(found, interpolate)
+    info = pick_info(inst.info, [n for n in segments.ch_names if n not in given_up])
+    mixing = interpolation_matrix(info, list(replaced)) if replaced else None
+    repair = _repair(found, info.ch_names, list(replaced), mixing)
+    shifted = [inst.ch_names[row] for row in repair.rows]
+    is_raw = segments.starts is not None
+    log = CleaningLog(
+        interpolated=replaced,
+        line_freqs=found.lines,
+        fates=_fates(found),
+        settings={"duration": segments.n_times / sfreq},
+        drift_cutoff=found.drift_cutoff and found.drift_cutoff * is_raw,
+        spans={
+            reason: [(start / sfreq, stop / sfreq) for start, stop in spans]
+            for reason, spans in found.spans.items()
+        },
+        marked_bad=given_up,
+        held=found.held,
+        findings=found.findings(mended=True),
+    )
+    if repair.delays is not None:
+        log.delays = dict(zip(shifted, repair.delays.tolist(), strict=True))
+    if not log.changed:
+        return inst, log, None
+    mended = _without_spans(found, repair)
+    mended.info["bads"] = [*mended.info["bads"], *given_up]
+    if log.delays and found.is_averaged:
+        mended.add_proj(
+            _reference_projectors(info, log.delays, mixing), verbose="error"
+        )
+        log.steps.append(
+            "The average reference was taken before the skew was undone. Two "
+            "projectors remove what that leaves of the old reference."
+        )
+    for sentence in log.describe():
+        logger.info(sentence)
+    return mended, log, mixing
+
+
+def _channels_to_replace(
+    found: Diagnosis, interpolate: bool
+) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+    """Return the channels to interpolate and those to mark bad, with the reasons."""
+    info = found.segments.info
+    faulty = dict(found.channels)
+    if faulty or found.delays is not None:
+        # They were made from the faulty ones, and the null knows only one spline.
+        faulty |= dict.fromkeys(found.interpolated, "interpolated before")
+    names = np.array(info.ch_names)
+    placed = set(names[np.isfinite(known_positions(info)[:, 0])])
+    possible = (
+        interpolate
+        and info.get_channel_types(unique=True) == ["eeg"]
+        and len(placed - set(faulty)) >= max(_FEWEST_SOURCES, len(placed) / 2)
+    )
+    reasons = {name: [faulty[name]] for name in info.ch_names if name in faulty}
+    replaced = {n: why for n, why in reasons.items() if possible and n in placed}
+    return replaced, {n: why for n, why in reasons.items() if n not in replaced}
+
+
+def _repair(
+    found: Diagnosis, names: list[str], replaced: list[str], mixing: np.ndarray | None
+) -> Repair:
+    inst = found.segments.inst
+    # Channels marked bad are filtered too, in case they are taken back.
+    kinds = found.segments.info.get_channel_types(unique=True)
+    rows = np.flatnonzero(np.isin(inst.get_channel_types(), kinds))
+    delays = None if found.delays is None else found.delays[rows]
+    filters = (inst.info["sfreq"], rows, delays, found.drift_cutoff, found.lines)
+    if mixing is None:
+        return Repair(*filters)
+    places = rows_by_name(names, inst.ch_names, "the recording")
+    made = np.isin(names, replaced)
+    return Repair(*filters, places[made], places[~made], mixing[np.ix_(made, ~made)])
+
+
+def _without_spans(found: Diagnosis, repair: Repair) -> Recording:
+    """Return a repaired copy, with the faulty stretches annotated or dropped."""
+    segments = found.segments
+    inst = segments.inst
+    if segments.starts is None:
+        mended = repaired(inst, repair, [])
+        return mended.drop(~found.sound, reason="BAD_fault", verbose="error")
+    spans = [span for own in found.spans.values() for span in own]
+    spans += [*good_spans(inst), (segments.window.start, segments.window.stop)]
+    mended = repaired(inst, repair, [edge for span in spans for edge in span])
+    for reason, own in found.spans.items():
+        starts, stops = np.transpose(own) / segments.sfreq
+        labels = [f"BAD_{reason}"] * len(own)
+        mended.annotations.append(starts + inst.first_time, stops - starts, labels)
+    return mended
+
+
+def _fates(found: Diagnosis) -> np.ndarray:
+    """Return what became of each epoch that the recording has room for."""
+    segments, fates = found.segments, np.where(found.sound, "kept", "fault")
+    if segments.starts is None:
+        return fates
+    first, stop, size = segments.window.start, segments.window.stop, segments.n_times
+    grid = np.full((stop - first) // size, "annotation")
+    grid[(segments.starts - first) // size] = fates
+    return grid
+
+
+def _reference_projectors(
+    info: mne.Info, delays: dict[str, float], mixing: np.ndarray | None
+) -> list[mne.Projection]:
+    """Return the patterns of a signal that all channels shared before they moved.
+
+    Delaying it by ``d`` adds its derivatives times ``d`` and ``d ** 2``.
+    """
+    shifts = np.array([delays[name] for name in info.ch_names])
+    projectors = []
+    for power in (1, 2):
+        pattern = shifts**power if mixing is None else mixing @ shifts**power
+        pattern -= pattern.mean()
+        vector = {
+            "nrow": 1,
+            "ncol": len(pattern),
+            "row_names": None,
+            "col_names": list(info.ch_names),
+            "data": pattern[np.newaxis] / np.linalg.norm(pattern),
+        }
+        projectors.append(mne.Projection(data=vector, desc=f"skew {power}"))
+    return projectors
