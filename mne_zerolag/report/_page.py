@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 import mne
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -29,7 +30,7 @@ from mne_zerolag.report._verdict import (
 from mne_zerolag.sensors._channels import list_names
 
 # Of images, and of artists with too many marks to keep as vectors.
-_DPI = 150
+_DPI = 120
 _MOST_MARKS = 1500
 _TRUST_LOOKS = {"good": "success", "limited": "warning", "low": "danger"}
 _P_COLUMN = re.compile(r"^p($|[ _,])|[ _]p$")
@@ -198,6 +199,7 @@ class Page:
         words = "-".join(re.findall("[a-z0-9]+", title.lower()))[:60]
         name = f"{len(self._figures) + 1:02}-{words}".rstrip("-")
         _rasterize_crowds(fig)
+        _lay_out(fig)
         self._figures[name] = fig, (svg := _render(fig, "svg"))
         return (
             f'<img data-figure="{name}" class="img-fluid" alt="{escape(title)}" '
@@ -224,6 +226,14 @@ def _render(fig: Figure, suffix: str) -> bytes:
     with matplotlib.rc_context({"svg.hashsalt": "mne-zerolag", "pdf.fonttype": 42}):
         fig.savefig(file, format=suffix, dpi=_DPI, metadata=undated)
     return file.getvalue()
+
+
+def _lay_out(fig: Figure) -> None:
+    """Fix the layout, since saving would otherwise solve it and draw it all twice."""
+    if (engine := fig.get_layout_engine()) is not None:
+        FigureCanvasAgg(fig)
+        engine.execute(fig)
+        fig.set_layout_engine(None)
 
 
 def _rasterize_crowds(fig: Figure) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from itertools import cycle
-from typing import Any
 
 import mne
 import numpy as np
@@ -12,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from mne_zerolag.utils._arguments import check_fraction
 from mne_zerolag.viz._probes import draw_largest, excess_key
 from mne_zerolag.viz._style import (
     ANTIPHASE,
@@ -137,26 +135,3 @@ def plot_epoch_counts(counts: Mapping[str, Mapping[str, int]]) -> Figure:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend(fig, ax.get_legend_handles_labels()[0])
     return fig
-
-
-def plot_group_test(self: Any, alpha: Any, show: bool, fig: Any = None) -> Figure:
-    """Draw a group test of channel pairs."""
-    alpha = self.settings["alpha"] if alpha is None else check_fraction("alpha", alpha)
-    sides = [f"{name} (n = {len(own)})" for name, own in self.subjects.items()]
-    title, label = " minus ".join(sides), "Difference in excess"
-    if len(sides) == 1:
-        count, label = len(self.subjects["all"]), "Mean excess"
-        title = f"Excess over the fitted null in {count} participants"
-    if (smallest := self.settings["smallest_p"]) > alpha:
-        title += f": too few subjects or surrogates for a p below {smallest:.3g}"
-    return plot_channel_effects(
-        self.info,
-        self.to_data_frame(),
-        self.bands,
-        label=f"{label} (Fisher z)",
-        alpha=alpha,
-        title=title,
-        statistic=self.settings["statistic"],
-        fig=fig,
-        show=show,
-    )

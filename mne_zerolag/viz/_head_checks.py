@@ -90,7 +90,14 @@ def plot_signals(
     above, below = fig.subplots(2, 3, sharex=True)
     for ax, title, image in zip(above, titles, signals, strict=True):
         extent = (0, times[-1], len(image), 0)
-        ax.imshow(image, scale.cmap, scale.norm, aspect="auto", extent=extent)
+        ax.imshow(
+            image,
+            scale.cmap,
+            scale.norm,
+            aspect="auto",
+            extent=extent,
+            interpolation="none",
+        )
         ax.set_title(title)
     above[0].set_ylabel("Channel")
     fig.colorbar(scale, ax=above, label="Potential (µV)")

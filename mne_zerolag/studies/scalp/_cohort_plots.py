@@ -51,7 +51,7 @@ class CohortPlots:
         """
         from mne_zerolag.viz._phase import plot_shares
 
-        return plot_shares(self.phase_shares(), axes, show)
+        return plot_shares(self.phase_shares(by_participant=True), axes, show)
 
     @fill_doc
     def plot_subject_phases(
@@ -282,8 +282,6 @@ class CohortPlots:
         from mne_zerolag.viz._probes import plot_index_maps
 
         table = _at_frequency(self.zero_lag_index(), frequency)
-        signed = table["signed_log_p"].abs() * np.sign(table["recorded"])
-        table = table.assign(log_p_by_synchrony=signed)
         return plot_index_maps(self.info, table, f"{frequency:g} Hz", fig, show)
 
     @fill_doc
@@ -346,7 +344,7 @@ class CohortPlots:
                 "the analysis to draw them."
             )
         for name, own in zip(
-            self.subjects["subject"], self._phases["directions"], strict=True
+            self.participant_names, self._phases["directions"], strict=True
         ):
             table = self._phases["pairs"].assign(dominant=classify_dominant(own))
             yield name, table[~np.isnan(own[:, 0])]

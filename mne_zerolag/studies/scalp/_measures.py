@@ -1,6 +1,7 @@
 """What the paper's analyses need of one recording."""
 
 from collections.abc import Collection
+from functools import cache
 from typing import Any
 
 import mne
@@ -49,8 +50,7 @@ def drawn_scales(known: Collection[str]) -> list[str]:
 
 def default_probes(info: mne.Info, probes: tuple[str, ...] = _PROBES) -> list[str]:
     """Return the good channels nearest to some probes, by default the paper's."""
-    cap = mne.create_info(list(_PROBES), 100.0, "eeg").set_montage("spherical_1005")
-    places = flat_positions(cap)[[_PROBES.index(probe) for probe in probes]]
+    places = _probe_places()[[_PROBES.index(probe) for probe in probes]]
     gaps = places[:, np.newaxis] - flat_positions(info)
     nearest = np.linalg.norm(gaps, axis=-1).argmin(axis=1)
     names = [
@@ -58,6 +58,12 @@ def default_probes(info: mne.Info, probes: tuple[str, ...] = _PROBES) -> list[st
         for probe, row in zip(probes, nearest, strict=True)
     ]
     return list(dict.fromkeys(names))
+
+
+@cache
+def _probe_places() -> np.ndarray:
+    cap = mne.create_info(list(_PROBES), 100.0, "eeg").set_montage("spherical_1005")
+    return flat_positions(cap)
 
 
 def paper_measures(
