@@ -155,7 +155,9 @@ def _upper_edge(
     natural = trough[first] - _NATURAL_FALL * np.log10(freqs / freqs[first])
     gone = (beyond < natural - _EDGE) & (freqs > freqs[first])
     # The window smears an edge by a step or two.
-    return float(np.floor(freqs[gone.argmax()] - 2 * (freqs[1] - freqs[0])))
+    edge = freqs[gone.argmax()] - 2 * (freqs[1] - freqs[0])
+    # Round figures keep the recordings of one laboratory alike.
+    return float(5 * np.floor((edge + 2) / 5) if edge > 18 else np.floor(edge))
 
 
 def check_drift(

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+import mne
 import numpy as np
 
-from mne_zerolag.connectivity._compute import compute_zerolag
+from mne_zerolag.connectivity._compute import zerolag_of_segments
 from mne_zerolag.head._model import HeadModel, make_head_model
-from mne_zerolag.preparation._check import check_recording
-from mne_zerolag.preparation._cleaning import clean_recording
+from mne_zerolag.preparation._cleaning import choose_recipe
+from mne_zerolag.preparation._prepared import Prepared
+from mne_zerolag.preparation._prepared import prepare as prepare_recording
 from mne_zerolag.sensors._channels import list_names, pick_names
 from mne_zerolag.sensors._references import (
     Laplacian,
@@ -15,12 +17,7 @@ from mne_zerolag.sensors._references import (
     check_reference,
     reference_to_state,
 )
-from mne_zerolag.spectral._bands import (
-    DEFAULT_BANDS,
-    Bands,
-    highest_frequency,
-    resolve_bands,
-)
+from mne_zerolag.spectral._bands import Bands, warn_if_filtered
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.studies.scalp._measures import example_pair, head_check, paper_measures
 from mne_zerolag.studies.scalp._study import ScalpStudy
@@ -28,7 +25,7 @@ from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.surrogates._shuffle import ShuffleNull
-from mne_zerolag.surrogates._test import surrogate_test
+from mne_zerolag.surrogates._test import run_test_and_search
 from mne_zerolag.utils._arguments import (
     Rng,
     check_count,
@@ -36,8 +33,9 @@ from mne_zerolag.utils._arguments import (
     check_positive,
     resolve_seed,
 )
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import check_n_surrogates, require_memory
-from mne_zerolag.utils._logging import Verbose, verbose
+from mne_zerolag.utils._logging import Verbose, verbose, warning_listener
 
 FREQUENCIES = (10.0, 20.0, 40.0, 70.0)
 _PAPER_FMAX = 100.0
@@ -46,9 +44,10 @@ _FEWEST_CHANNELS = 6
 _FEWEST_SECONDS = 4.0
 
 
+@fill_doc
 @verbose
 def analyze_scalp(
-    inst: Recording,
+    inst: Recording | Prepared,
     head: HeadModel | None = None,
     *,
     subject: str = "recording",
@@ -59,7 +58,15 @@ def analyze_scalp(
     alpha: float = 0.05,
     reference: Reference = "average",
     head_error: str | float = "auto",
+    mend: bool = True,
     clean: bool = False,
+    prepare: bool = False,
+    ica: mne.preprocessing.ICA | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    events: str | int | Sequence[str | int] | None = None,
+    window: tuple[float, float] = (0.0, 1.0),
+    remove_evoked: bool = False,
     duration: float = 1.0,
     bandwidth: float | None = None,
     fmin: float = 5.0,
@@ -71,20 +78,25 @@ def analyze_scalp(
     rng: Rng = None,
     verbose: Verbose = None,
 ) -> ScalpStudy:
-    """Check a scalp recording, describe its phases and test them.
+    """Check and mend a scalp recording, describe its phases and test them.
 
     Parameters
     ----------
     inst : mne.io.Raw | mne.Epochs
         The recording, with positions. Its good EEG channels are used.
-    head : HeadModel | None
-        From :func:`make_head_model`. ``None`` is the template.
+    %(head)s
     subject : str
         Its name in tables and reports.
     method, bands, n_surrogates, correction, alpha, reference, head_error
         As in :func:`surrogate_test`.
-    clean : bool
-        Run :func:`clean_recording` first. It needs the extra ``clean``.
+    %(mend)s
+    clean, prepare : bool
+        Clean it next, by one of the two recipes in :doc:`/cleaning`. ``clean`` is
+        :func:`clean_recording`, and needs the extra of that name.
+    %(ica)s
+    %(tmin_tmax)s
+    events, window, remove_evoked
+        As in :func:`make_event_epochs`. ``None`` cuts a Raw into equal epochs.
     duration, bandwidth
         As in :func:`compute_zerolag`.
     fmin, fmax : float | None
@@ -98,49 +110,65 @@ def analyze_scalp(
     n_shuffles : int
         Source shuffles for the paper's analyses, whatever ``method`` is.
     head_rng : int | numpy.random.Generator | None
-        One seed for the wrong heads of all subjects. With it the test keeps its
+        One seed for the inexact head models of all subjects. With it the test keeps its
         surrogates, for :func:`group_test`.
-    rng : int | numpy.random.Generator | None
-        The seed.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(rng)s
+    %(verbose)s
 
     Returns
     -------
     study : ScalpStudy
         Give it to :func:`write_report`.
+
+    See Also
+    --------
+    surrogate_test, find_couplings, analyze_scalp_cohort
+
+    Examples
+    --------
+    >>> study = zl.analyze_scalp(zl.read_recording("rest.edf"), rng=0)  # doctest: +SKIP
+    >>> study.summary()  # doctest: +SKIP
     """
-    _check_recording(inst, duration)
+    _check_channels(inst.inst if isinstance(inst, Prepared) else inst)
     check_option("method", method, NULLS)
     check_n_surrogates(n_surrogates)
     if check_reference(reference) is None:
         raise ValueError("The scalp study needs reference='average' or a Laplacian.")
     seed = resolve_seed(rng)
-    notes = _band_notes(inst, bands)
-    findings = check_recording(inst, head, bands=bands, picks="eeg", duration=duration)
-    cleaning = None
-    if clean:
-        inst, cleaning = clean_recording(inst, duration=duration, rng=seed)
-    head = make_head_model(inst.info) if head is None else head
-    test = surrogate_test(
+    prepared = prepare_recording(
         inst,
         head,
-        method=method,
         bands=bands,
+        picks="eeg",
+        tmin=tmin,
+        tmax=tmax,
+        duration=duration,
+        mend=mend,
+        recipe=choose_recipe(clean, prepare),
+        events=events,
+        window=window,
+        remove_evoked=remove_evoked,
+        ica=ica,
+        rng=seed,
+    )
+    _check_length(prepared.segments)
+    head = make_head_model(prepared.segments.info) if head is None else head
+    test, _ = run_test_and_search(
+        prepared,
+        head,
+        method=method,
         n_surrogates=n_surrogates,
         correction=correction,
         alpha=alpha,
         reference=reference,
         head_error=head_error,
-        picks="eeg",
-        duration=duration,
         bandwidth=bandwidth,
         keep_surrogates=head_rng is not None and method == "fitted",
         head_rng=head_rng,
         rng=seed,
     )
     study = describe_scalp(
-        inst,
+        prepared,
         head,
         test,
         fmin=fmin,
@@ -149,14 +177,12 @@ def analyze_scalp(
         frequencies=frequencies,
         n_shuffles=n_shuffles,
     )
-    study.subject, study.findings, study.cleaning = str(subject), findings, cleaning
-    study.notes[:0] = notes
-    study.settings["clean"] = clean
+    study.subject = str(subject)
     return study
 
 
 def describe_scalp(
-    inst: Recording,
+    prepared: Prepared,
     head: HeadModel,
     test: SurrogateTest,
     *,
@@ -178,19 +204,21 @@ def describe_scalp(
         f"{n_shuffles} shuffles of {len(names)} channels",
         "Ask for fewer shuffles",
     )
-    epoching = {key: test.settings[key] for key in ("duration", "bandwidth")}
-    fmax = min(_PAPER_FMAX, highest_frequency(inst.info)) if fmax is None else fmax
-    average = compute_zerolag(
-        inst, fmin=fmin, fmax=fmax, picks=names, reference="average", **epoching
-    )
+    segments, bandwidth = prepared.segments, test.settings["bandwidth"]
+    fmax = min(_PAPER_FMAX, prepared.held[1]) if fmax is None else fmax
+    warn_if_filtered(segments.info, np.inf, fmax, "fmax", prepared.held)
+    with warning_listener(lambda _: None):  # it would go by the header's filters
+        average = zerolag_of_segments(
+            segments, fmin=fmin, fmax=fmax, reference="average", bandwidth=bandwidth
+        )
     frequencies, notes = _within(frequencies, average.freqs)
     # Only this null's mixing is used, so it gets the cheapest spectrum there is.
     recording = BandSpectra(
-        inst,
-        names,
+        segments,
         bands={"first": (average.freqs[0], average.freqs[0])},
-        duration=epoching["duration"],
         mode="fourier" if average.nave > 1 else "multitaper",
+        ica=prepared.ica,
+        interpolation=prepared.mixing,
     )
     null = ShuffleNull(recording, head)
     rng = np.random.default_rng([seed, 3])
@@ -198,7 +226,13 @@ def describe_scalp(
         average, null, reference, laplacian, frequencies, n_shuffles, rng
     )
     con = average if reference == "average" else average.with_reference(reference)
-    settings = test.settings | {
+    with warning_listener(lambda _: None):
+        example = example_pair(segments, con, measures["pairs"], seed)
+    recipe = prepared.settings["recipe"]
+    settings = test.settings | prepared.settings
+    settings |= {
+        "clean": recipe == "clean",
+        "prepare": recipe == "prepare",
         "bands": test.bands,
         "fmin": float(con.freqs[0]),
         "fmax": float(con.freqs[-1]),
@@ -210,17 +244,17 @@ def describe_scalp(
         subject="recording",
         connectivity=con,
         test=test,
-        findings=[],
-        notes=notes,
-        cleaning=None,
+        findings=list(test.findings),
+        notes=prepared.notes + notes,
+        cleaning=prepared.log,
         settings=settings,
         _measures=measures,
         _head=head_check(head, null, reference, rng),
-        _example=example_pair(inst, con, measures["pairs"], seed),
+        _example=example,
     )
 
 
-def _check_recording(inst: Recording, duration: float) -> None:
+def _check_channels(inst: Recording) -> None:
     check_recording_type(inst)
     types = inst.get_channel_types(unique=True)
     if "eeg" not in types:
@@ -234,7 +268,9 @@ def _check_recording(inst: Recording, duration: float) -> None:
             f"The scalp study needs at least {_FEWEST_CHANNELS} good EEG channels, got "
             f"{len(names)}. Use compute_zerolag to look at so few."
         )
-    segments = Segments(inst, names, duration=duration)
+
+
+def _check_length(segments: Segments) -> None:
     seconds = len(segments) * segments.n_times / segments.sfreq
     if len(segments) < _FEWEST_EPOCHS or seconds < _FEWEST_SECONDS:
         raise ValueError(
@@ -242,15 +278,6 @@ def _check_recording(inst: Recording, duration: float) -> None:
             f"{len(segments)} epoch(s). The study needs at least {_FEWEST_EPOCHS} "
             f"epochs and {_FEWEST_SECONDS:g} s, and works best with a minute or more."
         )
-
-
-def _band_notes(inst: Recording, bands: Bands | None) -> list[str]:
-    if bands is not None or resolve_bands(None, inst.info) == DEFAULT_BANDS:
-        return []
-    return [
-        "The default bands were trimmed to what the sampling rate and the filters "
-        f"support: {inst.info['highpass']:g} to {highest_frequency(inst.info):g} Hz."
-    ]
 
 
 def _within(

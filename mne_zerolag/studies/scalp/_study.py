@@ -34,11 +34,11 @@ class ScalpStudy(StudyPlots, StoredResult):
     test : SurrogateTest
         The test against the chosen null.
     findings : list of Finding
-        What the checks found.
+        What the checks found and mending left.
     notes : list of str
         What was assumed.
     cleaning : CleaningLog | None
-        What cleaning removed, if it was asked for.
+        What mending and cleaning did, if anything.
     settings : dict
         The options and the seed.
     """
@@ -90,13 +90,17 @@ class ScalpStudy(StudyPlots, StoredResult):
         Returns
         -------
         table : pandas.DataFrame
-            ``subject``, the columns of :meth:`SurrogateTest.to_data_frame`, and
-            ``dominant``: the pair's class over all frequencies.
+            ``subject``, the columns of :meth:`SurrogateTest.to_data_frame`,
+            ``dominant``: the pair's class over all frequencies, and ``mended``:
+            whether either channel was interpolated.
         """
         table = self.test.to_data_frame()
         table.insert(0, "subject", self.subject)
         cells = pair_rows(table, self.connectivity.ch_names)
-        return table.assign(dominant=self.connectivity.classify_dominant()[cells])
+        return table.assign(
+            dominant=self.connectivity.classify_dominant()[cells],
+            mended=table[["ch1", "ch2"]].isin(list(self.mended_channels)).any(axis=1),
+        )
 
     def phase_shares(self) -> pd.DataFrame:
         """Return the shares of IH and AP pairs in each dominant class.
