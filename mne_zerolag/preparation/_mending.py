@@ -16,7 +16,7 @@ from mne_zerolag.sensors._channels import (
     pick_names,
     rows_by_name,
 )
-from mne_zerolag.sensors._references import interpolation_matrix
+from mne_zerolag.sensors._references import interpolation_matrix, make_projectors
 from mne_zerolag.spectral._bands import Bands
 from mne_zerolag.spectral._segments import Recording, Segments, good_spans
 from mne_zerolag.utils._docs import fill_doc
@@ -213,16 +213,7 @@ def _reference_projectors(
     Delaying it by ``d`` adds its derivatives times ``d`` and ``d ** 2``.
     """
     shifts = np.array([delays[name] for name in info.ch_names])
-    projectors = []
-    for power in (1, 2):
-        pattern = shifts**power if mixing is None else mixing @ shifts**power
-        pattern -= pattern.mean()
-        vector = {
-            "nrow": 1,
-            "ncol": len(pattern),
-            "row_names": None,
-            "col_names": list(info.ch_names),
-            "data": pattern[np.newaxis] / np.linalg.norm(pattern),
-        }
-        projectors.append(mne.Projection(data=vector, desc=f"skew {power}"))
-    return projectors
+    patterns = np.array([shifts, shifts**2])
+    patterns = patterns if mixing is None else patterns @ mixing.T
+    patterns -= patterns.mean(axis=1, keepdims=True)
+    return make_projectors(info.ch_names, patterns, "skew")

@@ -121,6 +121,22 @@ def projector_matrix(info: mne.Info, *, average: bool = False) -> np.ndarray:
     return identity - basis @ basis.T
 
 
+def make_projectors(
+    names: list[str], patterns: np.ndarray, what: str
+) -> list[mne.Projection]:
+    """Return one projector for each of some (k, n) patterns over these channels."""
+    layout = {"nrow": 1, "ncol": len(names), "row_names": None}
+    return [
+        mne.Projection(
+            data=layout | {"col_names": list(names), "data": pattern[np.newaxis]},
+            desc=f"{what} {number}",
+        )
+        for number, pattern in enumerate(
+            patterns / np.linalg.norm(patterns, axis=1, keepdims=True), 1
+        )
+    ]
+
+
 def has_pending_projectors(info: mne.Info) -> bool:
     """Tell whether a projector is still to be applied to the data."""
     return any(not proj["active"] for proj in info["projs"])

@@ -15,6 +15,7 @@ from mne_zerolag.sensors._channels import (
     pick_names,
     rows_by_name,
 )
+from mne_zerolag.sensors._references import make_projectors
 from mne_zerolag.utils._arguments import check_number, check_positive
 from mne_zerolag.utils._limits import check_n_channels
 
@@ -150,6 +151,14 @@ class Segments:
         if self.metadata is not None:
             kept.metadata = self.metadata.iloc[epochs]
         return kept
+
+    def without(self, patterns: np.ndarray, what: str) -> Self:
+        """Return the same epochs with projectors pending for some (k, n) patterns."""
+        holder = mne.io.RawArray(patterns.T, self.info.copy(), verbose="error")
+        holder.add_proj(make_projectors(self.ch_names, patterns, what), verbose="error")
+        projected = copy(self)
+        projected.info = holder.info
+        return projected
 
     def samples(self, start: int, stop: int) -> np.ndarray:
         """Return (n_channels, n_times) of a Raw, on the grid of epochs or not."""

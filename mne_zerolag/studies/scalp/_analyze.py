@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import mne
 import numpy as np
+from scipy.linalg import null_space
 
 from mne_zerolag.connectivity._compute import zerolag_of_segments
 from mne_zerolag.head._model import HeadModel, make_head_model
@@ -207,19 +208,22 @@ def describe_scalp(
     segments, bandwidth = prepared.segments, test.settings["bandwidth"]
     fmax = min(_PAPER_FMAX, prepared.held[1]) if fmax is None else fmax
     warn_if_filtered(segments.info, np.inf, fmax, "fmax", prepared.held)
+    # Only this null's mixing is used, so it gets the cheapest spectrum there is.
+    first = next(iter(test.bands.values()))[0]
+    recording = BandSpectra(
+        segments,
+        bands={"first": (first, first)},
+        mode="fourier" if len(segments) > 1 else "multitaper",
+        ica=prepared.ica,
+        interpolation=prepared.mixing,
+    )
+    if prepared.ica is not None:
+        segments = segments.without(null_space(recording.projector).T, "ICA")
     with warning_listener(lambda _: None):  # it would go by the header's filters
         average = zerolag_of_segments(
             segments, fmin=fmin, fmax=fmax, reference="average", bandwidth=bandwidth
         )
     frequencies, notes = _within(frequencies, average.freqs)
-    # Only this null's mixing is used, so it gets the cheapest spectrum there is.
-    recording = BandSpectra(
-        segments,
-        bands={"first": (average.freqs[0], average.freqs[0])},
-        mode="fourier" if average.nave > 1 else "multitaper",
-        ica=prepared.ica,
-        interpolation=prepared.mixing,
-    )
     null = ShuffleNull(recording, head)
     rng = np.random.default_rng([seed, 3])
     measures = paper_measures(

@@ -24,7 +24,9 @@ HANDS = [(-0.037, -0.015, 0.065), (0.037, -0.015, 0.065)]
 )
 def test_shares_equal_those_computed_independently(data_dir, name, expected):
     raw = zl.read_recording(data_dir / "eegbci" / f"{name}.edf").crop(0, 60)
-    study = zl.analyze_scalp(raw, method="shuffle", fmax=55, rng=0, **QUICK)
+    study = zl.analyze_scalp(
+        raw, method="shuffle", mend=False, fmax=55, rng=0, **QUICK
+    )
     shares = study.phase_shares().query("signal == 'recorded'")
     assert shares["n_pairs"].tolist() == [27, 26]
     assert_allclose(
