@@ -23,6 +23,8 @@ _BUILDERS = {
     "SourceStudy": "_sources",
     "SourceCohort": "_source_cohort",
     "Calibration": "_calibration",
+    "SourceCouplings": "_couplings",
+    "RegionCoupling": "_couplings",
 }
 
 

@@ -1,0 +1,301 @@
+"""A band's cross-spectrum as a few coupled places over independent background.
+
+The model is ``B + Aᵀ Σ A``. The rows of A are the places' scalp patterns, Σ is their
+complex cross-spectrum, and B is a sum of the null's patterns with powers of their own.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mne_zerolag.surrogates._independent import leading_modes
+from mne_zerolag.surrogates._search import PairSearch
+
+_N_MODES = 48
+# White noise added to data and model, as a share of the brain's power. It keeps the
+# fit off the fine detail that an inexact head model gets wrong.
+_FLOOR = 0.001
+_N_STEPS = 20
+_MOMENTUM = 0.7
+# The pull of the background towards even power, in observations for each dimension.
+_EVENNESS = 0.05
+# How much a place's own power counts in placing it, beside what it shares. The shared
+# part alone is noisy, and the own part alone is drawn to strong neighbours.
+_OWN_WEIGHT = 0.35
+# In metres: how far a place may move in one round.
+_REACH = 0.03
+_FEWEST_OPTIONS = 30
+# A source's weight is its misfit to this power: a t-likelihood of twice as many errors.
+_SHARPNESS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """One end of a coupling.
+
+    Attributes
+    ----------
+    pattern : (n_modes,), of unit length
+    sources, weights : the sources that it may be, and how likely each is
+    dipole : (3,), the unit orientation that gives the pattern
+    misfit : the share of its measured pattern that no dipole explains, or a usual one
+    kind : "cortex", or what outside the brain explains the pattern better
+    allowed : the sources that it is confined to, if any
+    measured : (n_modes,), its pattern as the data show it, once it has been fitted
+    """
+
+    pattern: np.ndarray
+    sources: np.ndarray
+    weights: np.ndarray
+    dipole: np.ndarray
+    misfit: float = 0.1
+    kind: str = "cortex"
+    allowed: np.ndarray | None = None
+    measured: np.ndarray | None = None
+
+    def mean(self, positions: np.ndarray) -> np.ndarray:
+        """Return where it is, given where all sources are."""
+        return self.weights @ positions[self.sources]
+
+
+class Modes:
+    """The head and the null's patterns, in the spatial modes that the fit sees.
+
+    The modes are scaled to like size, which makes single precision enough.
+    """
+
+    def __init__(self, search: PairSearch) -> None:
+        self.search, self.head = search, search.head
+        self.positions = search.head.source_positions
+        fixed, free = search.leadfield, search.free_leadfield
+        modes, shares = leading_modes(fixed @ fixed.T, _N_MODES)
+        self.whitener = modes / np.sqrt(shares + _FLOOR)
+        self.noise = np.diag(_FLOOR / (shares + _FLOOR))
+        self.even = np.diag(shares / (shares + _FLOOR))
+        self.leadfield = fixed[..., np.newaxis] if free is None else free
+        gain = np.tensordot(self.leadfield, self.whitener, (0, 0))
+        self.gain = (gain / gain.std()).astype(np.float32)
+        patterns = search.patterns @ self.whitener
+        sizes = np.linalg.norm(patterns, axis=1)
+        seen = sizes > 1e-4 * np.linalg.norm(search.patterns, axis=1)
+        self.kinds = np.asarray(search.kinds)[seen]
+        self.patterns = (patterns[seen] / sizes[seen, np.newaxis]).astype(np.float32)
+        self.in_brain = self.kinds == "cortex"
+        powers = sizes[seen] ** 2 / np.mean(sizes[seen][self.in_brain] ** 2)
+        self.usual_powers = np.where(self.in_brain, powers.clip(0.05, 5), 0.3)
+        self._tree = KDTree(self.positions)
+
+    def __len__(self) -> int:
+        return len(self.noise)
+
+    def place(self, source: int, dipole: np.ndarray) -> Place:
+        """Return the place of one source with an orientation."""
+        moment = dipole
+        if self.gain.shape[1] == 1:
+            moment = np.copysign([1.0], dipole @ self.head.source_normals[source])
+        return self.at(source, moment)
+
+    def at(self, source: int, moment: np.ndarray) -> Place:
+        """Return the place of one source, given a weight for each of its gains."""
+        return self.blend(np.array([source]), np.ones(1), moment[np.newaxis])
+
+    def blend(
+        self, sources: np.ndarray, weights: np.ndarray, moments: np.ndarray
+    ) -> Place:
+        """Return the place that is each of some sources with some probability."""
+        pattern = np.einsum("s,sd,sdm->m", weights, moments, self.gain[sources])
+        if moments.shape[1] == 1:
+            moments = moments * self.head.source_normals[sources]
+        return Place(_unit(pattern), sources, weights, _unit(weights @ moments))
+
+    def near(self, place: Place) -> np.ndarray:
+        """Return the sources that a place may move to."""
+        if place.allowed is not None:
+            return place.allowed
+        centre = place.mean(self.positions)
+        found = self._tree.query_ball_point(centre, _REACH, return_sorted=True)
+        if len(found) < _FEWEST_OPTIONS:
+            count = min(_FEWEST_OPTIONS, len(self.positions))
+            found = self._tree.query(centre, k=range(1, count + 1))[1]
+        return np.asarray(found)
+
+    def at_channels(self, places: Sequence[Place]) -> np.ndarray:
+        """Return the places' (k, n_channels) patterns, as measured if they were."""
+        patterns = np.array(
+            [p.pattern if p.measured is None else p.measured for p in places]
+        )
+        return _unit(patterns @ self._to_channels)
+
+    @cached_property
+    def _to_channels(self) -> np.ndarray:
+        return np.linalg.pinv(self.whitener)
+
+
+class Band:
+    """One band's cross-spectrum in the modes, whole and in stretches of time."""
+
+    def __init__(self, modes: Modes, index: int) -> None:
+        search = modes.search
+        self.modes, self.index = modes, index
+        self.freedom = float(search.freedom[index])
+        self.whitener = whitener = modes.whitener / np.sqrt(search.totals[index])
+        self.spectrum = whitener.T @ search.spectra[index] @ whitener + modes.noise
+        self.blocks = whitener.T @ search.blocks[:, index] @ whitener + modes.noise
+
+
+class Fit:
+    """The model of a band with given places.
+
+    Attributes
+    ----------
+    filters : (k, n_modes), each passing one place and none of the others
+    leakage : (k, k), the background's cross-spectrum behind the filters
+    signals : (k, k) complex, the places' own cross-spectrum
+    beyond : (n_modes, n_modes), the background's inverse, blind to the places
+    """
+
+    def __init__(self, band: Band, places: Sequence[Place]) -> None:
+        self.band, self.places = band, list(places)
+        self.patterns = np.reshape([p.pattern for p in places], (-1, len(band.modes)))
+        self.background = _fit_background(band, self.patterns)
+        self.inverse = np.linalg.inv(self.background)
+        self.filters, self.leakage = _filters(self.patterns, self.inverse)
+        self.output = self.filters @ band.spectrum @ self.filters.T
+        self.signals = self.output - self.leakage
+        self.beyond = without(self.patterns, self.inverse)
+
+    def moved(self, partners: dict[int, list[int]]) -> "Fit":
+        """Return the fit after some places have moved, given whom each is tied to."""
+        places = list(self.places)
+        for index, others in partners.items():
+            places[index] = self._best_place(index, others)
+        return Fit(self.band, places)
+
+    def overlaps(self, place: Place) -> np.ndarray:
+        """Return how alike a place is to each of the fit's, from 0 to 1."""
+        patterns = np.vstack([self.patterns, place.pattern])
+        products = patterns @ self.inverse @ patterns.T
+        sizes = np.sqrt(np.diag(products))
+        return np.abs(products[-1, :-1]) / (sizes[-1] * sizes[:-1])
+
+    def novelty(self, place: Place) -> float:
+        """Return the share of a place's pattern that the fit's places cannot make."""
+        whole = place.pattern @ self.inverse @ place.pattern
+        return float(place.pattern @ self.beyond @ place.pattern / whole)
+
+    def _measured_pattern(self, index: int, signals: list[int]) -> np.ndarray:
+        """Return a place's pattern as regression on some places' signals shows it."""
+        shared = self.signals[signals, index]
+        weights = np.linalg.solve(self.output[np.ix_(signals, signals)], shared)
+        filters = weights @ self.filters[signals]
+        seen = (self.band.spectrum - self.background) @ filters
+        seen -= self.patterns.T @ (self.filters @ seen)
+        return self.patterns[index] + seen.real / max(
+            np.vdot(shared, weights).real, 1e-3 * self.leakage[index, index]
+        )
+
+    def _best_place(self, index: int, partners: list[int]) -> Place:
+        """Fit a dipole to a place's measured pattern, the other places being free."""
+        modes, old = self.band.modes, self.places[index]
+        target = (1 - _OWN_WEIGHT) * self._measured_pattern(index, partners)
+        target += _OWN_WEIGHT * self._measured_pattern(index, [index, *partners])
+        metric = without(np.delete(self.patterns, index, axis=0), self.inverse)
+        sources = modes.near(old)
+        gain = modes.gain[sources]
+        weighted = gain.reshape(-1, len(modes)) @ metric.astype(np.float32)
+        weighted = weighted.reshape(gain.shape)
+        matches = weighted @ target
+        moments = np.linalg.solve(
+            loaded(weighted @ gain.swapaxes(1, 2)), matches[..., np.newaxis]
+        )[..., 0]
+        misfits = 1 - (moments * matches).sum(axis=1) / (target @ metric @ target)
+        misfits = misfits.clip(1e-4)
+        weights = (misfits.min() / misfits) ** _SHARPNESS
+        place = modes.blend(sources, weights / weights.sum(), moments)
+        kind, outside = _outside_fit(modes, target, metric)
+        return replace(
+            place,
+            misfit=float(misfits.min()),
+            kind=kind if outside < misfits.min() else "cortex",
+            allowed=old.allowed,
+            measured=_unit(target),
+        )
+
+
+def loaded(products: np.ndarray) -> np.ndarray:
+    """Make (k, d, d) products invertible where the sensors miss an orientation."""
+    size = np.trace(products, axis1=1, axis2=2)[:, np.newaxis, np.newaxis]
+    return products + (1e-4 * size + 1e-20) * np.eye(products.shape[1])
+
+
+def _outside_fit(
+    modes: Modes, target: np.ndarray, metric: np.ndarray
+) -> tuple[str, float]:
+    """Return what outside the brain fits a pattern best, and the share that is left.
+
+    It may take two patterns, which is about the freedom that a dipole has.
+    """
+    patterns, kinds = modes.patterns[~modes.in_brain], modes.kinds[~modes.in_brain]
+    if len(patterns) == 0:
+        return "cortex", 1.0
+    whole, chosen = target @ metric @ target, []
+    for _ in range(2):
+        weighted = patterns @ metric
+        sizes = np.einsum("pm,pm->p", weighted, patterns)
+        gains = (weighted @ target) ** 2 / (sizes + 1e-6 * sizes.max())
+        chosen.append(int(gains.argmax()))
+        metric = without(patterns[chosen[-1:]], metric)
+    return str(kinds[chosen[0]]), float(target @ metric @ target / whole)
+
+
+def _fit_background(band: Band, patterns: np.ndarray) -> np.ndarray:
+    """Fit independent sources to what is left when the places' patterns are cut out.
+
+    This is restricted maximum likelihood. A background that saw the places would take
+    some of their own power, and the coherence would come out high. Here the background
+    at a place follows from that around it.
+    """
+    modes = band.modes
+    dictionary, data = modes.patterns, band.spectrum.real.astype(np.float32)
+    level = np.median(np.diag(data - modes.noise) / np.diag(modes.even))
+    usual = modes.usual_powers * (
+        max(level, 1e-6) * modes.even.trace() / modes.usual_powers.sum()
+    )
+    pull = modes.in_brain * (_EVENNESS * len(modes) / modes.in_brain.sum())
+    log_ratios, step = np.zeros(len(usual)), 0.0
+    for remaining in range(_N_STEPS, -1, -1):
+        powers = usual * np.exp(log_ratios)
+        model = (dictionary.T * powers.astype(np.float32)) @ dictionary + modes.noise
+        if not remaining:
+            break
+        rest = without(patterns, np.linalg.inv(model))
+        weighted = dictionary @ rest.astype(np.float32)
+        expected = np.einsum("pm,pm->p", weighted, dictionary).clip(1e-9)
+        seen = np.einsum("pm,pm->p", weighted @ data, weighted).clip(1e-9)
+        excess = np.exp(log_ratios - log_ratios[modes.in_brain].mean())
+        ratio = (seen * powers + pull) / (expected * powers + pull * excess)
+        step = np.clip(_MOMENTUM * step + np.log(ratio), -2, 2)
+        log_ratios = np.maximum(log_ratios + step, -20)
+    return (model + model.T) / 2
+
+
+def _filters(
+    patterns: np.ndarray, inverse: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    weighted = patterns @ inverse
+    products = weighted @ patterns.T
+    # Two places that have run into one another must not end the fit.
+    leakage = np.linalg.inv(products + 1e-9 * np.diag(np.diag(products) + 1e-9))
+    return leakage @ weighted, leakage
+
+
+def without(patterns: np.ndarray, metric: np.ndarray) -> np.ndarray:
+    """Return the metric in which any amount of the patterns costs nothing."""
+    return metric - (patterns @ metric).T @ _filters(patterns, metric)[0]
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-30)

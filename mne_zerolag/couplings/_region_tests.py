@@ -1,0 +1,248 @@
+"""Testing pairs of regions in one band, with whatever else is coupled in the model."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from mne_zerolag.couplings._model import Band, Fit, Modes, Place, loaded, without
+from mne_zerolag.couplings._rows import uncertainty
+from mne_zerolag.couplings._steps import (
+    MOST_STEPS,
+    SHORTEST,
+    Ends,
+    Explanation,
+    networks,
+)
+from mne_zerolag.stats._p_values import p_against
+from mne_zerolag.surrogates._dictionary import spread_out
+
+# A region is scanned at one source in so many, and at no fewer or more than these.
+_THINNING = (25, 4, 12)
+# A coupling elsewhere leaks into the regions even if it just misses significance.
+_ALPHA_ELSEWHERE = 0.1
+# Keeps a region's place off patterns that the fitted places nearly make already.
+_AVOIDANCE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class AskedPair:
+    """Two regions.
+
+    Attributes
+    ----------
+    members : the sources of each
+    scanned : those of each at which the excess is looked at
+    apart : (n_first, n_second), which two of those are far enough apart
+    """
+
+    members: tuple[np.ndarray, np.ndarray]
+    scanned: tuple[np.ndarray, np.ndarray]
+    apart: np.ndarray
+
+    @classmethod
+    def of(cls, modes: Modes, first: np.ndarray, second: np.ndarray) -> "AskedPair":
+        """Choose the places to scan in two sets of sources."""
+        one, other = (_thinned(modes.positions, rows) for rows in (first, second))
+        gaps = cdist(modes.positions[one], modes.positions[other])
+        return cls((first, second), (one, other), gaps >= min(SHORTEST, gaps.max()))
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """Two coupled places, in the order of the pair of regions that they lie in."""
+
+    places: tuple[Place, Place]
+    ends: Ends | None
+
+
+class RegionTests:
+    """The tests of one band.
+
+    Attributes
+    ----------
+    explanation : the couplings that are in the model
+    claims : for some pairs, by number, the one of those couplings that joins them
+    sizes : (1 + n_surrogates, n_pairs), each pair's excess over its usual size
+    """
+
+    def __init__(self, band: Band, pairs: list[AskedPair], alpha: float) -> None:
+        self.band, self.pairs, self._search = band, pairs, band.modes.search
+        self.explanation = Explanation(band)
+        self.explanation.grow(max(alpha, _ALPHA_ELSEWHERE))
+        self.claims = self._find_claims()
+        self._best: dict[int, list[Place]] = {}
+        self._excess, self._whitener = self._search.excess(
+            band.index, self.explanation.explained()
+        )
+        self.sizes = np.zeros((len(self._excess), len(pairs)))
+        for number in range(len(pairs)):
+            self.sizes[:, number] = self._measure(number)
+
+    def step_down(self, maxima: np.ndarray, alpha: float) -> None:
+        """Add the pairs that are significant, best first, and test the rest again.
+
+        Otherwise a coupling too weak for the open search would flag its neighbours.
+        """
+        explanation = self.explanation
+        for _ in range(MOST_STEPS):
+            rest = [k for k in range(len(self.pairs)) if k not in self.claims]
+            best = max(rest, key=lambda k: self.sizes[0, k], default=None)
+            if best is None or p_against(maxima, self.sizes[0, best]) > alpha:
+                return
+            first, second = self._best[best]
+            ends = None if explanation.is_full else explanation.add([first, second], 0)
+            if ends is None:
+                explanation.unclear.append([first, second])
+            else:
+                ends = self._in_order(ends, self.pairs[best])
+            self.claims[best] = Claim((first, second), ends)
+            self._excess, self._whitener = self._search.excess(
+                self.band.index, explanation.explained()
+            )
+            for k in set(rest) - {best}:
+                self.sizes[0, k] = self._measure(k)[0]
+
+    def fitted(self, number: int) -> tuple[Fit, Ends]:
+        """Return a fit that has a place for each of a pair's regions, and the two."""
+        known, claim = self.explanation.fit, self.claims.get(number)
+        if claim is not None and claim.ends is not None:
+            return known, claim.ends
+        chosen = self._loudest(self.pairs[number]) if claim is None else claim.places
+        places, ends = list(known.places), []
+        for place in chosen:
+            index = self.explanation.known(place)
+            if index is None or index in ends:
+                index = len(places)
+                places.append(place)
+            ends.append(index)
+        return Fit(self.band, places), (ends[0], ends[1])
+
+    def null_crosses(self, fit: Fit, ends: Ends) -> np.ndarray:
+        """Return each surrogate's excess between two places, in the fit's units."""
+        filters = self.band.whitener @ fit.filters[list(ends)].T
+        filters *= np.sqrt(self._search.totals[self.band.index])
+        first, second = np.linalg.lstsq(self._whitener, filters)[0].T
+        return self._excess[1:].real @ second @ first
+
+    @property
+    def n_elsewhere(self) -> int:
+        """How many couplings in the model join none of the pairs."""
+        claimed = [set(claim.ends) for claim in self.claims.values() if claim.ends]
+        return sum(set(ends) not in claimed for ends in self.explanation.ties)
+
+    def _find_claims(self) -> dict[int, Claim]:
+        """Give each coupling that was found to the pairs of regions nearest to it."""
+        explanation = self.explanation
+        links = {link.ends for link in explanation.links()[0]} | set(explanation.ties)
+        found = [(explanation.places(e), e) for e in sorted(links)]
+        claims: dict[int, Claim] = {}
+        for places, ends in [*found, *((one, None) for one in explanation.unclear)]:
+            if not self.pairs or any(place.kind != "cortex" for place in places):
+                continue
+            misses = np.array([self._misses(places, pair) for pair in self.pairs])
+            nearest = (misses <= min(1, misses.min() + 0.1)).any(axis=1)
+            for number in np.flatnonzero(nearest).tolist():
+                first, second = (0, 1) if misses[number].argmin() == 0 else (1, 0)
+                ordered = ends and (ends[first], ends[second])
+                claims.setdefault(
+                    number, Claim((places[first], places[second]), ordered)
+                )
+        return claims
+
+    def _misses(self, places: list[Place], pair: AskedPair) -> tuple[float, float]:
+        """Return how far two places are from two regions, in either order.
+
+        The unit is a place's usual error, and the worse end counts.
+        """
+        positions, head_error = self.band.modes.positions, self._search.null.head_error
+        points = [place.mean(positions) for place in places]
+        errors = [uncertainty(place, positions, head_error) / 2 for place in places]
+        gaps = [cdist(points, positions[rows]).min(axis=1) for rows in pair.members]
+        ratios = np.array(gaps) / errors
+        return max(ratios[0, 0], ratios[1, 1]), max(ratios[0, 1], ratios[1, 0])
+
+    def _in_order(self, ends: Ends, pair: AskedPair) -> Ends:
+        straight, crossed = self._misses(self.explanation.places(ends), pair)
+        return ends if straight <= crossed else (ends[1], ends[0])
+
+    def _measure(self, number: int) -> np.ndarray:
+        """Return the largest excess between a pair's places, over its usual size."""
+        modes, pair = self.band.modes, self.pairs[number]
+        excess, whitener = self._excess, self._whitener
+        if number in self.claims:
+            others = self._explained_without(self.claims[number])
+            excess, whitener = self._search.excess(self.band.index, others)
+        (left, to_left), (right, to_right) = (
+            _orthonormal(np.tensordot(modes.leadfield[:, sources], whitener, (0, 0)))
+            for sources in pair.scanned
+        )
+        blocks = np.tensordot(np.tensordot(excess, left, (1, 2)), right, (1, 2))
+        sizes = np.sqrt((np.abs(blocks) ** 2).sum(axis=(2, 4))) * pair.apart
+        one, other = np.unravel_index(sizes[0].argmax(), pair.apart.shape)
+        block = blocks[0, one, :, other]
+        moments = (
+            to_left[one] @ np.linalg.eigh((block @ block.conj().T).real)[1][:, -1],
+            to_right[other] @ np.linalg.eigh((block.conj().T @ block).real)[1][:, -1],
+        )
+        self._best[number] = [
+            replace(modes.at(sources[index], moment), allowed=members)
+            for sources, index, moment, members in zip(
+                pair.scanned, (one, other), moments, pair.members, strict=True
+            )
+        ]
+        peaks = sizes.max(axis=(1, 2))
+        return peaks / max(np.median(peaks), 1e-30)
+
+    def _explained_without(self, claim: Claim) -> list[np.ndarray]:
+        """Return the patterns of all that is coupled, but for one pair of places."""
+        explanation, own = self.explanation, set(claim.ends or ())
+        groups = [one for one in explanation.unclear if set(one) != set(claim.places)]
+        for network in networks(explanation.ties):
+            parts = combinations(network, 2) if own and own <= network else [network]
+            groups += [explanation.places(one) for one in parts if set(one) != own]
+        return [self.band.modes.at_channels(group) for group in groups]
+
+    def _loudest(self, pair: AskedPair) -> list[Place]:
+        """Return the place in each region that stands out most from an even brain.
+
+        Choosing by power, and not by coupling, leaves the coherency unbiased.
+        """
+        modes, fit = self.band.modes, self.explanation.fit
+        even = without(fit.patterns, np.linalg.inv(modes.even + modes.noise))
+        metric = fit.beyond + _AVOIDANCE * fit.inverse
+        loudness, moments = [], []
+        for sources in pair.scanned:
+            gain = modes.gain[sources]
+            roots = np.linalg.cholesky(loaded(gain @ metric @ gain.swapaxes(1, 2)))
+            filters = np.linalg.solve(roots, gain)
+            ratios, axes = np.linalg.eigh(filters @ even @ filters.swapaxes(1, 2))
+            loudness.append(ratios[:, -1])
+            moments.append(np.linalg.solve(roots.swapaxes(1, 2), axes[..., -1:]))
+        best = (np.outer(*loudness) * pair.apart).argmax()
+        return [
+            modes.at(sources[index], moment[index, :, 0])
+            for sources, index, moment in zip(
+                pair.scanned,
+                np.unravel_index(best, pair.apart.shape),
+                moments,
+                strict=True,
+            )
+        ]
+
+
+def _thinned(positions: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Return some of a region's sources that cover it, the middle one first."""
+    each, fewest, most = _THINNING
+    middle = KDTree(positions[members]).query(positions[members].mean(axis=0))[1]
+    members = np.roll(members, -middle)
+    count = int(np.clip(len(members) // each, fewest, most))
+    return members[spread_out(positions[members], count)]
+
+
+def _orthonormal(gain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return filters that span (k, d, m) patterns, and the (k, d, d) moment of each."""
+    moments = np.linalg.inv(np.linalg.cholesky(loaded(gain @ gain.swapaxes(1, 2))))
+    return (moments @ gain).astype(np.float32), moments.swapaxes(1, 2)

@@ -1,0 +1,382 @@
+"""What was found about couplings between places, and between regions."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.connectivity._phase import LAGGED, UNDETERMINED, ZERO_LAG
+from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.preparation._log import CleaningLog
+from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.sensors._findings import Finding, caveat
+from mne_zerolag.utils._docs import fill_doc
+from mne_zerolag.utils._html import html_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne_connectivity import SpectralConnectivity
+
+    from mne_zerolag.viz._style import FigureLike
+
+_MOST_TOLD = 5
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class _Couplings(StoredResult):
+    """A table of pairs, and what it rests on."""
+
+    table: pd.DataFrame
+    leftover: pd.DataFrame
+    info: mne.Info
+    bands: dict[str, tuple[float, float]]
+    findings: list[Finding] = field(default_factory=list)
+    cleaning: CleaningLog | None = None
+    notes: list[str] = field(default_factory=list)
+    band_fit: pd.DataFrame | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels that were analysed."""
+        return list(self.info.ch_names)
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return one row for each pair and band.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A copy of ``table``. :doc:`/couplings` explains the columns.
+        """
+        return self.table.copy()
+
+    def _significant(self) -> pd.DataFrame:
+        return self.table[self.table["p_corrected"] <= self.settings["alpha"]]
+
+    def _told(self) -> list[str]:
+        """Return a sentence on each of the strongest significant pairs."""
+        rows = self._significant().sort_values("coherence_low", ascending=False)
+        told = [_sentence(row) for row in rows.head(_MOST_TOLD).to_dict("records")]
+        if len(rows) > _MOST_TOLD:
+            told.append(f"The table has {len(rows) - _MOST_TOLD} more.")
+        return told
+
+    def _cautions(self) -> list[str]:
+        told = []
+        if len(left := self.leftover["band"][self.leftover["structure_left"]]):
+            told.append(
+                f"Structure that no pair explains is left in {list_names(left)}: there "
+                "may be more couplings, a wide network, or an unknown artefact."
+            )
+        if faults := caveat(self.findings):
+            told.append(f"These results come from data with {faults}.")
+        return told
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "Finding": self.describe()[0],
+            "Bands": ", ".join(self.bands),
+            "Channels": len(self.ch_names),
+            "Surrogates": self.settings["n_surrogates"],
+        }
+        return html_table(rows, type(self).__name__)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class SourceCouplings(_Couplings):
+    """The coupled places of one recording. Made by :func:`find_couplings`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        One row for each coupling. Rows with the same ``network`` share places.
+    patterns : ndarray, shape (n_couplings, 2, n_channels)
+        The scalp map of each end, of unit length, in the order of ``info``. Its sign
+        is that of the row's dipole.
+    leftover : pandas.DataFrame
+        For each band, the number of couplings and of significant pairs that were set
+        aside (``n_outside_brain``, ``n_too_close``, ``n_unclear``), the p-value of
+        what is left (``p_left``), and whether there is ``structure_left``.
+    info : mne.Info
+        The channels.
+    bands : dict
+        Names and edges in Hz.
+    findings : list of Finding
+        The faults of the recording that are left after mending.
+    cleaning : CleaningLog | None
+        What mending did, if anything.
+    notes : list of str
+        What was assumed.
+    band_fit : pandas.DataFrame | None
+        For each band, the shares of power of cortex, eyes, muscles and sensors, and
+        the weakest coupling that could have been found. See :class:`SurrogateTest`.
+    settings : dict
+        The options of the run, with its seed.
+    """
+
+    patterns: np.ndarray
+
+    def describe(self) -> list[str]:
+        """Return the result in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            The most important first.
+        """
+        table, level = self.table, f"at the {100 * self.settings['alpha']:g}% level"
+        if table.empty:
+            told = [
+                f"No coupling between places in the brain was found {level}.",
+                self._reach(),
+            ]
+        else:
+            count = (
+                f"{len(table)} couplings were" if len(table) > 1 else "1 coupling was"
+            )
+            told = [f"{count} found {level}: {_timings(table)}.", *self._told()]
+        for _, rows in table[table["n_places"] > 2].groupby("network"):
+            places = dict.fromkeys([*rows["region1"], *rows["region2"]])
+            told.append(
+                f"In {rows['band'].iloc[0]}, {rows['n_places'].iloc[0]} places form "
+                f"one network ({list_names(places)})."
+            )
+        if count := int(self.leftover["n_outside_brain"].sum()):
+            told.append(
+                f"Left out as better explained by eyes, muscles or sensors: {count} "
+                f"pair{'s' * (count > 1)}."
+            )
+        return told + self._cautions()
+
+    def _reach(self) -> str:
+        """Say what could have been missed."""
+        told = "A weak, deep or short-range one could have been missed"
+        if self.band_fit is None:
+            return f"{told}."
+        weakest = self.band_fit["weakest_detectable"]
+        if not len(weakest := weakest[weakest <= 1]):
+            return f"{told}."
+        shares = " to ".join(
+            dict.fromkeys(f"{x:.0%}" for x in weakest.agg(["min", "max"]))
+        )
+        return (
+            f"{told}: at a coherence of 0.7, each end needs {shares} of the cortex's "
+            "power in a band to be found half of the time."
+        )
+
+    @fill_doc
+    def plot(self, *, fig: "FigureLike" = None, show: bool = True) -> "Figure":
+        """Draw the couplings on a glass brain, with their coherence and lag.
+
+        Parameters
+        ----------
+        %(fig)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._couplings import plot_couplings
+
+        return plot_couplings(self.table, self.settings["tolerance_rad"], fig, show)
+
+    @fill_doc
+    def plot_patterns(self, *, fig: "FigureLike" = None, show: bool = True) -> "Figure":
+        """Draw the scalp maps of the couplings' ends.
+
+        Parameters
+        ----------
+        %(fig)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._couplings import plot_patterns
+
+        return plot_patterns(self.table, self.patterns, self.info, fig, show)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __bool__(self) -> bool:
+        # Finding nothing is a result too.
+        return True
+
+    def __repr__(self) -> str:
+        return f"<SourceCouplings | {len(self)} in {list_names(self.bands)}>"
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class RegionCoupling(_Couplings):
+    """Whether named regions are coupled. Made by :func:`region_coupling`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        One row for each band and pair, in that order. A pair that cannot be
+        ``resolved`` has NaN for its numbers, and a ``note`` that says why.
+    pairs : list of tuple of str
+        The pairs of regions.
+    null_values : ndarray, shape (n_surrogates, n_bands, n_pairs)
+        What ``values`` is in each surrogate, where nothing is coupled.
+    leftover : pandas.DataFrame
+        For each band, the number of couplings that were allowed for elsewhere
+        (``n_elsewhere``), the p-value of what is left (``p_left``), and whether there
+        is ``structure_left``.
+    info, bands, findings, cleaning, notes, band_fit, settings
+        As in :class:`SourceCouplings`.
+    """
+
+    pairs: list[tuple[str, str]]
+    null_values: np.ndarray
+
+    @property
+    def values(self) -> np.ndarray:
+        """The (n_bands, n_pairs) zero-lag part of the coherency, from -1 to 1.
+
+        Leakage and the background's power are taken out. This is the value for your
+        own statistics.
+        """
+        return self._column("value")
+
+    @property
+    def lagged_values(self) -> np.ndarray:
+        """The (n_bands, n_pairs) imaginary part of the same coherency."""
+        return self._column("lagged_value")
+
+    @property
+    def p_corrected(self) -> np.ndarray:
+        """The (n_bands, n_pairs) p-values, corrected over these pairs and bands."""
+        return self._column("p_corrected")
+
+    @property
+    def resolved(self) -> np.ndarray:
+        """Whether each pair is far enough apart, and near enough to the sensors."""
+        return self._column("resolved").any(axis=0)
+
+    def _column(self, name: str) -> np.ndarray:
+        return np.array(self.table[name]).reshape(len(self.bands), len(self.pairs))
+
+    def describe(self) -> list[str]:
+        """Return the result in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            The most important first.
+        """
+        found, n_tested = self._significant(), int(self.resolved.sum())
+        count = len(found.drop_duplicates(["region1", "region2"]))
+        told = [
+            f"{count} of {n_tested} pair{'s' * (n_tested != 1)} of regions "
+            f"{'is' if 1 in (count, n_tested) else 'are'} coupled at the "
+            f"{100 * self.settings['alpha']:g}% level"
+            + (f"; by band, {_timings(found)}." if count else ".")
+            if n_tested
+            else "None of the pairs of regions can be resolved.",
+            *self._told(),
+        ]
+        unresolved = self.table[~self.table["resolved"]]
+        for note, rows in unresolved.groupby("note"):
+            names = dict.fromkeys(rows["region1"] + " with " + rows["region2"])
+            told.append(f"Not resolved, as {note}: {list_names(names, 3)}.")
+        return told + self._cautions()
+
+    def to_connectivity(self) -> "SpectralConnectivity":
+        """Export the coherency to mne-connectivity.
+
+        Returns
+        -------
+        connectivity : mne_connectivity.SpectralConnectivity
+            With ``method="cohy"``, one connection for each pair and one frequency for
+            the middle of each band. Pairs that cannot be resolved are NaN.
+        """
+        from mne_connectivity import SpectralConnectivity
+
+        names = list(dict.fromkeys(name for pair in self.pairs for name in pair))
+        rows = np.array(
+            [[names.index(n) for n in pair] for pair in self.pairs], np.int64
+        )
+        return SpectralConnectivity(
+            (self.values + 1j * self.lagged_values).T,
+            freqs=np.mean(list(self.bands.values()), axis=1),
+            n_nodes=len(names),
+            names=names,
+            indices=(rows[:, 0], rows[:, 1]),
+            method="cohy",
+            n_epochs_used=self.settings["n_epochs"],
+        )
+
+    @fill_doc
+    def plot(self, *, fig: "FigureLike" = None, show: bool = True) -> "Figure":
+        """Draw each pair's value in each band, and mark those that are coupled.
+
+        Parameters
+        ----------
+        %(fig)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._couplings import plot_region_values
+
+        return plot_region_values(self.table, self.settings["alpha"], fig, show)
+
+    @fill_doc
+    def plot_brain(self, *, fig: "FigureLike" = None, show: bool = True) -> "Figure":
+        """Draw the coupled pairs on a glass brain, with their coherence and lag.
+
+        Parameters
+        ----------
+        %(fig)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._couplings import plot_couplings
+
+        tolerance = self.settings["tolerance_rad"]
+        return plot_couplings(self._significant(), tolerance, fig, show)
+
+    def __repr__(self) -> str:
+        return f"<RegionCoupling | {len(self.pairs)} pairs in {list_names(self.bands)}>"
+
+
+def _timings(table: pd.DataFrame) -> str:
+    counts = table["timing"].value_counts()
+    words = {
+        ZERO_LAG: "at zero lag",
+        LAGGED: "lagged",
+        UNDETERMINED: "of undetermined timing",
+    }
+    return ", ".join(f"{counts[key]} {words[key]}" for key in words if key in counts)
+
+
+def _sentence(row: dict[Any, Any]) -> str:
+    first, second = row["region1"], row["region2"]
+    lags = f"{row['lag_low_ms']:.1f} to {row['lag_high_ms']:.1f} ms"
+    timing = {
+        ZERO_LAG: f"zero lag ({lags}), {row['sign']}",
+        LAGGED: f"lagged by {row['lag_ms']:.1f} ms ({lags})",
+        UNDETERMINED: f"timing undetermined ({lags})",
+    }[row["timing"]]
+    return (
+        f"In {row['band']}, {first} with {second}: coherence {row['coherence']:.2f} "
+        f"({row['coherence_low']:.2f} to {row['coherence_high']:.2f}), {timing}, "
+        f"p = {row['p_corrected']:.3g}"
+        + ("." if row["in_both_halves"] else "; not shown in both halves.")
+    )

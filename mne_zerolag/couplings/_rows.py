@@ -1,0 +1,161 @@
+"""From two fitted places to the row that a user reads."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mne.transforms import apply_trans
+
+from mne_zerolag.connectivity._phase import (
+    UNDETERMINED,
+    classify_sign,
+    classify_timing,
+)
+from mne_zerolag.couplings._estimates import Estimate
+from mne_zerolag.couplings._model import Fit, Place
+from mne_zerolag.couplings._steps import SAME_PLACE, Ends
+from mne_zerolag.head._model import HeadModel
+from mne_zerolag.head._template import template_trans
+from mne_zerolag.spectral._cross_spectra import cross_spectra
+from mne_zerolag.spectral._tapers import Tapering
+
+MIRROR = np.array([-1, 1, 1])
+# In metres: how far a cap that is off moves a place, which no misfit shows.
+_UNSEEN_SHIFT = 0.012
+
+COLUMNS = {
+    "band": str,
+    "region1": str,
+    "region2": str,
+    **{f"mni_{axis}{end}_mm": float for end in "12" for axis in "xyz"},
+    "uncertainty1_mm": float,
+    "uncertainty2_mm": float,
+    "distance_mm": float,
+    "mirrored": bool,
+    **dict.fromkeys(["coherence", "coherence_low", "coherence_high"], float),
+    **dict.fromkeys(["lag_ms", "lag_low_ms", "lag_high_ms"], float),
+    "timing": str,
+    "sign": str,
+    "p_corrected": float,
+    "value": float,
+    "lagged_value": float,
+    "phase_deg": float,
+    "frequency_hz": float,
+    "coherence_first_half": float,
+    "coherence_second_half": float,
+    "in_both_halves": bool,
+    **{f"dipole{end}_{axis}": float for end in "12" for axis in "xyz"},
+}
+
+
+def make_table(rows: list[dict[str, Any]], more: dict[str, type]) -> pd.DataFrame:
+    """Return rows as a table, with the same types even if there is none."""
+    columns = COLUMNS | more
+    return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+
+
+def standard_places(head: HeadModel) -> np.ndarray:
+    """Return the sources' MNI coordinates, or the nearest that the head has to them."""
+    if head.source_mni is not None:
+        return head.source_mni
+    return apply_trans(template_trans(), head.source_positions)
+
+
+def likeliest_source(place: Place, positions: np.ndarray) -> int:
+    """Return the source nearest to the middle of where a place may be."""
+    gaps = np.linalg.norm(positions[place.sources] - place.mean(positions), axis=1)
+    return int(place.sources[gaps.argmin()])
+
+
+def uncertainty(place: Place, positions: np.ndarray, head_error: float) -> float:
+    """Return the radius in metres within which a place lies, about 19 times in 20."""
+    squares = ((positions[place.sources] - place.mean(positions)) ** 2).sum(axis=1)
+    shift = _UNSEEN_SHIFT * max(head_error, 0.5)
+    return float(np.hypot(2 * np.sqrt(place.weights @ squares), shift))
+
+
+def are_mirrored(points: np.ndarray) -> bool:
+    """Tell whether two MNI points are near each other's mirror images."""
+    return bool(np.linalg.norm(points[0] * MIRROR - points[1]) < SAME_PLACE)
+
+
+def turns(fit: Fit, ends: Ends, mirrored: bool) -> np.ndarray:
+    """Return the sign by which to turn each of two dipoles.
+
+    Turning one swaps in-phase and antiphase, so the sign needs a convention: dipoles
+    point outward, and at mirrored places the second is the first one's mirror image.
+    """
+    positions = fit.band.modes.positions
+    places = [fit.places[index] for index in ends]
+    outward = [p.dipole @ (p.mean(positions) - positions.mean(axis=0)) for p in places]
+    signs = np.copysign(1, outward)
+    if mirrored:
+        alike = places[0].dipole * MIRROR @ places[1].dipole
+        signs[1] = signs[0] * np.copysign(1, alike)
+    return signs
+
+
+def coupled_frequency(fit: Fit, ends: Ends, coherency: complex) -> float:
+    """Return the mean frequency in Hz at which two places are coupled.
+
+    A lag is a phase over this frequency, which may be far from the band's middle.
+    """
+    search = fit.band.modes.search
+    recording = search.null.recording
+    segments, edges = recording.segments, list(search.bands.values())[fit.band.index]
+    tapering = Tapering(segments.n_times, segments.sfreq, *edges, "fourier")
+    filters = fit.filters[list(ends)] @ fit.band.whitener.T @ recording.projector
+    cross = cross_spectra(segments, tapering, filters)[:, 0, 1]
+    weights = (cross * coherency.conjugate()).real.clip(1e-300)
+    lowest = segments.sfreq / segments.n_times / 2
+    return max(float(np.average(tapering.freqs, weights=weights)), lowest)
+
+
+def describe_pair(
+    fit: Fit,
+    ends: Ends,
+    found: Estimate,
+    *,
+    frequency: float,
+    mirrored: bool,
+    tolerance: float,
+) -> dict[str, Any]:
+    """Return all columns but the band, the regions' names and the p-value."""
+    modes = fit.band.modes
+    signs = turns(fit, ends, mirrored)
+    coherency = found.coherency * signs.prod()
+    # The phase is known only up to pi, so the lag is from the nearer of 0 and pi.
+    raw = np.angle(found.coherency)
+    phase = (raw + np.pi / 2) % np.pi - np.pi / 2
+    early, late = phase + np.clip(np.subtract(found.phase_range, raw), -np.pi, np.pi)
+    to_ms = 1000 / (2 * np.pi * frequency)
+    has_sign = max(-early, late) < np.pi / 2
+    places = [fit.places[index] for index in ends]
+    steps = np.subtract(*(place.mean(modes.positions) for place in places))
+    row = {
+        "distance_mm": 1000 * np.linalg.norm(steps),
+        "mirrored": mirrored,
+        "coherence": abs(coherency),
+        "coherence_low": found.coherence_range[0],
+        "coherence_high": found.coherence_range[1],
+        "lag_ms": to_ms * phase,
+        "lag_low_ms": to_ms * np.clip(early, phase - np.pi / 2, phase),
+        "lag_high_ms": to_ms * np.clip(late, phase, phase + np.pi / 2),
+        "timing": str(classify_timing(early, late, tolerance)),
+        "sign": str(classify_sign(coherency.real)) if has_sign else UNDETERMINED,
+        "value": coherency.real,
+        "lagged_value": coherency.imag,
+        "phase_deg": np.degrees(phase),
+        "frequency_hz": frequency,
+        "coherence_first_half": found.halves[0],
+        "coherence_second_half": found.halves[1],
+        "in_both_halves": found.holds_in_halves,
+    }
+    mni, head_error = standard_places(modes.head), modes.search.null.head_error
+    for end, place, sign in zip("12", places, signs, strict=True):
+        radius = uncertainty(place, modes.positions, head_error)
+        row[f"uncertainty{end}_mm"] = 1000 * radius
+        for axis, at, along in zip("xyz", place.mean(mni), place.dipole, strict=True):
+            row[f"mni_{axis}{end}_mm"] = 1000 * at
+            row[f"dipole{end}_{axis}"] = sign * along
+    return row

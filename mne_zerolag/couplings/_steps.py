@@ -1,0 +1,206 @@
+"""Explaining a band by adding coupled pairs until nothing significant is left."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from mne_zerolag.couplings._estimates import Estimate, estimate
+from mne_zerolag.couplings._model import Band, Fit, Place
+
+Ends = tuple[int, int]
+
+#: In metres. Closer places may be one patch of cortex, which the null allows.
+SHORTEST = 0.04
+#: In metres. Closer ends count as the same.
+SAME_PLACE = 0.025
+OUTSIDE, TOO_CLOSE, UNCLEAR = "outside the brain", "too close", "unclear"
+MOST_STEPS = 12
+_MODES_FOR_A_PLACE = 2.25
+_SAME_PATTERN = 0.8
+_LEAST_NOVELTY = 0.15
+# Standard errors. A pair is the best of very many, so it must clear more than two.
+_LEAST_SCORE = 3.0
+
+
+@dataclass(frozen=True)
+class Link:
+    """A coupling between two places of a fit."""
+
+    ends: Ends
+    p_corrected: float
+    estimate: Estimate
+
+    def reversed(self) -> "Link":
+        """Return the same coupling with its ends exchanged."""
+        early, late = self.estimate.phase_range
+        turned = replace(
+            self.estimate,
+            coherency=self.estimate.coherency.conjugate(),
+            phase_range=(-late, -early),
+        )
+        return Link(self.ends[::-1], self.p_corrected, turned)
+
+
+class Explanation:
+    """The places and ties that explain a band so far.
+
+    Attributes
+    ----------
+    fit : the model with all places
+    ties : the p-value with which each pair of places came in
+    unclear : significant pairs of places that the fit did not bear out
+    p_next : that of the best pair which is still left
+    """
+
+    def __init__(self, band: Band) -> None:
+        self.band, self.search = band, band.modes.search
+        self.fit = Fit(band, [])
+        self.ties: dict[Ends, float] = {}
+        self.unclear: list[list[Place]] = []
+        self.p_next = 1.0
+
+    def grow(self, alpha: float) -> None:
+        """Add the best pair left, again and again, while it is significant."""
+        modes, p_value = self.band.modes, 0.0
+        for step in range(MOST_STEPS + 1):
+            found = self.search.next_pair(self.band.index, self.explained())
+            # No step can be surer than those that it rests on.
+            self.p_next = p_value = max(p_value, found.p_corrected if found else 1.0)
+            if not found or p_value > alpha or step == MOST_STEPS or self.is_full:
+                break
+            pair = list(map(modes.place, found.ends, found.dipoles))
+            if not self.add(pair, p_value):
+                self.unclear.append(pair)
+        self.settle()
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the channels could not tell two more places from the rest."""
+        count = len(self.fit.places)
+        return count > 0 and (count + 2) * _MODES_FOR_A_PLACE > len(self.band.modes)
+
+    def add(self, pair: list[Place], p_value: float) -> Ends | None:
+        """Fit a pair beside the places so far; return its ends if it adds a tie."""
+        for n_moves in (2, 0):  # a place may move onto one that is known
+            places, indices = list(self.fit.places), []
+            for place in pair:
+                known = self.known(place)
+                indices.append(len(places) if known is None else known)
+                places += [place] * (known is None)
+            ends = min(indices), max(indices)
+            if ends[0] == ends[1] or any(set(ends) <= n for n in networks(self.ties)):
+                return None
+            fit = Fit(self.band, places)
+            for _ in range(n_moves):
+                fit = fit.moved(_partners([*self.ties, ends], ends))
+            pair = [fit.places[index] for index in indices]
+            n_old = len(self.fit.places)
+            if all(self.known(place) is None for place in fit.places[n_old:]):
+                break
+        self.fit, self.ties[ends] = fit, p_value
+        return ends
+
+    def known(self, place: Place) -> int | None:
+        """Return the place of the fit that this one cannot be told from, if any."""
+        if not self.fit.places:
+            return None
+        overlaps = self.fit.overlaps(place)
+        is_new = self.fit.novelty(place) > _LEAST_NOVELTY
+        if is_new and overlaps.max() < _SAME_PATTERN:
+            return None
+        return int(overlaps.argmax())
+
+    def settle(self) -> None:
+        """Fit all places together, and drop the ties that then come to nothing."""
+        while self.ties:
+            for _ in range(2):
+                self.fit = self.fit.moved(_partners(self.ties))
+            scores = {ends: estimate(self.fit, *ends).score for ends in self.ties}
+            weak = [ends for ends, score in scores.items() if score < _LEAST_SCORE]
+            if not weak:
+                return
+            # The weakest may be what blurs the others, so only half go at a time.
+            for ends in sorted(weak, key=scores.__getitem__)[: -(-len(weak) // 2)]:
+                self.unclear.append(self.places(ends))
+                del self.ties[ends]
+            kept = sorted({index for ends in self.ties for index in ends})
+            self.fit = Fit(self.band, [self.fit.places[index] for index in kept])
+            self.ties = {
+                (kept.index(first), kept.index(second)): p_value
+                for (first, second), p_value in self.ties.items()
+            }
+
+    def places(self, indices: Iterable[int]) -> list[Place]:
+        """Return some places of the fit."""
+        return [self.fit.places[index] for index in indices]
+
+    def explained(self) -> list[np.ndarray]:
+        """Return the (k, n_channels) patterns of each network and unclear pair."""
+        groups = [self.places(sorted(one)) for one in networks(self.ties)]
+        return [self.band.modes.at_channels(one) for one in groups + self.unclear]
+
+    def links(self) -> tuple[list[Link], list[str]]:
+        """Return the couplings in the brain, and why each other tie is not one.
+
+        Two places of a network count as coupled if their own coherence shows it, with
+        the largest p-value of the steps that built the network.
+        """
+        p_values = dict(self.ties)
+        for network in networks(self.ties):
+            largest = max(p for ends, p in self.ties.items() if ends[0] in network)
+            for ends in combinations(sorted(network), 2):
+                p_values.setdefault(ends, largest)
+        tried = [Link(e, p, estimate(self.fit, *e)) for e, p in p_values.items()]
+        links: list[Link] = []
+        reasons = []
+        for link in sorted(tried, key=lambda one: -one.estimate.score):
+            reason = self._objection(link)
+            if reason is None and not any(self._repeats(link, old) for old in links):
+                links.append(link)
+            elif reason is not None and link.ends in self.ties:
+                reasons.append(reason)
+        return links, reasons
+
+    def positions(self, ends: Ends) -> np.ndarray:
+        """Return where two places are, in the head frame."""
+        everywhere = self.band.modes.positions
+        return np.array([self.fit.places[index].mean(everywhere) for index in ends])
+
+    def _objection(self, link: Link) -> str | None:
+        if any(self.fit.places[index].kind != "cortex" for index in link.ends):
+            return OUTSIDE
+        if np.linalg.norm(np.subtract(*self.positions(link.ends))) < SHORTEST:
+            return TOO_CLOSE
+        return UNCLEAR if link.estimate.score < _LEAST_SCORE else None
+
+    def _repeats(self, link: Link, other: Link) -> bool:
+        here, there = self.positions(link.ends), self.positions(other.ends)
+        return any(
+            np.linalg.norm(here - ends, axis=1).max() < SAME_PLACE
+            for ends in (there, there[::-1])
+        )
+
+
+def networks(ties: Iterable[Ends]) -> list[set[int]]:
+    """Return the sets of places that ties join."""
+    sets = DisjointSet()
+    for first, second in ties:
+        sets.add(first)
+        sets.add(second)
+        sets.merge(first, second)
+    return sets.subsets()
+
+
+def _partners(
+    ties: Iterable[Ends], wanted: Iterable[int] | None = None
+) -> dict[int, list[int]]:
+    """Return, for some places or all, the others in the same network."""
+    partners = {
+        index: sorted(network - {index})
+        for network in networks(ties)
+        for index in network
+    }
+    return partners if wanted is None else {i: partners[i] for i in wanted}
