@@ -6,6 +6,10 @@ from .connectivity._offset_pli import OffsetPLI as OffsetPLI
 from .connectivity._phase import orientation_index as orientation_index
 from .connectivity._phase import zero_lag_index as zero_lag_index
 from .connectivity._zerolag import ZeroLagConnectivity as ZeroLagConnectivity
+from .couplings._find import find_couplings as find_couplings
+from .couplings._regions import region_coupling as region_coupling
+from .couplings._results import RegionCoupling as RegionCoupling
+from .couplings._results import SourceCouplings as SourceCouplings
 from .head._model import HeadModel as HeadModel
 from .head._model import make_head_model as make_head_model
 from .head._source_model import SourceModel as SourceModel
