@@ -132,7 +132,7 @@ def mend(
             _reference_projectors(info, log.delays, mixing), verbose="error"
         )
         log.steps.append(
-            "The average reference was taken before the skew was undone. Two "
+            "The average reference was taken before the skew was undone. Three "
             "projectors remove what that leaves of the old reference."
         )
     for sentence in log.describe():
@@ -210,10 +210,10 @@ def _reference_projectors(
 ) -> list[mne.Projection]:
     """Return the patterns of a signal that all channels shared before they moved.
 
-    Delaying it by ``d`` adds its derivatives times ``d`` and ``d ** 2``.
+    Delaying it by ``d`` adds its derivatives times powers of ``d``.
     """
     shifts = np.array([delays[name] for name in info.ch_names])
-    patterns = np.array([shifts, shifts**2])
+    patterns = np.array([shifts, shifts**2, shifts**3])
     patterns = patterns if mixing is None else patterns @ mixing.T
     patterns -= patterns.mean(axis=1, keepdims=True)
     return make_projectors(info.ch_names, patterns, "skew")
