@@ -19,10 +19,10 @@ import mne
 import numpy as np
 from scipy import fft, signal
 from scipy.interpolate import RBFInterpolator
-from scipy.spatial import KDTree
 
 import mne_zerolag as zl
 from mne_zerolag.head._cache import cached_arrays, fingerprint
+from mne_zerolag.simulation._leadfield import best_dipoles, match_cortex
 
 SFREQ = 160.0
 ALPHA = (8.0, 13.0)
@@ -184,6 +184,11 @@ def true_head(name: str, info: mne.Info, random: np.random.Generator) -> TrueHea
 
 
 def _subject_head(info: mne.Info) -> TrueHead:
+    if info is cap(19):  # each cap takes minutes to solve, and this is part of one
+        whole = _subject_head(cap(64))
+        rows = [whole.info.ch_names.index(name) for name in info.ch_names]
+        return TrueHead(info, whole.leadfield[rows], whole.places)
+
     def build() -> dict:
         model = zl.make_head_model(
             info, subject="subject_ecog", subjects_dir=data_folder(), verbose="error"
@@ -231,41 +236,12 @@ def _stored_head(name: str) -> dict:
         kept = np.isin(names, known)
         leadfield = file["leadfield"][kept]
         template = zl.make_head_model(_standard_info(tuple(names[kept].tolist())))
-        places = _best_dipoles(leadfield, template)
+        places = best_dipoles(np.atleast_3d(leadfield).sum(axis=2), template)[0]
         if "source_positions" in file:
-            places = _to_mni(file["source_positions"], places, template.source_mni)
+            places = match_cortex(file["source_positions"], places, template)
         return {"ch_names": names[kept], "leadfield": leadfield, "places": places}
 
     return cached_arrays(f"lifelike-head-{name}", build)
-
-
-def _best_dipoles(leadfield: np.ndarray, template: zl.HeadModel) -> np.ndarray:
-    """Return where the template would put each source."""
-    free = template.free_leadfield[:, ::4]
-    bases = np.linalg.qr((free - free.mean(axis=0)).transpose(1, 0, 2))[0]
-    bases = bases.transpose(0, 2, 1).astype(np.float32)
-    maps = np.atleast_3d(leadfield)
-    best = []
-    for part in np.array_split(maps, 32, axis=1):
-        fits = np.tensordot(bases, part, 1) ** 2
-        best.append(fits.sum(axis=(1, 3)).argmax(axis=0))
-    return template.source_mni[::4][np.concatenate(best)]
-
-
-def _to_mni(points: np.ndarray, rough: np.ndarray, cortex: np.ndarray) -> np.ndarray:
-    """Map a cortex onto the template's. ``rough`` places settle which way it faces."""
-    points = points - points.mean(axis=0)
-    left, _, right = np.linalg.svd(points.T @ (rough - rough.mean(axis=0)))
-    points = points @ left @ right
-    points = (points - points.min(axis=0)) / np.ptp(points, axis=0)
-    places = cortex.min(axis=0) + points * np.ptp(cortex, axis=0)
-    points = np.column_stack([points, np.ones(len(points))])
-    tree = KDTree(cortex)
-    for _ in range(15):  # matching both ways keeps the map from shrinking
-        source = np.vstack([points, points[KDTree(places).query(cortex)[1]]])
-        target = np.vstack([cortex[tree.query(places)[1]], cortex])
-        places = points @ np.linalg.lstsq(source, target)[0]
-    return places
 
 
 @cache

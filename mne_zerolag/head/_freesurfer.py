@@ -1,18 +1,14 @@
 """What a FreeSurfer subject's folder can tell about a head."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
-from mne.transforms import apply_trans
 
+from mne_zerolag.head._cortex import cortex_to_mni, match_outlines, read_cortex
 from mne_zerolag.head._mesh import Mesh
-
-_SIDES = {
-    FIFF.FIFFV_MNE_SURF_LEFT_HEMI: "left",
-    FIFF.FIFFV_MNE_SURF_RIGHT_HEMI: "right",
-}
+from mne_zerolag.head._template import template_layers
 
 
 def find_subject(subject: str | None, subjects_dir: str | Path | None) -> Path:
@@ -29,15 +25,26 @@ def find_subject(subject: str | None, subjects_dir: str | Path | None) -> Path:
     return folder
 
 
-def to_mni(folder: Path | None, points: np.ndarray) -> np.ndarray | None:
-    """Take points from the MRI frame to MNI, if the subject has the transform."""
-    if folder is None:
-        return None
-    try:
-        transform = mne.read_talxfm(folder.name, folder.parent, verbose="error")
-    except OSError:
-        return None
-    return apply_trans(transform, points)
+def white_files(folder: Path) -> list[Path]:
+    """Return where the left and the right white surface belong."""
+    return [folder / "surf" / f"{side}h.white" for side in "lr"]
+
+
+def mri_to_mni(folder: Path) -> tuple[np.ndarray, str] | None:
+    """Return the best (4, 4) map to MNI that a subject has, and what it rests on."""
+    with suppress(OSError):
+        talairach = mne.read_talxfm(folder.name, folder.parent, verbose="error")
+        return talairach["trans"], "talairach.xfm"
+    with suppress(OSError, ValueError):
+        return cortex_to_mni(read_cortex(white_files(folder))), "the cortex's outline"
+    return None
+
+
+def skull_to_mni(inner_skull: np.ndarray) -> np.ndarray:
+    """Return a rougher map, from the vertices of the inner skull alone."""
+    return match_outlines(
+        [inner_skull], [template_layers()[-1].vertices], "inner skull"
+    )
 
 
 def find_skin(folder: Path | None) -> Mesh | None:
@@ -48,19 +55,16 @@ def find_skin(folder: Path | None) -> Mesh | None:
     return Mesh(vertices / 1000, triangles.astype(np.int32))
 
 
-def atlas_regions(folder: Path | None, spaces: mne.SourceSpaces) -> list[str] | None:
-    """Name each source by the subject's Desikan-Killiany atlas, if there is one."""
+def atlas_regions(folder: Path, vertices: list[np.ndarray]) -> list[str] | None:
+    """Name left and right vertices by the subject's Desikan-Killiany atlas, if any."""
     from nibabel.freesurfer import read_annot
 
-    if folder is None or spaces.kind != "surface":
-        return None
     regions = []
-    for space in spaces:
-        side = _SIDES[space["id"]]
+    for side, own in zip(("left", "right"), vertices, strict=True):
         path = folder / "label" / f"{side[0]}h.aparc.annot"
         if not path.is_file():
             return None
         labels, _, names = read_annot(path)
         names = [name.decode() for name in names] + ["unknown"]  # label -1
-        regions += [f"{side} {names[label]}" for label in labels[space["vertno"]]]
+        regions += [f"{side} {names[label]}" for label in labels[own]]
     return regions

@@ -1,5 +1,6 @@
 """A head model from the user's forward solution."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import mne
@@ -8,8 +9,15 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
 from mne_zerolag.head._cache import Arrays
-from mne_zerolag.head._freesurfer import atlas_regions, find_skin, find_subject, to_mni
+from mne_zerolag.head._cortex import cortex_to_mni
+from mne_zerolag.head._freesurfer import (
+    atlas_regions,
+    find_skin,
+    find_subject,
+    mri_to_mni,
+)
 from mne_zerolag.head._from_template import along
+from mne_zerolag.head._mesh import Mesh
 from mne_zerolag.head._model import HeadModel, type_weights
 from mne_zerolag.head._regions import coarse_regions
 from mne_zerolag.head._template import cortex_arrays, template_trans
@@ -21,6 +29,7 @@ from mne_zerolag.sensors._channels import (
     pick_names,
     rows_by_name,
 )
+from mne_zerolag.sensors._names import respell
 from mne_zerolag.utils._logging import logger
 
 
@@ -29,22 +38,30 @@ def head_from_forward(
     forward: mne.Forward | str | Path,
     subject: str | None = None,
     subjects_dir: str | Path | None = None,
+    to_mni: tuple[np.ndarray, str] | None = None,
 ) -> HeadModel:
     """Return the model that a forward solution gives for the good channels."""
     forward = load_forward(forward)
     info = pick_info(info, _modelled_channels(info, forward))
-    rows = rows_by_name(info.ch_names, forward["sol"]["row_names"], "the forward model")
+    as_modelled = respell(info.ch_names, forward["sol"]["row_names"])
+    rows = rows_by_name(as_modelled, forward["sol"]["row_names"], "the forward model")
     leadfield, free, normals = _leadfields(forward, rows, info)
     subject = _subject_of(forward, subject)
     folder = find_subject(subject, subjects_dir) if subjects_dir is not None else None
     is_template = subject is not None and subject.startswith("fsaverage")
 
     sources = np.array(forward["source_rr"], dtype=float)
-    in_mri = apply_trans(np.linalg.inv(forward["mri_head_t"]["trans"]), sources)
-    mni = in_mri if is_template else to_mni(folder, in_mri)
+    to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
+    if is_template:
+        to_mni = np.eye(4), "fsaverage"
+    to_mni = to_mni or (folder and mri_to_mni(folder)) or _own_to_mni(forward, to_mri)
+    mni = apply_trans(to_mni[0] @ to_mri, sources) if to_mni else None
+    regions = None
+    if folder is not None and _is_whole_cortex(forward):
+        regions = atlas_regions(folder, [space["vertno"] for space in forward["src"]])
     # Head frames are alike enough for names as coarse as these.
     near_mni = apply_trans(template_trans(), sources) if mni is None else mni
-    sensors = pick_info(forward["info"], info.ch_names)
+    sensors = pick_info(forward["info"], as_modelled)
     return HeadModel(
         info=info,
         kind="template" if is_template else "individual",
@@ -53,12 +70,33 @@ def head_from_forward(
         source_positions=sources,
         source_normals=normals,
         source_mni=mni,
-        source_regions=atlas_regions(folder, forward["src"])
-        or coarse_regions(near_mni),
+        source_regions=regions or coarse_regions(near_mni),
         electrode_positions=_sensor_positions(sensors),
         anatomy=_drawing(forward, info, folder),
-        settings={"origin": "forward", "subject": subject},
+        settings={
+            "origin": "forward",
+            "subject": subject,
+            "mni_from": to_mni[1] if to_mni else None,
+        },
     )
+
+
+def _is_whole_cortex(forward: mne.Forward) -> bool:
+    return [space["id"] for space in forward["src"]] == [
+        FIFF.FIFFV_MNE_SURF_LEFT_HEMI,
+        FIFF.FIFFV_MNE_SURF_RIGHT_HEMI,
+    ]
+
+
+def _own_to_mni(
+    forward: mne.Forward, to_mri: np.ndarray
+) -> tuple[np.ndarray, str] | None:
+    """Estimate the map to MNI from the surfaces in a forward solution."""
+    if _is_whole_cortex(forward):
+        cortex = [Mesh(apply_trans(to_mri, s["rr"]), s["tris"]) for s in forward["src"]]
+        with suppress(ValueError):
+            return cortex_to_mni(cortex), "the cortex's outline"
+    return None
 
 
 def load_forward(forward: mne.Forward | str | Path) -> mne.Forward:
@@ -191,6 +229,8 @@ def _drawing(forward: mne.Forward, info: mne.Info, folder: Path | None) -> Array
     surfaces = [space for space in forward["src"] if space["type"] == "surf"]
     if surfaces:
         drawing |= cortex_arrays([_decimated(space) for space in surfaces])
+    if _is_whole_cortex(forward):
+        drawing |= source_vertices(*(space["vertno"] for space in surfaces))
     if (skin := find_skin(folder)) is not None:
         drawing["skin_vertices"] = apply_trans(forward["mri_head_t"], skin.vertices)
         drawing["skin_triangles"] = skin.triangles
@@ -202,6 +242,11 @@ def _drawing(forward: mne.Forward, info: mne.Info, folder: Path | None) -> Array
     if len(cardinal) == 3:
         drawing["fiducials"] = np.array([cardinal[k] for k in sorted(cardinal)], float)
     return drawing
+
+
+def source_vertices(left: np.ndarray, right: np.ndarray) -> Arrays:
+    """Return the sources' numbers on the subject's surfaces, which labels go by."""
+    return {"source_vertices_lh": np.array(left), "source_vertices_rh": np.array(right)}
 
 
 def _decimated(space: dict) -> dict:

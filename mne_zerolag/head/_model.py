@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mne
 import numpy as np
+import pandas as pd
 
 from mne_zerolag.head._eloreta import eloreta_kernel
 from mne_zerolag.head._mesh import Mesh
@@ -20,8 +21,24 @@ from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import pick_info, rows_by_name
 from mne_zerolag.sensors._references import Reference, channel_operator
 from mne_zerolag.utils._arguments import check_positive
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
 from mne_zerolag.utils._logging import Verbose, verbose
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mne_zerolag.viz._style import AxesLike
+
+_ORIGINS = {
+    "template": "the built-in template (fsaverage)",
+    "wrong head": "the template with errors added",
+    "cortex": "your own cortex inside the template's skull",
+    "subject": "the FreeSurfer subject {subject}",
+    "forward": "your own forward solution",
+    "leadfield": "the leadfield in {leadfield}",
+}
+_MOST_DRAWN = 3000
 
 
 class Surfaces(NamedTuple):
@@ -83,6 +100,78 @@ class HeadModel(StoredResult):
     def ch_names(self) -> list[str]:
         """The channel of each row of the leadfield."""
         return list(self.info.ch_names)
+
+    def describe(self) -> list[str]:
+        """Return the model in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            The most important first.
+        """
+        settings, (n_channels, n_sources) = self.settings, self.leadfield.shape
+        origin = _ORIGINS[settings.get("origin", "forward")].format_map(settings)
+        sentences = [
+            f"The head model has {n_channels} channels and {n_sources:,} sources, from "
+            f"{origin}."
+        ]
+        if settings.get("cap_fitted"):
+            sentences.append("The cap was fitted to the scalp, and not coregistered.")
+        if self.source_mni is None:
+            sentences.append("Its MNI coordinates are not known.")
+        elif settings.get("mni_from") not in (None, "fsaverage", "talairach.xfm"):
+            sentences.append(
+                f"Its MNI coordinates are estimated from {settings['mni_from']}."
+            )
+        return sentences
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return one row for each source.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``region``, ``x_mm`` to ``z_mm`` in the head frame, ``mni_x_mm`` to
+            ``mni_z_mm`` (NaN if unknown) and ``normal_x`` to ``normal_z``.
+        """
+        unknown = np.full_like(self.source_positions, np.nan)
+        triples = {
+            "{}_mm": 1000 * self.source_positions,
+            "mni_{}_mm": unknown if self.source_mni is None else 1000 * self.source_mni,
+            "normal_{}": self.source_normals,
+        }
+        columns = {
+            name.format(axis): column
+            for name, values in triples.items()
+            for axis, column in zip("xyz", values.T, strict=True)
+        }
+        return pd.DataFrame({"region": self.source_regions, **columns})
+
+    @fill_doc
+    def plot(self, *, axes: "AxesLike" = None, show: bool = True) -> "Figure":
+        """Plot electrodes, sources and scalp from three sides.
+
+        Parameters
+        ----------
+        axes : list of matplotlib.axes.Axes | None
+            Three axes to draw in. ``None`` makes a new figure.
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._head_checks import plot_coregistration
+
+        scalp, _, _, fiducials = self.surfaces()
+        points = {
+            "scalp": None if scalp is None else thinned(scalp.vertices),
+            "sources": thinned(self.source_positions),
+            "electrodes": self.electrode_positions,
+            "fiducials": fiducials,
+        }
+        return plot_coregistration(points, axes, show)
 
     def pick(self, ch_names: Sequence[str]) -> "HeadModel":
         """Return the model for some of its channels.
@@ -202,6 +291,11 @@ class HeadModel(StoredResult):
         return html_table(rows | self.settings, "HeadModel")
 
 
+def thinned(points: np.ndarray) -> np.ndarray:
+    """Return few enough of the points to draw."""
+    return points[:: -(-len(points) // _MOST_DRAWN)]
+
+
 def type_weights(info: mne.Info, gain: np.ndarray) -> np.ndarray:
     """Return a factor per channel that brings all types to the size of the first."""
     types = np.array(info.get_channel_types())
@@ -210,6 +304,7 @@ def type_weights(info: mne.Info, gain: np.ndarray) -> np.ndarray:
     return sizes[0] / sizes if len(set(types)) > 1 else np.ones(len(types))
 
 
+@fill_doc
 @verbose
 def make_head_model(
     info: mne.Info,
@@ -218,6 +313,7 @@ def make_head_model(
     subject: str | None = None,
     subjects_dir: str | Path | None = None,
     trans: mne.Transform | str | Path | None = None,
+    cortex: Sequence[str | Path] | None = None,
     verbose: Verbose = None,
 ) -> HeadModel:
     """Make the head model for a recording's good channels.
@@ -239,32 +335,48 @@ def make_head_model(
         FreeSurfer's folder of subjects. With ``forward`` it only supplies region
         names, MNI coordinates and the scalp.
     trans : mne.Transform | path-like | None
-        The coregistration of ``info`` with ``subject``.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+        The coregistration of ``info`` with ``subject``. Without it an EEG cap is
+        fitted to the subject's scalp.
+    cortex : pair of path-like | None
+        The left and the right cortical surface, as FreeSurfer, GIFTI or MNI ``.obj``
+        files. They go inside the skull of ``subject``, or else of the template.
+    %(verbose)s
 
     Returns
     -------
     head : HeadModel
         The model.
+
+    See Also
+    --------
+    make_wrong_head, make_source_model
+
+    Examples
+    --------
+    >>> head = zl.make_head_model(raw.info)
+    >>> head = zl.make_head_model(raw.info, subject="ann", subjects_dir="subjects")
     """
     # The builders need the class above.
     from mne_zerolag.head._from_forward import head_from_forward
-    from mne_zerolag.head._from_subject import head_from_subject
+    from mne_zerolag.head._from_subject import head_from_cortex, head_from_subject
     from mne_zerolag.head._from_template import head_from_template
 
     check_info(info)
     if forward is not None:
-        if trans is not None:
-            raise ValueError("A forward solution has its own trans. Give only one.")
+        if trans is not None or cortex is not None:
+            raise ValueError(
+                "A forward solution has its own trans and cortex. Give only one."
+            )
         return head_from_forward(info, forward, subject, subjects_dir)
     if subject is not None:
-        return head_from_subject(info, subject, subjects_dir, trans)
+        return head_from_subject(info, subject, subjects_dir, trans, cortex)
     if subjects_dir is not None or trans is not None:
         raise ValueError(
             "subjects_dir and trans need a subject. Leave them out for the template."
         )
-    return head_from_template(info)
+    return (
+        head_from_template(info) if cortex is None else head_from_cortex(info, cortex)
+    )
 
 
 def check_info(info: object) -> None:

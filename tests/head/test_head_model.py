@@ -130,6 +130,23 @@ def test_forward_is_joined_by_name(head, forward, form, tmp_path):
     assert apart.max() < 0.01
 
 
+def test_forward_in_another_spelling(head, forward):
+    names = [f"EEG {name.upper()}-Ref".replace("T7", "T3") for name in head.ch_names]
+    own = zl.make_head_model(mne.create_info(names[::-1], 100.0, "eeg"), forward)
+    assert own.ch_names == names[::-1]
+    assert_close(own.leadfield, head.leadfield[::-1], 1e-4)
+
+
+def test_mni_of_an_unknown_subject_comes_from_its_cortex(head, forward):
+    unknown = forward.copy()
+    for space in unknown["src"]:
+        space["subject_his_id"] = "ann"
+    unknown["mri_head_t"] = mne.Transform("mri", "head")
+    own = zl.make_head_model(head.info, unknown)
+    np.testing.assert_allclose(own.source_mni, head.source_mni, atol=5e-4)
+    assert "estimated" in own.describe()[-1]
+
+
 def test_meg_in_a_volume():
     directions = unit(np.random.default_rng(0).normal(size=(30, 3)))
     info = mne.create_info(30, 100.0, "mag")
@@ -162,7 +179,7 @@ def test_subject(head, subjects_dir):
     assert own.surfaces().scalp is not None
 
     with pytest.raises(ValueError, match="needs trans"):
-        zl.make_head_model(info, **where)
+        zl.make_head_model(mne.create_info(4, 100.0, "mag"), **where)
     with pytest.raises(ValueError, match="from the subject's scalp"):
         zl.make_head_model(info, **where, trans=mne.Transform("head", "mri"))
     with pytest.raises(FileNotFoundError, match="no FreeSurfer subject"):
@@ -196,6 +213,10 @@ def test_save_and_read(head, tmp_path):
     np.testing.assert_array_equal(again.leadfield[2], head.leadfield[0])
     assert again.source_regions == head.source_regions
     assert "8196 sources" in repr(again) and "template" in again._repr_html_()
+    assert "3 channels and 8,196 sources" in again.summary()[0]
+    table = again.to_data_frame()
+    np.testing.assert_array_equal(table["mni_y_mm"], 1000 * head.source_mni[:, 1])
+    assert len(again.plot(show=False).axes) == 3
 
 
 def test_refusals(head, forward, tmp_path):
