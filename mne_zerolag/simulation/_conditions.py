@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -19,7 +20,16 @@ from mne_zerolag.utils._arguments import check_option
 
 CAPS = {19: "10-20", 32: "biosemi32", 64: "biosemi64", 128: "biosemi128"}
 
-_PATCH_WIDTH = 0.01
+# In S/m: scalp maps then are about as sharp as in the sharpest published heads.
+SHARP_CONDUCTIVITY = (0.3, 0.1, 0.3)
+
+_EVERYTHING: dict[str, Any] = {
+    "patches": 0.01,
+    "bursts": 0.5,
+    "eyes": 0.5,
+    "muscles": 0.1,
+    "head": "sharp",
+}
 _N_REMOVED = 3
 _INTERPOLATED_SHARE = 0.05
 
@@ -31,6 +41,9 @@ class Condition:
     description: str
     power: str = "uneven"
     patches: float = 0.0
+    bursts: float = 0.0
+    eyes: float = 0.0
+    muscles: float = 0.0
     head: str = "template"
     cleaning: str | None = None
     coupled: bool = False
@@ -39,23 +52,30 @@ class Condition:
 CONDITIONS = {
     "even": Condition("independent sources of equal power", power="even"),
     "uneven": Condition("independent sources of uneven power"),
-    "patches": Condition("uneven sources spread into patches", patches=_PATCH_WIDTH),
-    "wrong_head": Condition("uneven sources in a wrong head", head="wrong"),
-    "other_head": Condition("uneven sources in another person's skull", head="other"),
-    "ica_removed": Condition(
-        "a wrong head, and ICA components removed", head="wrong", cleaning="ica"
+    "patches": Condition("sources spread into patches of 10 mm", patches=0.01),
+    "wrong_head": Condition("an inexact head model", head="wrong"),
+    "wide_patches": Condition("patches of 20 mm", patches=0.02, head="wrong"),
+    "bursts": Condition("rhythms that come and go", bursts=0.5, head="wrong"),
+    "eyes": Condition("blinks and saccades", eyes=0.5, head="wrong"),
+    "muscles": Condition("tense head muscles", muscles=0.1, head="wrong"),
+    "sharp_skull": Condition("a skull that blurs far less", head="sharp"),
+    "other_head": Condition("another person's skull", head="other"),
+    "own_head": Condition("your own leadfield", head="own"),
+    "everything": Condition(
+        "patches, bursts, eyes, muscles and a sharp skull together", **_EVERYTHING
     ),
+    "ica_removed": Condition("ICA components removed", head="wrong", cleaning="ica"),
     "interpolated": Condition(
-        "a wrong head, and channels interpolated",
-        head="wrong",
-        cleaning="interpolation",
+        "channels interpolated", head="wrong", cleaning="interpolation"
     ),
-    "ssp": Condition("a wrong head, and SSP applied", head="wrong", cleaning="ssp"),
-    "coupled": Condition(
-        "a mirrored pair in antiphase, in a wrong head", head="wrong", coupled=True
-    ),
-    "coupled_exact": Condition(
-        "a mirrored pair in antiphase, in the template", coupled=True
+    "ssp": Condition("SSP applied", head="wrong", cleaning="ssp"),
+    "coupled": Condition("an inexact head model", head="wrong", coupled=True),
+    "coupled_exact": Condition("an exact head model", coupled=True),
+    "coupled_own_head": Condition("your own leadfield", head="own", coupled=True),
+    "coupled_everything": Condition(
+        "patches, bursts, eyes, muscles and a sharp skull together",
+        coupled=True,
+        **_EVERYTHING,
     ),
 }
 
@@ -70,19 +90,23 @@ def simulate_condition(
     band: tuple[float, float] = ALPHA_BAND,
     strength: float = 0.1,
     bem: str | Path | None = None,
+    own_head: HeadModel | None = None,
 ) -> tuple[mne.io.RawArray, GroundTruth]:
     """Simulate one recording of a condition; each seed has its own head and sources."""
     check_option("condition", name, CONDITIONS)
     condition = CONDITIONS[name]
     for_head, for_data, for_cleaning = np.random.default_rng(seed).spawn(3)
     raw, truth = simulate_recording(
-        info,
+        None if condition.head == "own" else info,
         duration=duration,
         sfreq=sfreq,
         power=condition.power,
         patches=condition.patches,
+        bursts=condition.bursts,
+        eyes=condition.eyes,
+        muscles=condition.muscles,
         couplings=[Coupling(band=band, strength=strength)] if condition.coupled else [],
-        true_head=true_head(condition.head, info, bem, for_head),
+        true_head=make_true_head(condition.head, info, bem, for_head, own_head),
         rng=for_data,
     )
     if condition.cleaning:
@@ -91,14 +115,27 @@ def simulate_condition(
     return raw, truth
 
 
-def true_head(
-    kind: str, info: mne.Info | str, bem: str | Path | None, random: np.random.Generator
+def make_true_head(
+    kind: str,
+    info: mne.Info | str,
+    bem: str | Path | None,
+    random: np.random.Generator,
+    own: HeadModel | None = None,
 ) -> HeadModel | None:
     """Return the head that makes the data; ``None`` is the template."""
     if kind == "template":
         return None
     if kind == "wrong":
         return make_wrong_head(info, rng=random)
+    if kind == "sharp":
+        return make_wrong_head(info, conductivity=SHARP_CONDUCTIVITY, rng=random)
+    if kind == "own":
+        if own is None:
+            raise ValueError(
+                "The conditions 'own_head' and 'coupled_own_head' need true_head "
+                "(--true-head), a forward solution or a leadfield."
+            )
+        return own
     if bem is None:
         raise ValueError(
             "The condition 'other_head' needs bem, a file with three BEM surfaces."

@@ -18,6 +18,7 @@ from mne_zerolag.utils._arguments import (
 
 # In metres.
 MIN_SEPARATION = 0.03
+DISTANT = 0.07
 _FARTHEST_SOURCE = 0.025
 _EDGE_SHARE = 0.1
 
@@ -115,6 +116,21 @@ def _mirrored_pair(head: HeadModel, random: np.random.Generator) -> tuple[int, i
         if across and np.linalg.norm(places[first] - places[second]) >= MIN_SEPARATION:
             return int(first), int(second)
     raise ValueError("This head has no mirrored sources. Name two with sources=.")
+
+
+def distant_pair(head: HeadModel, random: np.random.Generator) -> tuple[int, int]:
+    """Draw two sources far apart, from the half that the sensors see best."""
+    sizes = head.leadfield.std(axis=0)
+    strong = random.permutation(np.flatnonzero(sizes >= np.median(sizes)))
+    places = head.source_positions[strong]
+    for first, place in zip(strong, places, strict=True):
+        far = strong[np.linalg.norm(places - place, axis=1) >= DISTANT]
+        if len(far):
+            return int(first), int(random.choice(far))
+    raise ValueError(
+        f"This head has no sources {1000 * DISTANT:.0f} mm apart. Give one that covers "
+        "the whole brain."
+    )
 
 
 def coupled_signals(

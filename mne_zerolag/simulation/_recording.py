@@ -7,26 +7,32 @@ import numpy as np
 from scipy import fft
 
 from mne_zerolag.head._model import HeadModel, make_head_model, type_weights
-from mne_zerolag.sensors._channels import pick_names
 from mne_zerolag.simulation._background import (
     source_power,
     spectrum_parts,
     spread_into_patches,
 )
-from mne_zerolag.simulation._caps import DEFAULT_CAP, cap_info
+from mne_zerolag.simulation._caps import DEFAULT_CAP, cap_info, recording_info
 from mne_zerolag.simulation._coupling import (
     Coupling,
     coupled_signals,
     gaussian_coefficients,
     locate,
 )
+from mne_zerolag.simulation._leadfield import TrueHead, load_true_head
 from mne_zerolag.simulation._truth import GroundTruth, coupling_table, episode_table
+from mne_zerolag.simulation._unsteady import (
+    burst_activity,
+    eye_activity,
+    muscle_activity,
+)
 from mne_zerolag.utils._arguments import (
     Rng,
     check_between,
     check_positive,
     resolve_seed,
 )
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import Verbose, verbose
 
@@ -36,6 +42,7 @@ _BYTES_PER_SAMPLE = 40
 _NEGLIGIBLE = 1e-9
 
 
+@fill_doc
 @verbose
 def simulate_recording(
     info: mne.Info | str | None = None,
@@ -44,8 +51,11 @@ def simulate_recording(
     sfreq: float | None = None,
     power: str | np.ndarray = "even",
     patches: float = 0.0,
+    bursts: float = 0.0,
+    eyes: float = 0.0,
+    muscles: float = 0.0,
     couplings: Sequence[Coupling] = (),
-    true_head: HeadModel | None = None,
+    true_head: TrueHead | None = None,
     sensor_noise: float = 0.01,
     epochs: bool = False,
     rng: Rng = None,
@@ -54,7 +64,7 @@ def simulate_recording(
     """Simulate a recording in which the coupling is known.
 
     Every source carries independent Gaussian activity with a 1/f spectrum and an
-    alpha peak. Coupled sources and white sensor noise are added to it.
+    alpha peak. Coupled sources, artefacts and white sensor noise are added to it.
 
     Parameters
     ----------
@@ -73,19 +83,26 @@ def simulate_recording(
     patches : float
         Each background source spreads over the cortex with this standard deviation,
         in metres, so that neighbours are correlated. 0 keeps them independent.
+    bursts : float
+        The sensor power of twenty further independent sources whose rhythms come
+        and go, as a share of the background's over all frequencies.
+    eyes : float
+        The same for blinks and saccades. 0.5 is a restless person.
+    muscles : float
+        The same for the muscles of the temples, forehead and neck. 0.1 is plain to
+        see at the rim of the cap.
     couplings : list of Coupling
         What to plant.
-    true_head : HeadModel | None
-        The head that makes the data, as from :func:`make_wrong_head`. ``None`` is
-        the template.
+    true_head : HeadModel | mne.Forward | path-like | None
+        The head that makes the data: from :func:`make_wrong_head`, your own forward
+        solution, the file of either, or a ``.npz`` file with ``ch_names`` and
+        ``leadfield`` (see :doc:`/simulation`). ``None`` is the template.
     sensor_noise : float
         The power of the noise, as a share of the background's from 8 to 13 Hz.
     epochs : bool
         Whether to cut the recording into epochs of 1 s.
-    rng : int | numpy.random.Generator | None
-        The seed or generator.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(rng)s
+    %(verbose)s
 
     Returns
     -------
@@ -93,6 +110,14 @@ def simulate_recording(
         The recording of the good channels, with no reference applied.
     truth : GroundTruth
         What was planted.
+
+    See Also
+    --------
+    Coupling, make_wrong_head, calibrate
+
+    Examples
+    --------
+    >>> raw, truth = zl.simulate_recording(eyes=0.5, couplings=[zl.Coupling()], rng=0)
     """
     head = _resolve_head(info, true_head)
     couplings = _check_couplings(couplings)
@@ -104,11 +129,17 @@ def simulate_recording(
         "sfreq": sfreq,
         "power": power if isinstance(power, str) else "given",
         "patches": check_between("patches", patches, 0, 0.05, "m"),
+        "bursts": check_between("bursts", bursts, 0, 1000),
+        "eyes": check_between("eyes", eyes, 0, 1000),
+        "muscles": check_between("muscles", muscles, 0, 1000),
         "sensor_noise": check_between("sensor_noise", sensor_noise, 0, 1000),
         "seed": (seed := resolve_seed(rng)),
     }
-    # Separate streams: adding a coupling leaves the background as it was.
-    for_power, for_background, for_couplings = np.random.default_rng(seed).spawn(3)
+    # Separate streams: whatever is added leaves the rest as it was.
+    streams = np.random.default_rng(seed).spawn(6)
+    for_power, for_background, for_couplings, for_bursts, for_eyes, for_muscles = (
+        streams
+    )
 
     meter = _SensorPower(head)
     visibility = meter(head.leadfield)
@@ -121,6 +152,15 @@ def simulate_recording(
             gain = spread_into_patches(gain, head, patches)
         roots.append(_root(gain @ gain.T) * np.sqrt(level / meter(gain).sum()))
     data = _background(roots, n_times, sfreq, for_background)
+    background_power = meter(data).mean()
+    for share, activity, random in (
+        (bursts, burst_activity, for_bursts),
+        (eyes, eye_activity, for_eyes),
+        (muscles, muscle_activity, for_muscles),
+    ):
+        if share:
+            added = activity(head, n_times, sfreq, random)
+            data += added * np.sqrt(share * background_power / meter(added).mean())
     noise = np.sqrt(sensor_noise * level) / meter.weights[:, np.newaxis]
     data += noise * for_background.standard_normal(data.shape)
 
@@ -132,7 +172,7 @@ def simulate_recording(
         data += head.leadfield[:, pair] @ moments
         onsets.append(starts)
 
-    inst = mne.io.RawArray(data, _recording_info(head.info, sfreq), verbose="error")
+    inst = mne.io.RawArray(data, recording_info(head.info, sfreq), verbose="error")
     if epochs:
         inst = mne.make_fixed_length_epochs(inst, preload=True, verbose="error")
     return inst, GroundTruth(
@@ -159,18 +199,10 @@ class _SensorPower:
         return np.maximum(squares, 0) / len(gain)
 
 
-def _resolve_head(info: mne.Info | str | None, head: HeadModel | None) -> HeadModel:
-    if head is None:
+def _resolve_head(info: mne.Info | str | None, given: TrueHead | None) -> HeadModel:
+    if given is None:
         return make_head_model(cap_info(DEFAULT_CAP if info is None else info))
-    if not isinstance(head, HeadModel):
-        raise TypeError(
-            "true_head must be a HeadModel from make_wrong_head or make_head_model, "
-            f"got {type(head).__name__}."
-        )
-    if info is None:
-        return head
-    names = pick_names(cap_info(info), head.info.get_channel_types(unique=True))
-    return head if names == head.ch_names else head.pick(names)
+    return load_true_head(given, None if info is None else cap_info(info))
 
 
 def _check_couplings(couplings: Sequence[Coupling]) -> list[Coupling]:
@@ -214,17 +246,3 @@ def _background(
             coefficients = gaussian_coefficients(spectrum[:stop], len(root), random)
             total[:, :stop] += (root @ coefficients.view(float)).view(complex)
     return fft.irfft(total, n_times, norm="ortho")
-
-
-def _recording_info(cap: mne.Info, sfreq: float) -> mne.Info:
-    """Return the cap's channels without the filters and projectors of its recording."""
-    info = mne.create_info(cap.ch_names, sfreq, cap.get_channel_types())
-    if cap["dig"] and set(cap.get_channel_types()) == {"eeg"}:
-        info.set_montage(cap.get_montage(), on_missing="ignore", verbose="error")
-    for channel, original in zip(info["chs"], cap["chs"], strict=True):
-        channel["loc"] = original["loc"].copy()
-        channel["coil_type"] = original["coil_type"]
-    if cap["dev_head_t"] is not None:
-        info["dev_head_t"] = cap["dev_head_t"].copy()
-    info["description"] = "Simulated with mne-zerolag"
-    return info

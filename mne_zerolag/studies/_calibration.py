@@ -1,4 +1,4 @@
-"""Measuring the nulls on simulated recordings like the user's."""
+"""Measuring the nulls on recordings like the user's, and on that recording itself."""
 
 import zlib
 from collections.abc import Collection, Sequence
@@ -11,7 +11,9 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from mne_zerolag.head._from_template import eeg_info
-from mne_zerolag.head._model import make_head_model
+from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.preparation._prepared import Prepared, prepare
+from mne_zerolag.sensors._channels import pick_info
 from mne_zerolag.sensors._references import (
     Reference,
     reference_from_state,
@@ -19,10 +21,16 @@ from mne_zerolag.sensors._references import (
 )
 from mne_zerolag.simulation._background import ALPHA_BAND
 from mne_zerolag.simulation._caps import DEFAULT_CAP, cap_info
-from mne_zerolag.simulation._conditions import CONDITIONS, simulate_condition, true_head
+from mne_zerolag.simulation._conditions import (
+    CONDITIONS,
+    make_true_head,
+    simulate_condition,
+)
+from mne_zerolag.simulation._leadfield import TrueHead, load_true_head
 from mne_zerolag.spectral._bands import Bands, resolve_bands
 from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.studies._calibration_result import Calibration, score
+from mne_zerolag.studies._planting import plant_and_seek, planted_band, silenced
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._test import surrogate_test
 from mne_zerolag.utils._arguments import (
@@ -33,11 +41,11 @@ from mne_zerolag.utils._arguments import (
     check_positive,
     resolve_seed,
 )
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import check_n_surrogates
 from mne_zerolag.utils._logging import (
     Verbose,
     logger,
-    progress_listener,
     track,
     verbose,
 )
@@ -48,9 +56,10 @@ _DEFAULT_DURATION = 60.0
 _LOWEST_SFREQ = 128.0
 
 
+@fill_doc
 @verbose
 def calibrate(
-    inst: Recording | mne.Info | str | None = None,
+    inst: Recording | Prepared | mne.Info | str | None = None,
     *,
     recording_duration: float | None = None,
     duration: float | None = None,
@@ -64,6 +73,12 @@ def calibrate(
     reference: Reference = "average",
     head_error: str | float = "auto",
     bem: str | Path | None = None,
+    true_head: TrueHead | None = None,
+    n_planted: int | None = None,
+    mend: bool = True,
+    ica: mne.preprocessing.ICA | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
     n_jobs: int | None = None,
     rng: Rng = None,
     verbose: Verbose = None,
@@ -71,13 +86,15 @@ def calibrate(
     """Measure each null's false-positive rate and power on a cap.
 
     Recordings are simulated with and without coupling, and each goes through
-    :func:`surrogate_test` with the template head.
+    :func:`surrogate_test` with the template head. If you give a recording, pairs are
+    also planted in it, and sought with :func:`find_couplings`.
 
     Parameters
     ----------
     inst : mne.io.Raw | mne.Epochs | mne.Info | str | None
-        A recording, of which only the good EEG channels and the length are used, or
-        a cap as for :func:`simulate_recording`. ``None`` is ``"biosemi64"``.
+        A recording, whose good EEG channels and length the simulations take, or a
+        cap as for :func:`simulate_recording`. ``None`` is the cap of ``true_head``,
+        or else ``"biosemi64"``.
     recording_duration : float | None
         The length of each simulated recording, in seconds. ``None`` is the usable
         length of ``inst``, or 60 for a cap.
@@ -88,10 +105,12 @@ def calibrate(
         band in turn, and sought there.
     methods : list of str | None
         The nulls. ``None`` is all of them.
-    conditions : list of str
+    conditions : list of str | "all"
         Without coupling: ``"even"``, ``"uneven"``, ``"patches"``, ``"wrong_head"``,
-        ``"other_head"``, ``"ica_removed"``, ``"interpolated"`` and ``"ssp"``. With
-        it: ``"coupled"`` and ``"coupled_exact"``. See :doc:`/simulation`.
+        ``"wide_patches"``, ``"bursts"``, ``"eyes"``, ``"muscles"``, ``"sharp_skull"``,
+        ``"other_head"``, ``"own_head"``, ``"everything"``, ``"ica_removed"``,
+        ``"interpolated"`` and ``"ssp"``. With it: ``"coupled"``, ``"coupled_exact"``,
+        ``"coupled_own_head"`` and ``"coupled_everything"``. See :doc:`/simulation`.
     n_recordings : int
         Recordings in each condition. The default shows gross faults; telling 5%
         from 10% takes about 200.
@@ -105,89 +124,144 @@ def calibrate(
         As in :func:`surrogate_test`.
     bem : path-like | None
         The BEM surfaces for ``"other_head"``, as in :func:`make_wrong_head`.
-    n_jobs : int | None
-        The number of processes; -1 is one for each core. The result is the same.
-    rng : int | numpy.random.Generator | None
-        The seed or generator.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    true_head : HeadModel | mne.Forward | path-like | None
+        Your own leadfield, as in :func:`simulate_recording`. It makes the data of
+        ``"own_head"`` and ``"coupled_own_head"``, which are added if you name neither.
+    n_planted : int | None
+        How many pairs to plant in the recording, one at a time. ``None`` is
+        ``n_recordings``, or 0 without a recording or without the fitted null.
+    %(mend)s
+    %(ica)s
+    %(tmin_tmax)s
+    %(n_jobs)s
+    %(rng)s
+    %(verbose)s
 
     Returns
     -------
     calibration : Calibration
         The rates with their intervals, and each recording's scores.
+
+    See Also
+    --------
+    simulate_recording, surrogate_test, find_couplings
+
+    Examples
+    --------
+    >>> calibration = zl.calibrate(raw, methods=["fitted"], conditions="all", n_jobs=4)
+    >>> print(calibration)
     """
-    info, recording_duration, duration = _describe(inst, recording_duration, duration)
-    bands = resolve_bands({"alpha": ALPHA_BAND} if bands is None else bands, info)
+    methods = _choose("methods", list(NULLS) if methods is None else methods, NULLS)
+    conditions = _choose_conditions(conditions, bem is not None, true_head is not None)
+    n_recordings = check_count("n_recordings", n_recordings, minimum=2)
+    n_surrogates = _check_enough_surrogates(n_surrogates, alpha)
+    is_cap = isinstance(inst, mne.Info | str | None)
+    if n_planted is None:
+        n_planted = 0 if is_cap or "fitted" not in methods else n_recordings
+    if check_count("n_planted", n_planted, minimum=0) and is_cap:
+        raise ValueError("Pairs can be planted only in a recording. Give one as inst.")
+    duration = check_positive("duration", 1.0 if duration is None else duration)
+    bands = {"alpha": ALPHA_BAND} if bands is None else bands
+    prepared, own_length = None, _DEFAULT_DURATION
+    if isinstance(inst, mne.Info | str | None):
+        if inst is None and true_head is not None:
+            true_head = load_true_head(true_head, None)
+            inst = true_head.info
+        info = eeg_info(cap_info(DEFAULT_CAP if inst is None else inst))
+        bands = resolve_bands(bands, info)
+    else:
+        span: dict[str, Any] = {"tmin": tmin, "tmax": tmax, "duration": duration}
+        prepared = prepare(inst, bands=bands, mend=mend, ica=ica, **span)
+        segments, bands = prepared.segments, prepared.bands
+        info = eeg_info(segments.info)
+        duration = segments.n_times / segments.sfreq
+        own_length = len(segments) * segments.n_times / segments.sfreq
+    own_head = None if true_head is None else load_true_head(true_head, info)
+    length = own_length if recording_duration is None else recording_duration
     # Samples beyond what the bands need would only cost time.
     enough = max(_LOWEST_SFREQ, np.ceil(3 * max(high for _, high in bands.values())))
     settings = {
-        "duration": recording_duration,
+        "duration": check_positive("recording_duration", length),
         "epoch_duration": duration,
         "sfreq": float(min(info["sfreq"], enough)),
         "bands": bands,
-        "methods": _choose(
-            "methods", list(NULLS) if methods is None else methods, NULLS
-        ),
-        "conditions": _choose("conditions", conditions, CONDITIONS),
-        "n_recordings": check_count("n_recordings", n_recordings, minimum=2),
-        "n_surrogates": _check_enough_surrogates(n_surrogates, alpha),
+        "methods": methods,
+        "conditions": conditions,
+        "n_recordings": n_recordings,
+        "n_planted": n_planted,
+        "n_surrogates": n_surrogates,
         "strength": check_positive("strength", strength),
         "alpha": alpha,
         "reference": reference_to_state(reference),
         "head_error": head_error,
         "bem": None if bem is None else str(bem),
+        "true_head": own_head and own_head.summary()[0],
         "seed": resolve_seed(rng),
     }
-    return Calibration(_run(info, settings, n_jobs), info, settings)
+    result = Calibration(_run(info, own_head, settings, n_jobs), info, settings)
+    if prepared is not None and n_planted:
+        result.cleaning, result.findings = prepared.log, prepared.findings
+        result.planted = plant_and_seek(prepared, settings, n_jobs)
+    return result
 
 
 def run_recording(
-    info: mne.Info, condition: str, number: int, settings: dict[str, Any]
+    info: mne.Info,
+    condition: str,
+    number: int,
+    settings: dict[str, Any],
+    own_head: HeadModel | None = None,
 ) -> list[dict[str, Any]]:
     """Simulate recording ``number`` of a condition, and score each null on it."""
     key = [settings["seed"], zlib.crc32(condition.encode()), number]
     data_seed, test_seed = map(int, np.random.SeedSequence(key).generate_state(2))
-    band = list(settings["bands"])[number % len(settings["bands"])]
-    low, high = settings["bands"][band]
+    band, edges = planted_band(settings, number)
     coupled = CONDITIONS[condition].coupled
     about = {"condition": condition, "coupled": coupled, "number": number}
     about |= {"data_seed": data_seed, "test_seed": test_seed}
-    with mne.use_log_level("warning"), progress_listener(lambda *_: None):
-        head = make_head_model(info)
+    with silenced():
         raw, truth = simulate_condition(
             condition,
             data_seed,
             info,
-            band=(low, high) if low < high else (max(low - 0.5, 0), high + 0.5),
+            band=edges,
+            own_head=own_head,
             **{
                 name: settings[name]
                 for name in ("duration", "sfreq", "strength", "bem")
             },
         )
+        head = make_head_model(pick_info(info, raw.ch_names))
+        # A simulation has none of the faults that checking and mending are for.
+        segments = Segments(raw, duration=settings["epoch_duration"])
+        prepared = Prepared(raw, segments, settings["bands"], [])
         tests = {
             method: surrogate_test(
-                raw,
+                prepared,
                 head if NULLS[method].needs_head else None,
                 method=method,
-                duration=settings["epoch_duration"],
                 reference=reference_from_state(settings["reference"]),
                 rng=test_seed,
-                **{n: settings[n] for n in ("bands", "n_surrogates", "head_error")},
+                **{n: settings[n] for n in ("n_surrogates", "head_error")},
             )
             for method in settings["methods"]
         }
     return [
-        about | {"method": method} | score(test, truth, head, band, settings["alpha"])
+        about | {"method": method} | score(test, truth, band, settings["alpha"])
         for method, test in tests.items()
     ]
 
 
-def _run(info: mne.Info, settings: dict[str, Any], n_jobs: int | None) -> pd.DataFrame:
+def _run(
+    info: mne.Info,
+    own_head: HeadModel | None,
+    settings: dict[str, Any],
+    n_jobs: int | None,
+) -> pd.DataFrame:
     # Fill the cache first, so that the workers do not all solve the same heads.
     make_head_model(info)
     for kind in {CONDITIONS[name].head for name in settings["conditions"]}:
-        true_head(kind, info, settings["bem"], np.random.default_rng(0))
+        make_true_head(kind, info, settings["bem"], np.random.default_rng(0), own_head)
     cases = [
         (condition, number)
         for condition in settings["conditions"]
@@ -198,33 +272,22 @@ def _run(info: mne.Info, settings: dict[str, Any], n_jobs: int | None) -> pd.Dat
         f"{settings['duration']:g} s against: {', '.join(settings['methods'])}"
     )
     results = Parallel(n_jobs=n_jobs, return_as="generator")(
-        delayed(run_recording)(info, *case, settings) for case in cases
+        delayed(run_recording)(info, *case, settings, own_head) for case in cases
     )
     return pd.DataFrame(
         [row for rows in track(results, "Recordings", len(cases)) for row in rows]
     )
 
 
-def _describe(
-    inst: Recording | mne.Info | str | None,
-    duration: float | None,
-    epoch_duration: float | None,
-) -> tuple[mne.Info, float, float]:
-    """Return the cap, and the lengths of the recording and of its epochs."""
-    if epoch_duration is None:
-        epoch_duration = 1.0
-        if not isinstance(inst, str | None) and isinstance(inst, mne.BaseEpochs):
-            epoch_duration = len(inst.times) / inst.info["sfreq"]
-    epoch_duration = check_positive("duration", epoch_duration)
-    if isinstance(inst, mne.Info | str | None):
-        info = eeg_info(cap_info(DEFAULT_CAP if inst is None else inst))
-        own_duration = _DEFAULT_DURATION
-    else:
-        segments = Segments(inst, duration=epoch_duration)
-        info = eeg_info(segments.info)
-        own_duration = len(segments) * segments.n_times / segments.sfreq
-    duration = own_duration if duration is None else duration
-    return info, check_positive("recording_duration", duration), epoch_duration
+def _choose_conditions(
+    chosen: Sequence[str], has_bem: bool, has_own: bool
+) -> list[str]:
+    names = _choose("conditions", chosen, [*CONDITIONS, "all"])
+    if "all" in names:
+        at_hand = {"other": has_bem, "own": has_own}
+        return [name for name, one in CONDITIONS.items() if at_hand.get(one.head, True)]
+    own = [name for name, one in CONDITIONS.items() if one.head == "own"]
+    return names + own if has_own and not set(own) & set(names) else names
 
 
 def _choose(name: str, chosen: Sequence[str], allowed: Collection[str]) -> list[str]:

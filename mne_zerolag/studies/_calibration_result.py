@@ -1,7 +1,7 @@
 """Error rates and power: scoring each test, and the rates over all recordings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -9,12 +9,24 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
-from mne_zerolag.head._model import HeadModel
+from mne_zerolag.head._template import to_head
 from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.preparation._log import CleaningLog
+from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.simulation._conditions import CONDITIONS
 from mne_zerolag.simulation._truth import GroundTruth
 from mne_zerolag.surrogates._result import SurrogateTest
+from mne_zerolag.utils._docs import fill_doc
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mne_zerolag.viz._style import FigureLike
 
 NEAR_ENOUGH_MM = 25.0
+PLANTED_CORRELATION = 0.7
+#: Among the rates, the condition of the pairs planted in the recording itself.
+PLANTED = "your_recording"
 MEASURES = {
     "pairs": "Pairs flagged, uncorrected",
     "any_pair": "Any pair, corrected",
@@ -27,7 +39,7 @@ _SIGNS = {"in-phase": 1, "antiphase": -1}
 
 
 def score(
-    test: SurrogateTest, truth: GroundTruth, head: HeadModel, band: str, alpha: float
+    test: SurrogateTest, truth: GroundTruth, band: str, alpha: float
 ) -> dict[str, Any]:
     """Score one test: in all bands if nothing was planted, else in ``band``."""
     is_coupled = len(truth.couplings) > 0
@@ -44,21 +56,23 @@ def score(
         row["located"] = 0.0
         listed = test.source_pairs[test.source_pairs["band"] == band]
         if len(listed):
-            row |= _compare(listed.sort_values("rank").iloc[0], truth, head)
+            row |= _compare(listed.sort_values("rank").iloc[0], truth)
             near = row["miss_mm"] <= NEAR_ENOUGH_MM
             row["located"] = row["band"] * near * row["right_sign"]
     return row
 
 
-def _compare(found: pd.Series, truth: GroundTruth, head: HeadModel) -> dict[str, float]:
-    """Compare a source pair with the planted one, on the head of the analysis."""
+def _compare(found: pd.Series, truth: GroundTruth) -> dict[str, float]:
+    """Compare a source pair with the planted one, on the template."""
+    mni = truth.head.source_mni
+    positions = truth.head.source_positions if mni is None else to_head(mni)
     planted = truth.couplings.iloc[0]
     sources = np.array([planted["source1"], planted["source2"]], dtype=int)
     places = np.array([[found[f"{a}{end}_mm"] for a in "xyz"] for end in "12"], float)
     dipoles = np.array([[found[f"dipole{e}_{a}"] for a in "xyz"] for e in "12"], float)
 
     def miss(order: np.ndarray) -> float:
-        apart = places - 1000 * head.source_positions[order]
+        apart = places - 1000 * positions[order]
         return float(np.linalg.norm(apart, axis=1).max())
 
     sources = min(sources, sources[::-1], key=miss)
@@ -71,6 +85,13 @@ def _compare(found: pd.Series, truth: GroundTruth, head: HeadModel) -> dict[str,
         "right_sign": float(sign * turns.prod() == planted_sign),
         "same_label": float(sign == planted_sign),
     }
+
+
+def false_findings(recordings: pd.DataFrame, method: str) -> pd.DataFrame:
+    """Count, by condition, uncoupled recordings with any finding after correction."""
+    rows = recordings[~recordings["coupled"] & (recordings["method"] == method)]
+    erred = rows[["any_pair", "band"]].max(axis=1).astype(int)
+    return erred.groupby(rows["condition"], sort=False).agg(n_false="sum", count="size")
 
 
 def summarise(recordings: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
@@ -120,10 +141,6 @@ def format_rate(rate: float, low: float, high: float) -> str:
     return f"{100 * rate:.1f}% ({100 * low:.1f}-{100 * high:.1f})"
 
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
 @dataclass(eq=False, repr=False)
 class Calibration(StoredResult):
     """Error rates and power of the nulls on one cap, from :func:`calibrate`.
@@ -136,11 +153,73 @@ class Calibration(StoredResult):
         The cap.
     settings : dict
         The options and the seed that gave this result.
+    planted : pandas.DataFrame | None
+        One row for each pair planted in your recording: its band, regions and MNI
+        coordinates, ``came_back``, ``miss_mm`` to the nearest coupling found, the
+        ``coherence`` and ``timing`` found for it, and how many couplings the band had
+        with it (``n_found``) and has by itself (``n_found_without``).
+    cleaning : CleaningLog | None
+        What was done to that recording first.
+    findings : list of Finding
+        The faults that are left in it.
     """
 
     recordings: pd.DataFrame
     info: mne.Info
     settings: dict[str, Any]
+    planted: pd.DataFrame | None = None
+    cleaning: CleaningLog | None = None
+    findings: list[Finding] = field(default_factory=list)
+
+    def describe(self) -> list[str]:
+        """Return the result in a few plain sentences.
+
+        Returns
+        -------
+        sentences : list of str
+            The most important first.
+        """
+        # The fitted null is the one that results rest on.
+        first, *others = sorted(self.settings["methods"], key=lambda m: m != "fitted")
+        sentences = [self._errors(first), self._power(first)]
+        if self.planted is not None:
+            n_back, count = self.planted["came_back"].sum(), len(self.planted)
+            sentences.append(
+                f"Of {count} pairs planted in your recording, {n_back} came back "
+                f"within {NEAR_ENOUGH_MM:g} mm at both ends."
+            )
+        for method in others:
+            sentences.append(f"{self._errors(method)} {self._power(method)}".strip())
+        return [sentence for sentence in sentences if sentence]
+
+    def _errors(self, method: str) -> str:
+        counts = false_findings(self.recordings, method)
+        if counts.empty:
+            return ""
+        n_false, count = counts[["n_false", "count"]].sum()
+        worst = counts.loc[counts["n_false"].idxmax()]
+        sentence = (
+            f"With nothing coupled, the {method} null reported something in "
+            f"{n_false} of {count} simulated recordings"
+        )
+        if n_false and len(counts) > 1:
+            sentence += (
+                f", most often with {CONDITIONS[str(worst.name)].description} "
+                f"({worst['n_false']:.0f} of {worst['count']:.0f})"
+            )
+        return f"{sentence}."
+
+    def _power(self, method: str) -> str:
+        rows = self.recordings
+        rows = rows[rows["coupled"] & (rows["method"] == method)]
+        parts = [
+            f"{own['band'].sum():.0f} of {len(own)} with "
+            f"{CONDITIONS[str(name)].description}"
+            for name, own in rows.groupby("condition", sort=False)
+        ]
+        if not parts:
+            return ""
+        return f"The {method} null detected a coupled pair in {'; '.join(parts)}."
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return the rates, with 95% intervals.
@@ -154,17 +233,24 @@ class Calibration(StoredResult):
             without correction (``"pairs"``), and the shares of recordings with any
             pair after correction (``"any_pair"``), with any excess in the band
             (``"band"``), and with that excess put down to sources within 25 mm of
-            the planted ones, with the right sign (``"located"``).
+            the planted ones, with the right sign (``"located"``). Pairs planted in
+            your recording are the condition ``"your_recording"``.
         """
-        return summarise(self.recordings, ("condition", "coupled", "method"))
+        rows = self.recordings
+        if self.planted is not None:
+            own = pd.DataFrame({"located": self.planted["came_back"].astype(float)})
+            own = own.assign(condition=PLANTED, coupled=True, method="fitted")
+            rows = pd.concat([rows, own], ignore_index=True)
+        return summarise(rows, ("condition", "coupled", "method"))
 
-    def plot(self, *, show: bool = True) -> "Figure":
+    @fill_doc
+    def plot(self, *, fig: "FigureLike" = None, show: bool = True) -> "Figure":
         """Plot false-positive rates above power, with 95% intervals.
 
         Parameters
         ----------
-        show : bool
-            Whether to show the figure.
+        %(fig)s
+        %(show)s
 
         Returns
         -------
@@ -173,7 +259,8 @@ class Calibration(StoredResult):
         """
         from mne_zerolag.viz._calibration import plot_rates
 
-        return plot_rates(self.to_data_frame(), MEASURES, self.settings["alpha"], show)
+        rates, alpha = self.to_data_frame(), self.settings["alpha"]
+        return plot_rates(rates, MEASURES, alpha, fig, show)
 
     def __repr__(self) -> str:
         settings = self.settings
@@ -184,10 +271,11 @@ class Calibration(StoredResult):
         )
 
     def __str__(self) -> str:
-        return "\n\n".join(
+        tables = [
             f"{title}\n{table.to_string(index=False)}"
             for title, table in rate_tables(self).items()
-        )
+        ]
+        return "\n\n".join([*tables, "\n".join(self.describe())])
 
     def _repr_html_(self) -> str:
         return "".join(

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 from mne.transforms import apply_trans
-from scipy import signal
+from scipy import signal, stats
 
 import mne_zerolag as zl
 from mne_zerolag.head._potentials import electrode_info
@@ -12,6 +12,7 @@ from mne_zerolag.simulation._caps import cap_info
 from mne_zerolag.simulation._conditions import simulate_condition
 from mne_zerolag.simulation._coupling import locate
 from mne_zerolag.simulation._demo import demo_recording
+from mne_zerolag.simulation._unsteady import eye_patterns
 
 SFREQ = 128.0
 NO_ERROR = {"cap_shift": 0, "electrode_jitter": 0, "orientation_error": 0}
@@ -126,6 +127,96 @@ def one_hot(sources):
     return (sources[:, None] == np.arange(8196)).astype(float)
 
 
+def test_a_seed_keeps_giving_the_released_recording():
+    raw, _ = simulate(duration=2, power="uneven", couplings=[zl.Coupling()])
+    released = (6.64829e-08, 1.19464e-05)
+    np.testing.assert_allclose(raw.get_data()[[0, 9], [5, 200]], released, rtol=1e-4)
+
+
+def added_by(**options):
+    """Return what an option adds at the average reference, and the background."""
+    quiet, loud = (
+        simulate(duration=120, sensor_noise=0, **one)[0].get_data()
+        for one in ({}, options)
+    )
+    return loud - quiet - (loud - quiet).mean(axis=0), quiet - quiet.mean(axis=0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "own_band", "other_band", "channels"),
+    [
+        ("eyes", (1, 4), (13, 60), "Fp1 Fp2 F7 F8"),
+        ("muscles", (30, 45), (1, 8), "Fp1 Fp2 F7 F8 T7 T8 O1 O2"),
+        ("bursts", (5, 20), (50, 60), None),
+    ],
+)
+def test_unsteady_activity(head, kind, own_band, other_band, channels):
+    added, background = added_by(**{kind: 0.3})
+    assert power(added) / power(background) == pytest.approx(0.3)
+    assert power(in_band(added, *own_band)) > 10 * power(in_band(added, *other_band))
+    loudest = added.var(axis=1).argmax()
+    assert channels is None or head.ch_names[loudest] in channels.split()
+    assert stats.kurtosis(added[loudest]) > 1  # Gaussian noise has 0
+
+
+def test_eyes_resemble_real_ones(data_dir):
+    real = np.load(data_dir / "artefacts" / "components.npz")
+    info = mne.create_info(real["ch_names"].tolist(), SFREQ, "eeg")
+    info.set_montage("fsaverage_1005")
+    electrodes = zl.make_head_model(info).electrode_positions
+    ours = eye_patterns(electrodes, np.random.default_rng(0))
+    basis = np.linalg.qr((ours - ours.mean(axis=1, keepdims=True)).T)[0]
+    maps = real["patterns"]
+    explained = np.sum((maps @ basis) ** 2, axis=1) / np.sum(maps**2, axis=1)
+    assert np.median(explained[real["kind"] == "eye"]) > 0.85
+    assert np.median(explained[real["kind"] == "muscle"]) < 0.3
+
+
+def test_a_bare_leadfield_in_any_order_frame_and_unit(head, tmp_path):
+    sources = np.arange(1, 8196, 9)
+    np.savez(
+        path := tmp_path / "own.npz",
+        ch_names=[name.upper() for name in head.ch_names[:0:-1]],
+        leadfield=1e6 * head.leadfield[:0:-1, sources],
+        source_positions=1000 * head.source_mni[sources][:, [1, 0, 2]] * [1, -1, 1]
+        + 40,
+    )
+    with pytest.warns(RuntimeWarning, match="lacks Fp1"):
+        raw, truth = simulate(duration=2, true_head=path, eyes=0.1)
+    own = truth.head
+    assert raw.ch_names == head.ch_names[1:]
+    expected = head.leadfield[1:, sources]
+    np.testing.assert_allclose(own.leadfield, expected, rtol=0.05)
+    misses = np.linalg.norm(own.source_mni - head.source_mni[sources], axis=1)
+    assert misses.max() < 0.003
+    assert np.median(np.sum(own.source_normals * head.source_normals[sources], 1)) > 0.9
+
+
+def test_a_leadfield_of_others_and_a_saved_head(data_dir, tmp_path):
+    path = data_dir / "heads" / "new_york.npz"
+    raw, truth = simulate(duration=2, true_head=path, couplings=[zl.Coupling()])
+    truth.head.save(tmp_path / "head-zerolag.h5")
+    options = {"true_head": tmp_path / "head-zerolag.h5", "couplings": [zl.Coupling()]}
+    np.testing.assert_array_equal(simulate(duration=2, **options)[0][:][0], raw[:][0])
+    assert "new_york.npz" in truth.summary()[-1]
+
+
+def test_bad_leadfields(head, tmp_path):
+    good = {"ch_names": head.ch_names, "leadfield": head.leadfield[:, ::40]}
+    noise = np.random.default_rng(0).standard_normal((19, 50))
+    for change, message in [
+        ({"leadfield": noise.T}, "19 names and a leadfield of shape"),
+        ({"leadfield": noise}, "not those of dipoles"),
+        ({"leadfield": noise * np.nan}, "must be finite"),
+        ({"source_positions": noise}, "205 finite points"),
+        ({"ch_names": [f"x{k}" for k in range(19)]}, "Only 0 channels"),
+        ({"ch_names": np.array([{}])}, "not a readable leadfield"),
+    ]:
+        np.savez(tmp_path / "own.npz", **good | change)
+        with pytest.raises(ValueError, match=message):
+            simulate(true_head=tmp_path / "own.npz")
+
+
 def test_seed_epochs_and_saving(tmp_path):
     raw, truth = simulate(duration=3, couplings=[zl.Coupling()], rng=None)
     options = {"couplings": [zl.Coupling()], "rng": truth.settings["seed"]}
@@ -218,6 +309,9 @@ def test_demo_says_what_it_is():
         "left central",
         "right central",
     ]
+    assert "left central and right central" in truth.summary()[0]
+    assert truth.to_data_frame()["mni_x1_mm"][0] == pytest.approx(-37, abs=4)
+    assert len(truth.plot(show=False).axes[0].lines) == 2
 
 
 @pytest.mark.parametrize(
