@@ -25,6 +25,7 @@ _BUILDERS = {
     "Calibration": "_calibration",
     "SourceCouplings": "_couplings",
     "RegionCoupling": "_couplings",
+    "ConditionComparison": "_comparison",
 }
 
 

@@ -6,7 +6,12 @@ import mne
 import numpy as np
 
 from mne_zerolag.sensors._channels import channel_types, list_names
-from mne_zerolag.spectral._segments import Recording, good_spans
+from mne_zerolag.spectral._segments import (
+    Recording,
+    Segments,
+    annotation_kind,
+    good_spans,
+)
 from mne_zerolag.utils._arguments import check_number
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import require_memory
@@ -15,7 +20,6 @@ from mne_zerolag.utils._logging import Verbose, logger, verbose, warn
 Window = tuple[float, float]
 
 OTHER_CONDITION = "BAD_other_condition"
-_NO_CONDITION = ("bad", "edge", "boundary", "new segment")
 _SHORTEST_SPAN = 1.0
 # MNE's names for the channel that sums all trigger lines.
 _SUMMED_TRIGGERS = ("STI101", "STI 014")
@@ -32,7 +36,7 @@ def list_conditions(inst: Recording) -> list[str]:
         ]
     spans = inst.annotations
     names = {str(name) for name in spans.description[spans.duration >= _SHORTEST_SPAN]}
-    return sorted(name for name in names if not name.lower().startswith(_NO_CONDITION))
+    return sorted(name for name in names if annotation_kind(name) is None)
 
 
 def select_condition(inst: Recording, name: str) -> Recording:
@@ -46,6 +50,32 @@ def select_condition(inst: Recording, name: str) -> Recording:
     inst = inst.copy()
     inst.annotations.append(starts[gaps], lengths[gaps], OTHER_CONDITION)
     return inst
+
+
+def epochs_of(segments: Segments, name: str) -> np.ndarray:
+    """Tell which epochs are of an event type, or lie within an annotation's spans."""
+    inst = segments.inst
+    if segments.starts is None:
+        tags, types = set(name.split("/")), segments.event_id
+        codes = [code for one, code in types.items() if tags <= set(one.split("/"))]
+        codes = [types[name]] if name in types else codes
+        if codes:
+            return np.isin(segments.events[:, 2], codes)
+    elif name in list_conditions(inst):
+        inside = np.zeros(inst.n_times + 1, dtype=int)
+        spans = inst.annotations[inst.annotations.description == name]
+        edges = np.array([spans.onset, spans.onset + spans.duration]) - inst.first_time
+        for start, stop in np.rint(edges.T.clip(0) * segments.sfreq).astype(int):
+            inside[start + 1 : stop + 1] = 1
+        counts = np.cumsum(inside)
+        covered = counts[segments.starts + segments.n_times] - counts[segments.starts]
+        return covered == segments.n_times
+    known = list_names(map(repr, list_conditions(inst)), most=30) or "none"
+    remedy = " For events that mark an instant, give a window."
+    raise ValueError(
+        f"The recording has no condition {name!r}. It has: {known}."
+        + remedy * (segments.starts is not None)
+    )
 
 
 def list_events(raw: mne.io.BaseRaw) -> dict[str, int]:
@@ -112,8 +142,17 @@ def make_event_epochs(
     >>> epochs = zl.make_event_epochs(raw, "square", remove_evoked=True)
     >>> test = zl.surrogate_test(epochs)
     """
-    found = event_samples(raw)
-    names = _event_names(events, found)
+    return epochs_at(raw, named_events(raw, events), window, remove_evoked)
+
+
+def epochs_at(
+    raw: mne.io.BaseRaw,
+    found: dict[str, np.ndarray],
+    window: Window,
+    remove_evoked: bool,
+) -> mne.Epochs:
+    """Cut epochs at the samples of each type of event."""
+    names = list(found)
     first, stop = window_samples(window, raw.info["sfreq"])
     table = np.array(
         sorted(
@@ -169,13 +208,13 @@ def event_samples(raw: mne.io.BaseRaw) -> dict[str, np.ndarray]:
     if not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(
             f"Events are taken from MNE's Raw, got {type(raw).__name__}. Epochs are "
-            "cut already: choose among them with epochs[name]."
+            "cut already: leave the window out, and choose among them by name."
         )
     marks = raw.annotations
     onsets = np.rint((marks.onset - raw.first_time) * raw.info["sfreq"]).astype(int)
     found: dict[str, set[int]] = {}
     for name, onset in zip(map(str, marks.description), onsets, strict=True):
-        if name and not name.lower().startswith(_NO_CONDITION):
+        if name and annotation_kind(name) is None:
             found.setdefault(name, set()).add(onset + raw.first_samp)
     lines = [name for name, kind in channel_types(raw.info).items() if kind == "stim"]
     lines = [name for name in _SUMMED_TRIGGERS if name in lines][:1] or lines
@@ -205,9 +244,11 @@ def window_samples(window: Window, sfreq: float) -> tuple[int, int]:
     return first, first + length
 
 
-def _event_names(
-    events: str | int | Sequence[str | int], found: dict[str, np.ndarray]
-) -> list[str]:
+def named_events(
+    raw: mne.io.BaseRaw, events: str | int | Sequence[str | int]
+) -> dict[str, np.ndarray]:
+    """Return the samples of the events that a user names."""
+    found = event_samples(raw)
     names = list(dict.fromkeys(map(str, np.atleast_1d(np.array(events, object)))))
     if not found:
         raise ValueError(
@@ -220,7 +261,7 @@ def _event_names(
         raise ValueError(
             f"The recording has no event {missing or 'without a name'}. It has: {own}."
         )
-    return names
+    return {name: found[name] for name in names}
 
 
 def _reasons_to_drop(
