@@ -23,6 +23,9 @@ _N_HOLE_ROUNDS = 3
 _DOMINANT = 0.5
 _ARTEFACT_FLOOR = 0.002
 _MOST_ARTEFACTS = 12
+_LIKENESS_FLOOR = 0.015
+_N_PARTS = 3
+_LEAD = 1.0
 
 
 class AdaptedModel:
@@ -198,8 +201,13 @@ class AdaptedModel:
         Real ones are never quite those of the dictionary, and what a strong one leaves
         over would pass for coupling.
         """
-        patterns, span = self.patterns, scipy.linalg.orth(self.cleaning, 1e-3)
-        patterns, is_cortex = patterns @ span, self.kinds == CORTEX
+        span = scipy.linalg.orth(self.cleaning, 1e-3)
+        patterns, is_cortex = self.patterns @ span, self.kinds == CORTEX
+        even = mix(span.T @ self.cleaning, self._dictionary.even)
+        modes, shares = leading_modes(even, len(even))
+        whitener = modes / np.sqrt(shares + _LIKENESS_FLOOR)
+        whitened = patterns @ whitener
+        whitened /= np.linalg.norm(whitened, axis=1, keepdims=True).clip(1e-3)
         traced, kinds = [], []
         for data, powers, total in zip(
             mix(span.T, self.spectra), self.powers, self.totals, strict=True
@@ -208,14 +216,18 @@ class AdaptedModel:
             brain = _covariances(patterns[is_cortex], powers[is_cortex])
             brain += noise * np.eye(len(brain))
             ratios, filters = scipy.linalg.eigh(data, brain)
-            for ratio, one in list(zip(ratios, filters.T, strict=True))[::-1][
-                :_MOST_ARTEFACTS
-            ]:
+            for one in filters.T[ratios > 1 + _DOMINANT][-_MOST_ARTEFACTS:]:
                 claims = powers * (patterns @ one) ** 2
                 by_kind = [claims[self.kinds == kind].sum() for kind in KINDS[1:]]
-                if min(sum(by_kind), ratio - 1) > _DOMINANT:
-                    pattern = span @ brain @ one
-                    traced.append(pattern / np.linalg.norm(pattern))
+                pattern = brain @ one
+                # Coupled sources stand out as well, but a few of the cortex's patterns
+                # make up theirs.
+                inside, outside = (
+                    _unexplained(pattern @ whitener, whitened[rows])
+                    for rows in (is_cortex, ~is_cortex)
+                )
+                if sum(by_kind) > _DOMINANT and outside < _LEAD * inside:
+                    traced.append(span @ pattern / np.linalg.norm(pattern))
                     kinds.append(KINDS[1 + int(np.argmax(by_kind))])
         if traced:
             self._others = np.vstack([self._others, traced])
@@ -231,6 +243,17 @@ def _covariances(patterns: np.ndarray, powers: np.ndarray) -> np.ndarray:
 def _seen(filters: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """Return the power that each of (n, k) filters gives."""
     return (filters * (covariance @ filters)).sum(axis=0)
+
+
+def _unexplained(pattern: np.ndarray, candidates: np.ndarray) -> float:
+    """Return what the few best of (k, n) unit patterns leave of one, as a length."""
+    for _ in range(min(_N_PARTS, len(pattern) - 1)):
+        lengths = np.linalg.norm(candidates, axis=1).clip(0.3)
+        best = candidates[(np.abs(candidates @ pattern) / lengths).argmax()]
+        best = best / np.linalg.norm(best).clip(1e-12)
+        pattern = pattern - best * (best @ pattern)
+        candidates = candidates - np.outer(candidates @ best, best)
+    return float(np.linalg.norm(pattern))
 
 
 def _lowest(places: np.ndarray, values: list[float]) -> float:
