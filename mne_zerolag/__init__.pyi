@@ -35,6 +35,8 @@ from .spectral._conditions import list_events as list_events
 from .spectral._conditions import make_event_epochs as make_event_epochs
 from .studies._calibration import calibrate as calibrate
 from .studies._calibration_result import Calibration as Calibration
+from .studies._comparison import compare_conditions as compare_conditions
+from .studies._comparison_result import ConditionComparison as ConditionComparison
 from .studies._read import read_zerolag as read_zerolag
 from .studies.cohort._group import compare_groups as compare_groups
 from .studies.cohort._group import group_test as group_test
