@@ -6,7 +6,11 @@ import mne
 import numpy as np
 
 from mne_zerolag.sensors._channels import list_names
-from mne_zerolag.sensors._references import interpolation_matrix, projector_matrix
+from mne_zerolag.sensors._references import (
+    interpolation_matrix,
+    make_projectors,
+    projector_matrix,
+)
 from mne_zerolag.spectral._segments import Recording
 
 #: Channels by name, each with what is wrong with it.
@@ -22,7 +26,8 @@ _FEWEST_OF_A_NET = 200
 _FEWEST_FOR_RANSAC = 30
 _PREP_TESTS = {"hf_noise": "high-frequency noise", "ransac": "RANSAC"}
 # PREP's own share, 1%, would replace a channel for one bad second in a minute.
-_MOST_UNRELATED_SECONDS = 0.1
+# The channels of a sparse cap are often unrelated with no fault.
+_UNRELATED_SECONDS = {True: 0.1, False: 0.5}
 _FLAT = 1e-3
 _LEAST_VOLTS = 1e-12
 _LEAST_CORRELATION = 0.4
@@ -44,13 +49,13 @@ def bad_by_prep(signals: mne.io.BaseRaw, seed: int) -> Reasons:
     from pyprep import NoisyChannels
 
     names, data = np.array(signals.ch_names), signals.get_data()
-    reference = np.median(data, axis=0)
+    reference, is_dense = np.median(data, axis=0), len(data) >= _FEWEST_FOR_RANSAC
     for is_last in (False, True):
         referenced = mne.io.RawArray(data - reference, signals.info)
         tests = NoisyChannels(referenced, do_detrend=False, random_state=seed)
         tests.find_bad_by_deviation()
         tests.find_bad_by_hfnoise()
-        tests.find_bad_by_correlation(frac_bad=_MOST_UNRELATED_SECONDS)
+        tests.find_bad_by_correlation(frac_bad=_UNRELATED_SECONDS[is_dense])
         # Fast activity that neighbours share is a muscle's, and no fault of theirs.
         shared = _best_correlations(np.diff(data - reference, 2)) > _SHARED_NOISE
         tests.bad_by_hf_noise = sorted({*tests.bad_by_hf_noise} - {*names[shared]})
@@ -60,7 +65,7 @@ def bad_by_prep(signals: mne.io.BaseRaw, seed: int) -> Reasons:
                 f"More than half of the channels are bad ({list_names(names[~good])}), "
                 "too many to interpolate. Look at the signals and their positions."
             )
-        if is_last and good.sum() >= _FEWEST_FOR_RANSAC:
+        if is_last and is_dense:
             tests.find_bad_by_ransac()
         reference = data[good].mean(axis=0)
     bads: Reasons = {}
@@ -111,17 +116,10 @@ def interpolate(eeg: Recording) -> None:
     project(eeg, {})
 
 
-def project(eeg: Recording, patterns: dict[str, np.ndarray]) -> None:
-    """Remove named patterns and the average, as projectors that the nulls will find."""
-    for name, pattern in patterns.items():
-        vector = {
-            "nrow": 1,
-            "ncol": len(pattern),
-            "row_names": None,
-            "col_names": list(eeg.ch_names),
-            "data": pattern[np.newaxis] / np.linalg.norm(pattern),
-        }
-        eeg.add_proj(mne.Projection(data=vector, desc=name))
+def project(eeg: Recording, patterns: dict[str, list[np.ndarray]]) -> None:
+    """Remove each kind's patterns and the average, as projectors for the nulls."""
+    for kind, own in patterns.items():
+        eeg.add_proj(make_projectors(eeg.ch_names, np.array(own), kind))
     projector = projector_matrix(eeg.info, average=True)
     eeg.apply_function(lambda x: projector @ x, "all", channel_wise=False)
     if eeg.info["projs"]:

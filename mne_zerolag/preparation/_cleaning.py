@@ -7,7 +7,6 @@ then projectors that stay in ``info["projs"]``. The nulls give their model the s
 import logging
 import re
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -196,11 +195,14 @@ def run_recipe(
 
 
 def frequency_range(
-    info: mne.Info, fmin: float | None, fmax: float | None
+    info: mne.Info,
+    fmin: float | None,
+    fmax: float | None,
+    held: tuple[float, float] = (0.0, np.inf),
 ) -> tuple[float, float]:
     """Return the band to filter to: 1 to 40 Hz, as far as the recording has it."""
-    low = max(FMIN, info["highpass"] or 0) if fmin is None else fmin
-    high = min(FMAX, highest_frequency(info)) if fmax is None else fmax
+    low = max(FMIN, info["highpass"] or 0, held[0]) if fmin is None else fmin
+    high = min(FMAX, highest_frequency(info), held[1]) if fmax is None else fmax
     low, high = check_positive("fmin", low), check_positive("fmax", high)
     if not low + 1 <= high < info["sfreq"] / 2:
         raise ValueError(
@@ -229,7 +231,7 @@ def _clean(
     if blinks is not None:
         log.blinks_projected = True
         if np.linalg.norm(projector_matrix(eeg.info) @ blinks) > _BLINKS_LEFT:
-            project(eeg, {"blinks": blinks})
+            project(eeg, {"blinks": [blinks]})
     next(steps)
     if saccades.mean() > _FEW_SACCADES:
         left = _artefacts.find_saccades(windows.get_data(), eeg.info, None)
@@ -420,7 +422,8 @@ def _replace(
 def _project_out(
     eeg: Recording, components: _artefacts.Components, log: CleaningLog
 ) -> None:
-    log.components = dict(Counter(kind for kind, _ in components))
-    first = len(eeg.info["projs"]) + 1
-    named = {f"{kind} {n}": one for n, (kind, one) in enumerate(components, first)}
-    project(eeg, named)
+    patterns: dict[str, list[np.ndarray]] = {}
+    for kind, pattern in components:
+        patterns.setdefault(kind, []).append(pattern)
+    log.components = {kind: len(own) for kind, own in patterns.items()}
+    project(eeg, patterns)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from mne_zerolag.head._eloreta import eloreta_kernel
+from mne_zerolag.surrogates._error_rates import ERROR_RATES
 from mne_zerolag.surrogates._time_shifts import TimeShiftNull
 
 
@@ -17,9 +18,7 @@ class ShiftNull(TimeShiftNull):
     )
     caveat = (
         "The time shift is a published surrogate, and it is not calibrated, since the "
-        "estimated sources are blurred. In simulations with no coupling it flagged 7% "
-        "to 59% of pairs, and some pair after correction in 38% to 100% of "
-        "recordings."
+        "estimated sources are blurred. " + ERROR_RATES["shift"]
     )
 
     @cached_property
