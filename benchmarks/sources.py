@@ -38,7 +38,7 @@ def paper_sized() -> tuple[mne.io.RawArray, zl.SourceModel]:
 
 def time_shift(raw: mne.io.RawArray, model: zl.SourceModel) -> Row:
     """Compare surrogate region signals. The peer's first inverse is not timed."""
-    signals = extract_signals(raw, model.ch_names, 1.0, 40.0)
+    signals = extract_signals(raw, model.info, 1.0, 40.0)
     members = zl.make_regions(model).members
     filters, _ = region_filters(model.kernel, members, signals.covariance())
     weights = filters @ np.linalg.pinv(model.kernel)

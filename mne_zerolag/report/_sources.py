@@ -5,15 +5,20 @@ from collections.abc import Mapping
 import pandas as pd
 
 from mne_zerolag.report._page import Page
-from mne_zerolag.studies.sources._networks import SeedNetwork
-from mne_zerolag.studies.sources._nodes import PAPER_PAIRS
-from mne_zerolag.studies.sources._pair_result import Pair, PairResult
+from mne_zerolag.report._verdict import Doubt
+from mne_zerolag.studies.sources._networks import ALPHA, SeedNetwork
+from mne_zerolag.studies.sources._nodes import PAPER_PAIRS, Pair
+from mne_zerolag.studies.sources._pair_result import (
+    PairResult,
+    among,
+    pairs_of,
+    strongest_first,
+)
 from mne_zerolag.studies.sources._study import SourceStudy
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.viz._source_maps import plot_nodes
 from mne_zerolag.viz._source_pairs import NULL_NAMES
 
-ALPHA = 0.05
 # The label and the decimals of each measure.
 COLUMNS = {
     "correlation": ("r", 2),
@@ -25,10 +30,23 @@ MOST_ROWS = 30
 _MOST_PAIRS_DRAWN = 8
 _MOST_SEEDS_DRAWN = 6
 _MOST_PEAKS = 12
+_MENDING = "Technical faults were looked for, and mended where that was safe. "
+RECIPE_METHODS = {
+    "clean": "Line noise was removed, and channels that failed the tests of PREP "
+    "(Bigdely-Shamlo et al., 2015) were interpolated (Perrin et al., 1989). Blinks "
+    "were projected out, as were independent components that ICLabel "
+    "(Pion-Tonachini et al., 2019) took for eyes, muscles or the heart with a "
+    "probability of 0.8 or more. Epochs with a saccade or beyond autoreject's global "
+    "threshold (Jas et al., 2017) were rejected. ",
+    "prepare": "Flat, loud and unrelated channels were interpolated (Perrin et al., "
+    "1989), seconds of excessive amplitude were rejected, and independent components "
+    "that followed the eyes or an ECG channel were projected out. ",
+}
+_FEW_CHANNELS = 32
+_SHORT_SECONDS = 50
 _CAVEATS = {
-    "fitted": "A rejection means zero-lag structure that independent sources do not "
-    "explain. It does not place the coupling in these regions: coupled sources "
-    "elsewhere, eyes, muscles and a head unlike the model leak into them too.",
+    "fitted": "A significant pair does not place the coupling in these regions: "
+    "coupled sources elsewhere leak into them too.",
     "shift": NULLS["shift"].caveat,
 }
 
@@ -36,11 +54,28 @@ _CAVEATS = {
 def build(study: SourceStudy) -> Page:
     """Return the page: the verdict, then networks, pairs and episodes."""
     tests = study.to_data_frame().drop(columns=["subject", "method"])
-    page = Page(f"Source networks: {study.subject}")
-    amount = f"{study._signals.seconds:.0f} s of {len(study.model.ch_names)} channels"
-    page.add_text("Summary", summary(study, tests, amount), section="Summary")
-    page.add_findings(study.findings)
-    add_notes(page, study)
+    page = Page(f"Source networks: {study.subject}", study.findings)
+    found = (tests["p_corrected"] <= ALPHA).any()
+    page.add_verdict(
+        study.describe(),
+        next_step="Ask region_coupling whether these regions themselves are coupled, "
+        "and at what lag."
+        if found
+        else "No finding is no proof of none. A cohort has more power, and "
+        "find_couplings searches the whole cortex.",
+        doubts=doubts(study, found) + _amount_doubts(study),
+        grounds=[
+            _basis(
+                study, f"{study.seconds:.0f} s of {len(study.model.ch_names)} channels"
+            )
+        ],
+        mended=study.cleaning.headline() if study.cleaning else "",
+        figure=study.plot(show=False),
+        caption="Grey holds 95% of what leakage gives. Large dots are significant "
+        "after correction: red towards in-phase, blue towards antiphase.",
+    )
+    page.add_log(study.cleaning)
+    page.add_findings()
     add_tests(page, tests)
     add_networks(page, study)
     pairs = add_pairs(page, study, tests)
@@ -56,8 +91,100 @@ def build(study: SourceStudy) -> Page:
     for method in study.methods:
         title = f"Measures, with the {NULL_NAMES[method]}'s leakage in brackets"
         page.add_table(_measures(study, method, pairs), title, section="Episodes")
+    add_notes(page, study)
+    page.add_methods(methods(study))
     add_settings(page, study)
+    page.tables["measures.csv"] = study.summary()
     return page
+
+
+def doubts(result: PairResult, found: bool) -> list[Doubt]:
+    """Return what the null and the cap leave open."""
+    doubts = []
+    if result.methods[0] == "shift":
+        doubts.append(Doubt(_CAVEATS["shift"], "Run again with the fitted null.", True))
+    elif found:
+        doubts.append(Doubt(_CAVEATS["fitted"]))
+    if 1 / (1 + result.settings["n_surrogates"]) > ALPHA:
+        reason = f"With so few surrogates no p-value can reach {ALPHA:g}."
+        doubts.append(Doubt(reason, "Run again with 199 surrogates.", True))
+    if (count := len(result.model.ch_names)) < _FEW_CHANNELS:
+        doubts.append(Doubt(f"{count} channels tell regions apart only roughly."))
+    return doubts
+
+
+def _amount_doubts(study: SourceStudy) -> list[Doubt]:
+    if study.seconds >= _SHORT_SECONDS:
+        return []
+    return [Doubt(f"{study.seconds:.0f} s of data give the tests little power.")]
+
+
+def _basis(result: PairResult, amount: str) -> str:
+    settings, model = result.settings, result.model.settings
+    head = "the template head" if model["head"] == "template" else "your own head model"
+    chosen = " The nodes come from the first half, and are tested in the second."
+    return (
+        f"{amount}, {settings['fmin']:g}-{settings['fmax']:g} Hz, {model['inverse']} "
+        f"in {head}; {settings['n_surrogates']} surrogates, corrected over pairs and "
+        f"bands.{chosen * settings.get('find_nodes', False)}"
+    )
+
+
+def methods(result: PairResult) -> list[str]:
+    """Return the paragraphs on what was done to each recording."""
+    settings, model = result.settings, result.model.settings
+    inverse = model["inverse"]
+    inverse += " (Grave de Peralta Menendez et al., 2004)" * (inverse == "LAURA")
+    conductor = {
+        "bem": "a three-layer boundary-element model of a template head",
+        "lsmac": "a locally spherical model of a template head",
+        None: "the user's forward model",
+    }[model["conductor"]]
+    recipe = "prepare" if settings["prepare"] else settings.get("recipe")
+    before = _MENDING * settings.get("mend", False) + RECIPE_METHODS.get(
+        recipe or "", ""
+    )
+    before += (
+        "Independent components chosen by the user were projected out. "
+        * settings.get("ica", False)
+    )
+    seeds = ", ".join(result.networks)
+    maps = (
+        f"For each seed ({seeds}), every source was regressed on the seed's signal "
+        "while its envelope exceeded its mean plus one standard deviation, and the map "
+        "was split into nodes by a watershed. "
+    )
+    nodes = (
+        "These nodes were found in the first half of the data, and all measures and "
+        "tests used the second. "
+    )
+    bands = ", ".join(
+        f"{name} {low:g}-{high:g} Hz" for name, (low, high) in settings["bands"].items()
+    )
+    null = (
+        "surrogates drawn from a fitted model of independent cortical, eye, muscle and "
+        "sensor signals, in randomly perturbed heads"
+        if result.methods[0] == "fitted"
+        else "such time-shifted surrogates"
+    )
+    return [
+        f"{before}EEG was filtered to {settings['fmin']:g}-{settings['fmax']:g} Hz "
+        f"and referenced to the average. {len(result.model.kernel):,} sources were "
+        f"estimated with {inverse} (λ² = {model['lambda2']:.3g}) in {conductor}. A "
+        "region's signal was the first principal component of its sources.",
+        "The analysis followed a published method (Seeber and Michel, 2021). "
+        + maps * bool(seeds)
+        + nodes * settings.get("find_nodes", False)
+        + f"For {len(result.pairs)} pairs of regions we computed cross-correlation, "
+        "the phase-locking value and coherency from Morlet wavelets of 8 cycles, and "
+        "episodes in which the cosine of the Hilbert phase difference exceeded "
+        f"{settings['threshold']:g} for at least {1000 * settings['min_duration']:g} "
+        "ms. Leakage was estimated by shifting each source in time, projecting to the "
+        "electrodes and estimating the sources again.",
+        f"The real part of coherency over the whole range and in bands ({bands}) was "
+        f"tested against {settings['n_surrogates']} {null}. P-values were two-sided, "
+        "and corrected over pairs and bands by the maximum statistic.",
+    ]
 
 
 def _measures(study: SourceStudy, method: str, pairs: list[Pair]) -> pd.DataFrame:
@@ -110,7 +237,7 @@ def add_tests(page: Page, tests: pd.DataFrame) -> None:
     shown = tests[(tests["band"] == "broadband") | (tests["p_corrected"] <= ALPHA)]
     title = "Zero-lag coherency: the whole range, and significant bands"
     if len(shown) > MOST_ROWS:
-        shown = _strongest_first(tests).head(MOST_ROWS)
+        shown = strongest_first(tests).head(MOST_ROWS)
         title = f"Zero-lag coherency: the strongest {MOST_ROWS} of {len(tests):,} tests"
     table = with_pair_column(shown.drop(columns="p_value"))
     page.add_table(table, title, section="Tests")
@@ -123,14 +250,14 @@ def add_networks(page: Page, result: PairResult) -> None:
             "The nodes of each map; the seed is green and dots are peaks. A node as "
             "strong in the leakage is no sign of coupling. The last row is rescaled."
         )
-        if network.peaks["p_corrected"].notna().any():
+        if tested := bool(network.peaks["p_corrected"].notna().any()):
             caption += (
                 " Stars are peaks that the fitted null rejects, which the side lobes "
                 "of a coupling elsewhere can be too."
             )
         figure = result.plot_network(network, show=False)
         title = f"Network of {network.name}"
-        page.add_figure(figure, title, caption, section="Networks")
+        page.add_figure(figure, title, caption, section="Networks", p_values=tested)
         page.add_table(_peaks(network), f"Peaks for {network.name}", section="Networks")
 
 
@@ -141,15 +268,14 @@ def _peaks(network: SeedNetwork) -> pd.DataFrame:
 
 def add_pairs(page: Page, result: PairResult, tests: pd.DataFrame) -> list[Pair]:
     """Draw the pairs with and without their leakage; return them, strongest first."""
-    ranked = _strongest_first(tests)
-    strongest = list(dict.fromkeys(zip(ranked["ch1"], ranked["ch2"], strict=True)))
+    strongest = pairs_of(strongest_first(tests))
     groups: Mapping[str, list[Pair]] = {"Pairs": result.pairs}
     if result.pairs == list(PAPER_PAIRS):
         groups = {"PCC network": result.pairs[:3], "SMA network": result.pairs[3:]}
     elif len(result.pairs) > _MOST_PAIRS_DRAWN:
         groups = {"Strongest pairs": strongest[:_MOST_PAIRS_DRAWN]}
     drawn = strongest[:_MOST_PAIRS_DRAWN]
-    nodes = plot_nodes(result.regions, drawn, show=False)
+    nodes = plot_nodes(result.regions, drawn)
     page.add_figure(nodes, "Nodes", "The pairs drawn below.", section="Pairs")
     for name, pairs in groups.items():
         page.add_figure(
@@ -178,31 +304,19 @@ def add_pairs(page: Page, result: PairResult, tests: pd.DataFrame) -> list[Pair]
 def add_notes(page: Page, result: PairResult) -> None:
     """Say what was assumed and done."""
     if result.notes:
-        page.add_text("Notes", result.notes)
+        page.add_text("What was assumed", result.notes)
 
 
 def add_settings(page: Page, result: PairResult) -> None:
     """List the options of the study and of its model."""
     model = {f"model: {name}": value for name, value in result.model.settings.items()}
-    page.add_settings(result.settings | model)
-
-
-def _strongest_first(tests: pd.DataFrame) -> pd.DataFrame:
-    size = -(tests["observed"] - tests["expected"]).abs()
-    ranked = tests.assign(size=size).sort_values(["p_corrected", "p_value", "size"])
-    return ranked.drop(columns="size")
-
-
-def among(table: pd.DataFrame, pairs: list[Pair]) -> pd.DataFrame:
-    """Keep the rows of these pairs."""
-    return table[
-        [pair in pairs for pair in zip(table["ch1"], table["ch2"], strict=True)]
-    ]
+    own = {name: v for name, v in result.settings.items() if name != "threshold"}
+    page.add_settings({"min_cosine": result.settings["threshold"]} | own | model)
 
 
 def with_pair_column(table: pd.DataFrame) -> pd.DataFrame:
     """Name each pair in one first column."""
-    rest = table.drop(columns=["ch1", "ch2"])
+    rest = table.drop(columns=["ch1", "ch2", "region1", "region2"], errors="ignore")
     return pd.concat(
         [(table["ch1"] + " – " + table["ch2"]).rename("pair"), rest], axis=1
     )

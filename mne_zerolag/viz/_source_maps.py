@@ -1,21 +1,24 @@
 """Seed networks and nodes on a glass brain, and region matrices as a circle."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
-from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.head._source_regions import Regions
-from mne_zerolag.viz._source_pairs import NULL_NAMES
-from mne_zerolag.viz._style import SIGNED, finish, new_figure, plain
-
-if TYPE_CHECKING:
-    from mne_zerolag.studies.sources._networks import SeedNetwork
+from mne_zerolag.viz._style import (
+    SIGNED,
+    AxesLike,
+    FigureLike,
+    finish,
+    new_axes,
+    new_figure,
+    plain,
+)
 
 SEED_COLOUR = "#00a651"
 _VOXEL_MM = 3.0
@@ -23,34 +26,35 @@ _REACH_MM = 5.5
 _MOST_LINES = 100
 
 
-def plot_network(network: "SeedNetwork", model: SourceModel, show: bool) -> Figure:
-    """Draw the nodes of the data's map, of each leakage and of the difference."""
-    maps = {"raw": ("Data", network.maps["raw"])}
-    for method, name in NULL_NAMES.items():
-        if method in network.maps:
-            maps[method] = (f"Leakage:\n{name}", network.maps[method])
-    less = f"Data less\n{NULL_NAMES[network.method]}"
-    maps["corrected"] = (less, network.get_data("corrected"))
-    fig = new_figure((9.0, 0.4 + 2.2 * len(maps)))
-    fig.set_layout_engine("none")  # nilearn places its own axes
+class Map(NamedTuple):
+    """One row of a network: a value for each source, and peaks in millimetres."""
+
+    title: str
+    values: np.ndarray
+    limit: float
+    peaks: np.ndarray
+    significant: np.ndarray
+
+
+def plot_network(
+    maps: list[Map],
+    places: np.ndarray,
+    seed: str,
+    centre: np.ndarray,
+    fig: FigureLike,
+    show: bool,
+) -> Figure:
+    """Draw maps of the sources at these millimetres, one below the other."""
+    fig = new_figure((9.0, 0.4 + 2.2 * len(maps)), fig)
     height = 0.95 / len(maps)
-    places = 1000 * map_coordinates(model)
-    common = max(
-        values.max() for key, (_, values) in maps.items() if key != "corrected"
-    )
-    for row, (key, (title, values)) in enumerate(maps.items()):
+    for row, (title, values, limit, tops, significant) in enumerate(maps):
         low = 0.95 - (row + 1) * height
-        limit = np.abs(values).max() if key == "corrected" else common
-        image = _image(places, np.where(network.nodes[key] >= 0, values, 0))
-        ax = fig.add_axes((0.12, low, 0.77, height))
-        display = _glass_brain(ax, image, limit)
-        peaks = network.peaks[network.peaks["map"] == key]
-        tops = peaks[["x_mm", "y_mm", "z_mm"]].to_numpy()
-        significant = (peaks["p_corrected"] <= 0.05).to_numpy()
+        image = _image(places, values)
+        display = _glass_brain(fig, (0.12, low, 0.77, height), image, limit)
         for points, colour, size, marker in (
             (tops[~significant], "black", 14, "."),
             (tops[significant], "gold", 90, "*"),
-            ([1000 * network.centre], SEED_COLOUR, 45, "o"),
+            ([centre], SEED_COLOUR, 45, "o"),
         ):
             if len(points):
                 display.add_markers(
@@ -59,15 +63,13 @@ def plot_network(network: "SeedNetwork", model: SourceModel, show: bool) -> Figu
         fig.text(0.01, low + height / 2, title, va="center")
         bar = fig.add_axes((0.905, low + 0.15 * height, 0.012, 0.7 * height))
         scale = ScalarMappable(Normalize(-limit, limit), SIGNED)
-        fig.colorbar(scale, cax=bar).set_label("Slope on the seed", fontsize=8)
+        fig.colorbar(scale, cax=bar).set_label("Signal per unit of seed", fontsize=8)
         bar.tick_params(labelsize=8)
-    fig.suptitle(plain(f"Network of {network.name}"), y=0.99)
+    fig.suptitle(plain(f"Network of {seed}"), y=0.99)
     return finish(fig, show)
 
 
-def plot_nodes(
-    regions: Regions, pairs: Sequence[tuple[str, str]], show: bool
-) -> Figure:
+def plot_nodes(regions: Regions, pairs: Sequence[tuple[str, str]]) -> Figure:
     """Draw where the regions of some pairs are."""
     from matplotlib import colormaps
 
@@ -76,8 +78,7 @@ def plot_nodes(
     for pair in pairs:
         edges[used.names.index(pair[0]), used.names.index(pair[1])] = 1
     fig = new_figure((9.0, 2.6))
-    fig.set_layout_engine("none")
-    display = _glass_brain(fig.add_axes((0.0, 0.0, 0.74, 1.0)), None, 1.0)
+    display = _glass_brain(fig, (0.0, 0.0, 0.74, 1.0), None, 1.0)
     colours = colormaps["tab10" if len(used) <= 10 else "tab20"](range(len(used)))
     display.add_graph(
         edges + edges.T,
@@ -93,7 +94,7 @@ def plot_nodes(
         frameon=False,
         fontsize=8,
     )
-    return finish(fig, show)
+    return fig
 
 
 def _image(places: np.ndarray, values: np.ndarray) -> Any:
@@ -111,13 +112,20 @@ def _image(places: np.ndarray, values: np.ndarray) -> Any:
     return Nifti1Image(volume, affine) if volume.any() else None
 
 
-def _glass_brain(ax: Axes, image: Any, limit: float) -> Any:
+def _glass_brain(
+    fig: Figure, bounds: tuple[float, ...], image: Any, limit: float
+) -> Any:
     from nilearn.plotting import plot_glass_brain
 
+    # nilearn places its own axes, and takes no part of a figure.
+    whole = finish(fig, False)
+    if whole is fig:
+        whole.set_layout_engine("none")
+    box = Bbox.from_bounds(*bounds).transformed(fig.transSubfigure - whole.transFigure)
     return plot_glass_brain(
         image,
-        figure=ax.figure,
-        axes=ax,
+        figure=whole,
+        axes=whole.add_axes(box.bounds),
         threshold=1e-6 * limit,
         cmap=SIGNED,
         vmin=-limit,
@@ -129,7 +137,9 @@ def _glass_brain(ax: Axes, image: Any, limit: float) -> Any:
     )
 
 
-def plot_circle(matrix: np.ndarray, regions: Regions, title: str, show: bool) -> Figure:
+def plot_circle(
+    matrix: np.ndarray, regions: Regions, title: str, axes: AxesLike, show: bool
+) -> Figure:
     """Draw a symmetric matrix with left on the left and the front at the top."""
     from mne_connectivity.viz import plot_connectivity_circle
 
@@ -140,7 +150,8 @@ def plot_circle(matrix: np.ndarray, regions: Regions, title: str, show: bool) ->
     values = np.nan_to_num(matrix[first, second])
     limit = np.abs(values).max() or 1.0
     many = len(regions) > 30
-    fig = new_figure((10, 9) if many else (6.5, 5.2))
+    size = (10, 9) if many else (6.5, 5.2)
+    fig, (ax,) = new_axes(size, axes, subplot_kw={"projection": "polar"})
     plot_connectivity_circle(
         values,
         [plain(name) for name in regions.names],
@@ -159,9 +170,9 @@ def plot_circle(matrix: np.ndarray, regions: Regions, title: str, show: bool) ->
         colorbar_size=0.5,
         colorbar_pos=(0.0, 0.5),
         padding=3.0,
-        ax=fig.add_subplot(polar=True),
+        ax=ax,
         interactive=False,
         show=False,
     )
-    fig.suptitle(title.replace("_", " ").capitalize())
+    ax.set_title(title.replace("_", " ").capitalize())
     return finish(fig, show)

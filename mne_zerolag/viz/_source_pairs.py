@@ -1,23 +1,28 @@
-"""Curves of node pairs against their leakage."""
+"""Tests and curves of node pairs against their leakage."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from mne_zerolag.viz._style import IN_PHASE, finish, new_figure, plain
-
-if TYPE_CHECKING:
-    from mne_zerolag.studies.sources._pair_result import PairResult
-    from mne_zerolag.studies.sources._study import SourceStudy
+from mne_zerolag.viz._style import (
+    ANTIPHASE,
+    IN_PHASE,
+    AxesLike,
+    FigureLike,
+    finish,
+    new_axes,
+    new_figure,
+    plain,
+)
 
 MOST_PAIRS = 12
 NULL_NAMES = {"fitted": "fitted null", "shift": "time shift"}
-_WINDOW_SECONDS = 2.0
 _DATA: dict[str, Any] = {"color": "#222222", "linewidth": 1.4}
 _IMAGINARY: dict[str, Any] = {"color": "#9467bd", "linewidth": 1.0}
 _LEAKAGE: dict[str, dict[str, Any]] = {
@@ -28,38 +33,73 @@ _TITLES = ("Cross-correlation", "Phase-locking value", "Coherency", "Phase diffe
 _X_LABELS = ("Lag (ms)", "Frequency (Hz)", "Frequency (Hz)", "Phase (degrees)")
 
 
-def plot_pairs(
-    result: "PairResult", pairs: Sequence[tuple[str, str]], corrected: bool, show: bool
-) -> Figure:
-    """Draw one row of four panels for each pair."""
-    result._values("duration", pairs, "raw", None)  # refuses unknown pairs
-    if len(pairs) > MOST_PAIRS:
-        raise ValueError(
-            f"{len(pairs)} pairs do not fit one figure. Choose up to {MOST_PAIRS} with "
-            "pairs, or use plot_circle."
+class Curve(NamedTuple):
+    """One line: ``kind`` is "data", "imaginary" or the name of a null."""
+
+    kind: str
+    x: np.ndarray
+    mean: np.ndarray
+    error: np.ndarray | None
+
+
+def plot_tests(tests: pd.DataFrame, axes: AxesLike, show: bool) -> Figure:
+    """Draw each pair's ``excess`` beside the null's range, one panel to a band."""
+    pairs = list(dict.fromkeys(zip(tests["region1"], tests["region2"], strict=True)))
+    bands = tests.groupby("band", sort=False)
+    size = (2.0 + 0.85 * len(bands), 1.3 + 0.42 * len(pairs))
+    fig, panels = new_axes(size, axes, 1, len(bands))
+    limit = 1.2 * np.abs(tests[["excess", "low", "high"]].to_numpy()).max()
+    tick = float(f"{0.55 * limit:.1g}")
+    for ax, (band, rows) in zip(panels, bands, strict=True):
+        y, found = np.arange(len(pairs)), rows["significant"].to_numpy()
+        colours = np.where(rows["excess"] > 0, IN_PHASE, ANTIPHASE)
+        ax.axvline(0, color="0.85", linewidth=0.8, zorder=0)
+        ax.hlines(y, rows["low"], rows["high"], color="0.78", linewidth=7, zorder=1)
+        ax.scatter(
+            rows["excess"], y, np.where(found, 48, 12), np.where(found, colours, "k")
         )
-    fig = new_figure((10.5, 0.9 + 1.8 * len(pairs)))
-    grid = fig.add_gridspec(len(pairs), 4)
-    for row, pair in enumerate(pairs):
-        axes = _panels(fig, [grid[row, column] for column in range(4)], corrected)
-        _draw_pair(axes, result, pair, corrected)
-        label = plain(f"{_short(pair[0])}\nwith {_short(pair[1])}")
-        axes[0].set_ylabel(label, fontsize=10 if max(map(len, pair)) < 14 else 7)
-        _label(axes, titles=row == 0, bottom=row == len(pairs) - 1)
-    _legend(fig, result.methods, corrected, 4)
+        ax.set(xlim=(-limit, limit), ylim=(len(pairs) - 0.5, -0.5), yticks=[])
+        ax.set_title(plain(band), fontsize=10)
+        ax.set_xticks([-tick, 0, tick], [f"−{tick:g}", "", f"{tick:g}"])
+        ax.tick_params(axis="x", labelsize=7)
+        ax.spines[["top", "right", "left"]].set_visible(False)
+    labels = [plain(f"{_short(one)}\nwith {_short(other)}") for one, other in pairs]
+    panels[0].set_yticks(range(len(pairs)), labels, fontsize=9)
+    panels[0].tick_params(left=False)
+    if axes is None:
+        fig.supxlabel("Zero-lag coherency beyond leakage", fontsize=10)
+    return finish(fig, show)
+
+
+def plot_pairs(
+    curves: Mapping[tuple[str, str], list[list[Curve]]],
+    methods: list[str],
+    corrected: bool,
+    fig: FigureLike,
+    show: bool,
+) -> Figure:
+    """Draw four panels for each pair: in a row, or two by two for a single pair."""
+    single = len(curves) == 1
+    fig = new_figure((7.0, 5.4) if single else (10.5, 0.9 + 1.8 * len(curves)), fig)
+    grid = fig.add_gridspec(*((2, 2) if single else (len(curves), 4)))
+    for row, (pair, panels) in enumerate(curves.items()):
+        axes = _panels(fig, [grid[4 * row + k] for k in range(4)], corrected)
+        _draw_pair(axes, panels)
+        _label(axes, titles=row == 0, bottom=row == len(curves) - 1)
+        if single:
+            fig.suptitle(plain(" with ".join(pair)))
+        else:
+            label = plain(f"{_short(pair[0])}\nwith {_short(pair[1])}")
+            axes[0].set_ylabel(label, fontsize=10 if max(map(len, pair)) < 14 else 7)
+    _legend(fig, methods, corrected, 2 if single else 4)
     return finish(fig, show)
 
 
 def draw_one_pair(
-    fig: Figure, result: "PairResult", pair: tuple[str, str], corrected: bool
+    fig: Figure, result: Any, pair: tuple[str, str], corrected: bool
 ) -> None:
-    """Fill a figure with the four panels of one pair, two by two."""
-    grid = fig.add_gridspec(2, 2)
-    axes = _panels(fig, [grid[cell] for cell in range(4)], corrected)
-    _draw_pair(axes, result, pair, corrected)
-    _label(axes, titles=True, bottom=True)
-    fig.suptitle(plain(f"{pair[0]} with {pair[1]}"))
-    _legend(fig, result.methods, corrected, 2)
+    """Fill a figure with the four panels of one pair."""
+    result.plot_pairs([pair], corrected=corrected, fig=fig, show=False)
 
 
 def _short(name: str) -> str:
@@ -72,26 +112,14 @@ def _panels(fig: Figure, cells: list[Any], corrected: bool) -> list[Axes]:
     return [fig.add_subplot(c, polar=p) for c, p in zip(cells, polar, strict=True)]
 
 
-def _draw_pair(
-    axes: list[Axes], result: "PairResult", pair: tuple[str, str], corrected: bool
-) -> None:
-    closed = np.append(result.phases, np.pi)
-    places = {
-        "correlogram": 1000 * result.lags,
-        "plv": result.freqs,
-        "coherency": result.freqs,
-        "phase_density": np.degrees(closed) if corrected else closed,
-    }
-    for ax, (measure, x) in zip(axes, places.items(), strict=True):
-        values = result._values(
-            measure, [pair], "corrected" if corrected else "raw", None
-        )
-        if measure == "coherency":
-            _curve(ax, x, values.imag, _IMAGINARY)
-        for method in [] if corrected else result.methods:
-            leakage = result._values(measure, [pair], "leakage", method)
-            _curve(ax, x, leakage.real, _LEAKAGE[method])
-        _curve(ax, x, values.real, _DATA)
+def _draw_pair(axes: list[Axes], panels: list[list[Curve]]) -> None:
+    styles = _LEAKAGE | {"data": _DATA, "imaginary": _IMAGINARY}
+    for ax, curves in zip(axes, panels, strict=True):
+        for kind, x, mean, error in curves:
+            ax.plot(x, mean, **styles[kind])
+            if error is not None:
+                shade = {"color": styles[kind]["color"], "alpha": 0.18, "linewidth": 0}
+                ax.fill_between(x, mean - error, mean + error, **shade)
         ax.tick_params(labelsize=8)
         if ax.name == "polar":
             ax.set_xticks(np.radians([0, 90, 180, 270]), ["0°", "", "180°", ""])
@@ -102,21 +130,8 @@ def _draw_pair(
             ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
             ax.margins(x=0)
     axes[0].axvline(0, color="0.8", linewidth=0.8, zorder=0)
-    if corrected:
+    if axes[3].name != "polar":
         axes[3].set_xticks([-180, -90, 0, 90, 180])
-
-
-def _curve(ax: Axes, x: np.ndarray, values: np.ndarray, style: dict[str, Any]) -> None:
-    """Draw the mean over subjects, with its standard error if there are several."""
-    values = values.reshape(-1, values.shape[-1])
-    values = values[:, np.arange(len(x)) % values.shape[1]]  # closes the circle
-    mean = values.mean(axis=0)
-    ax.plot(x, mean, **style)
-    if len(values) > 1:
-        error = values.std(axis=0, ddof=1) / np.sqrt(len(values))
-        ax.fill_between(
-            x, mean - error, mean + error, color=style["color"], alpha=0.18, linewidth=0
-        )
 
 
 def _label(axes: list[Axes], *, titles: bool, bottom: bool) -> None:
@@ -143,42 +158,27 @@ def _legend(fig: Figure, methods: list[str], corrected: bool, columns: int) -> N
 
 
 def plot_episodes(
-    study: "SourceStudy",
+    traces: pd.DataFrame,
+    episodes: np.ndarray,
     pair: tuple[str, str],
-    signal: np.ndarray,
-    envelope: np.ndarray,
-    level: float,
-    tmin: float | None,
+    levels: tuple[float, float],
+    axes: AxesLike,
     show: bool,
 ) -> Figure:
-    """Draw a seed's envelope above the synchrony of a pair."""
-    times = study.times
-    tmin = times[len(times) // 2] if tmin is None else tmin
-    shown = np.flatnonzero((times >= tmin) & (times <= tmin + _WINDOW_SECONDS))
-    if len(shown) < 2:
-        raise ValueError(
-            f"No analysed sample follows tmin={tmin:g} s within {_WINDOW_SECONDS:g} s. "
-            "Choose one of the study's times."
-        )
-    gaps = np.flatnonzero(np.diff(times[shown]) > 1.5 * np.diff(times).min()) + 1
-
-    def window(values: np.ndarray) -> np.ndarray:
-        return np.insert(values[shown].astype(float), gaps, np.nan)
-
-    fig = new_figure((10.5, 4.6))
-    top, bottom = fig.subplots(2, sharex=True)
-    t, unit = window(times), signal.std()
-    top.plot(t, window(signal) / unit, color="0.55", linewidth=0.9, label="Signal")
-    top.plot(t, window(envelope) / unit, label="Envelope", **_DATA)
-    top.axhline(level / unit, color=IN_PHASE, linewidth=1, label="Mean + SD")
-    top.set_ylabel(plain(f"{_short(pair[0])} (SD)"))
-    surrogate = window(study.get_synchrony(pair, "leakage"))
-    bottom.plot(t, surrogate, label="Time shift", alpha=0.5, **_LEAKAGE["shift"])
-    bottom.plot(t, window(study.get_synchrony(pair)), label="Data", **_DATA)
-    episodes = study.get_episodes(pair).to_numpy()
-    near = episodes[np.abs(episodes[:, 0] - tmin) <= 2 * _WINDOW_SECONDS]
-    bottom.broken_barh(near, (-1.1, 2.2), color=IN_PHASE, alpha=0.15, label="Episodes")
-    bottom.axhline(study.settings["threshold"], color="0.6", linewidth=0.8)
+    """Draw a seed's envelope above the synchrony of a pair, each with its level."""
+    fig, (top, bottom) = new_axes((10.5, 4.6), axes, 2, sharex=True)
+    t = traces.index.to_numpy()
+    top.plot(t, traces["signal"], color="0.55", linewidth=0.9, label="Signal")
+    top.plot(t, traces["envelope"], label="Envelope", **_DATA)
+    top.axhline(levels[0], color=IN_PHASE, linewidth=1, label="Mean + SD")
+    top.set(xlim=(t[0], t[-1]), ylabel=plain(f"{_short(pair[0])} (SD)"))
+    shifted = _LEAKAGE["shift"] | {"alpha": 0.5}
+    bottom.plot(t, traces["leakage"], label="Time shift", **shifted)
+    bottom.plot(t, traces["synchrony"], label="Data", **_DATA)
+    bottom.broken_barh(
+        episodes, (-1.1, 2.2), color=IN_PHASE, alpha=0.15, label="Episodes"
+    )
+    bottom.axhline(levels[1], color="0.6", linewidth=0.8)
     bottom.set(xlim=(t[0], t[-1]), ylim=(-1.1, 1.1), xlabel="Time (s)")
     bottom.set_ylabel(plain(f"cos Δφ with\n{_short(pair[1])}"))
     for ax in (top, bottom):

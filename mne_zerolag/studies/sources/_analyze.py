@@ -1,8 +1,11 @@
 """The source study of one recording."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+import mne
 import numpy as np
 
 from mne_zerolag.head._from_template import eeg_info
@@ -12,11 +15,13 @@ from mne_zerolag.head._source_model import (
     make_source_model,
     map_coordinates,
 )
-from mne_zerolag.head._source_regions import region_filters
-from mne_zerolag.preparation._check import check_recording
-from mne_zerolag.preparation._cleaning import frequency_range
+from mne_zerolag.head._source_regions import Regions, region_filters
+from mne_zerolag.preparation import _prepared
+from mne_zerolag.preparation._cleaning import choose_recipe, frequency_range
+from mne_zerolag.preparation._prepared import Prepared
+from mne_zerolag.preparation._subspace import ica_patterns
 from mne_zerolag.sensors._channels import pick_info, rows_by_name
-from mne_zerolag.sensors._references import channel_operator
+from mne_zerolag.sensors._references import channel_operator, interpolation_matrix
 from mne_zerolag.spectral._bands import Bands, check_bands
 from mne_zerolag.spectral._segments import Recording, check_recording_type
 from mne_zerolag.spectral._tapers import in_range
@@ -39,11 +44,16 @@ from mne_zerolag.studies.sources._measures import (
     mean_measures,
     wavelet_frequencies,
 )
-from mne_zerolag.studies.sources._networks import DISTANT
-from mne_zerolag.studies.sources._nodes import choose_nodes, node_notes
-from mne_zerolag.studies.sources._pair_result import Pair, pair_indices
-from mne_zerolag.studies.sources._prepare import prepare_recording
+from mne_zerolag.studies.sources._networks import DISTANT, covariation_map, make_network
+from mne_zerolag.studies.sources._nodes import (
+    Pair,
+    choose_nodes,
+    network_nodes,
+    node_notes,
+    pair_indices,
+)
 from mne_zerolag.studies.sources._signals import (
+    HALVES,
     CleanSignals,
     extract_signals,
 )
@@ -56,6 +66,7 @@ from mne_zerolag.utils._arguments import (
     check_positive,
     resolve_seed,
 )
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import check_n_surrogates, require_memory
 from mne_zerolag.utils._logging import Verbose, track, verbose, warn
 
@@ -64,29 +75,41 @@ _FEWEST_SURROGATES = 19
 _SHORT_SECONDS = 50
 
 
+@fill_doc
 @verbose
 def analyze_sources(
-    inst: Recording,
+    inst: Recording | Prepared,
     head: HeadModel | None = None,
     *,
     model: SourceModel | Mapping[str, Any] | None = None,
     regions: Any = None,
     seeds: Any = None,
     pairs: Sequence[Pair] | None = None,
+    find_nodes: bool = False,
+    half: str | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    events: str | int | Sequence[str | int] | None = None,
+    window: tuple[float, float] = (0.0, 1.0),
+    remove_evoked: bool = False,
+    mend: bool = True,
     prepare: bool = False,
+    clean: bool = False,
+    ica: mne.preprocessing.ICA | None = None,
     method: str = "fitted",
     n_surrogates: int = 199,
     n_leakage: int = 20,
     fmin: float | None = None,
     fmax: float | None = None,
     bands: Bands | None = None,
-    threshold: float = THRESHOLD,
+    min_cosine: float | None = None,
     min_duration: float = MIN_DURATION,
     head_error: str | float = "auto",
     subject: str = "recording",
     head_rng: Rng = None,
     rng: Rng = None,
     verbose: Verbose = None,
+    threshold: float = THRESHOLD,
 ) -> SourceStudy:
     """Map seed networks, and measure synchrony between regions against leakage.
 
@@ -102,7 +125,8 @@ def analyze_sources(
         the options in ``model``.
     model : SourceModel | dict | None
         The source model, or options for :func:`make_source_model`, such as
-        ``{"conductor": "lsmac"}``. With ``prepare``, give options.
+        ``{"conductor": "lsmac"}``. With cleaning, options are better: the kernel
+        can then allow for what was removed.
     regions : None | str | path-like | dict | mne.Label | Regions | list
         The nodes, as for :func:`make_regions`. ``None`` is the built-in seven.
     seeds : None | str | dict | mne.Label | list
@@ -111,10 +135,20 @@ def analyze_sources(
     pairs : list of (str, str) | None
         The pairs to test. ``None`` is all pairs; with the built-in regions, the
         paper's seven and those of any further seed.
-    prepare : bool
-        Prepare a Raw as the paper does: leave out an EGI 256 net's cheek and neck
-        electrodes, filter, reject spans, remove eye and heart components, interpolate
-        bad channels and resample to 125 Hz.
+    find_nodes : bool
+        Test the nodes that the watershed finds in the seeds' maps, in place of
+        ``pairs``. They are found in the first half of the data; all else is of the
+        second.
+    half : "first" | "second" | None
+        Analyse only this half of the clean data.
+    %(tmin_tmax)s
+    events, window, remove_evoked
+        Analyse epochs around events, as in :func:`analyze_scalp`.
+    %(mend)s
+    prepare, clean : bool
+        Clean by the recipe of this paper, or by that of :func:`clean_recording`. See
+        :doc:`/cleaning`.
+    %(ica)s
     method : "fitted" | "shift"
         The null of the p-values. The time shift's leakage is computed either way; as
         a test it rejects too often.
@@ -129,40 +163,94 @@ def analyze_sources(
     bands : dict | None
         The bands to test beside the whole range. ``None`` cuts it at 4, 8, 12 and
         30 Hz.
-    threshold : float
+    min_cosine : float | None
         An episode is a run in which the cosine of the phase difference exceeds this.
+        ``None`` is 0.5.
     min_duration : float
         Shorter runs are no episodes. In seconds.
-    head_error : "auto" | "template" | "individual" | float
-        As in :func:`surrogate_test`.
+    %(head_error)s
     subject : str
         The recording's name in tables and reports.
     head_rng : int | numpy.random.Generator | None
         A seed for the fitted null's wrong heads alone.
-    rng : int | numpy.random.Generator | None
-        The seed. The result's ``settings["seed"]`` repeats the run.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    %(rng)s
+    %(verbose)s
+    threshold : float
+        The former name of ``min_cosine``.
 
     Returns
     -------
     study : SourceStudy
         Networks, measures and tests.
+
+    See Also
+    --------
+    analyze_sources_cohort : The same for a group.
+    region_coupling : Whether regions are coupled, whatever is coupled elsewhere.
+
+    References
+    ----------
+    Seeber and Michel (2021). eNeuro. https://doi.org/10.1523/ENEURO.0005-21.2021
+
+    Examples
+    --------
+    >>> study = zl.analyze_sources(raw, prepare=True, seeds="PCC", find_nodes=True)
+    >>> study.describe()
     """
-    check_recording_type(inst)
-    seed = resolve_seed(rng)
+    seed, recipe = resolve_seed(rng), choose_recipe(clean, prepare)
+    if min_cosine is not None and threshold not in (THRESHOLD, min_cosine):
+        raise ValueError("threshold is the former name of min_cosine. Give only one.")
+    threshold = threshold if min_cosine is None else min_cosine
     settings = check_settings(method, n_surrogates, n_leakage, threshold, min_duration)
-    fmin, fmax = frequency_range(inst.info, fmin, fmax)
-    notes: list[str] = []
-    if prepare:
-        inst, notes = prepare_recording(inst, fmin, fmax, seed)
-    source_model, head = _resolve_models(inst, model, head)
+    _check_kinds(model, head)
+    _check_halves(find_nodes, half, pairs)
+    original = inst.inst if isinstance(inst, Prepared) else inst
+    check_recording_type(original)
+    eeg_info(original.info)
+    if isinstance(model, SourceModel):
+        _check_projectors(model, original.info)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # see below
+        asked = frequency_range(original.info, fmin, fmax)
+    prepared = _prepared.prepare(
+        inst,
+        head,
+        bands=None if fmin is fmax is None else {"analysed": asked},
+        picks="eeg",
+        tmin=tmin,
+        tmax=tmax,
+        events=events,
+        window=window,
+        remove_evoked=remove_evoked,
+        mend=mend,
+        recipe=recipe,
+        passband=(fmin, fmax),
+        ica=ica,
+        rng=seed,
+    )
+    fmin, fmax = frequency_range(prepared.inst.info, fmin, fmax, prepared.held)
+    source_model, head = _resolve_models(_cleaned_info(prepared), model, head)
+
+    def extract(part: str | None) -> CleanSignals:
+        samples = prepared.segments.window
+        own = extract_signals(
+            prepared.inst, source_model.info, fmin, fmax, samples, part
+        )
+        return own.on_axis_of(original)
+
     nodes, seed_names, pairs = choose_nodes(source_model, regions, seeds, pairs)
-    signals = extract_signals(inst, source_model.ch_names, fmin, fmax)
+    if find_nodes:
+        nodes, pairs = _found_nodes(source_model, nodes, seed_names, extract("first"))
+        half = "second"
+    signals = extract(half)
     _check_memory(len(nodes), len(pairs), signals, n_surrogates)
     freqs = wavelet_frequencies(fmin, fmax, signals.lengths, signals.sfreq)
     settings |= {
-        "prepare": bool(prepare),
+        **prepared.settings,
+        "prepare": prepared.settings["recipe"] == "prepare",
+        "clean": prepared.settings["recipe"] == "clean",
+        "ica": prepared.ica is not None,
+        "find_nodes": bool(find_nodes),
+        "half": half,
         "fmin": fmin,
         "fmax": fmax,
         "bands": _resolve_bands(bands, signals, freqs),
@@ -209,10 +297,11 @@ def analyze_sources(
         lags=np.arange(-measure.n_lags, measure.n_lags + 1) / signals.sfreq,
         measures=measures,
         networks={},
-        notes=notes + _length_notes(signals) + node_notes(nodes, pairs, agreement),
+        notes=_length_notes(signals) + node_notes(nodes, pairs, agreement),
         settings=settings,
         subject=str(subject),
-        findings=check_recording(inst, head, picks=source_model.ch_names),
+        findings=prepared.findings,
+        cleaning=prepared.log,
         filters=filters,
         _signals=signals,
         _test=test,
@@ -228,8 +317,10 @@ def check_settings(
 ) -> dict[str, Any]:
     """Return the options that need no recording, checked."""
     check_option("method", method, METHODS)
-    if not -1 < check_number("threshold", threshold) < 1:
-        raise ValueError(f"threshold is a cosine, between -1 and 1, got {threshold}.")
+    if not -1 < check_number("min_cosine", threshold) < 1:
+        raise ValueError(
+            f"min_cosine (threshold) is a cosine, between -1 and 1, got {threshold}."
+        )
     if check_positive("min_duration", shortest) > 1:
         raise ValueError(f"min_duration is in seconds and at most 1, got {shortest}.")
     if check_n_surrogates(n_surrogates) < _FEWEST_SURROGATES:
@@ -241,30 +332,36 @@ def check_settings(
         "method": method,
         "n_surrogates": int(n_surrogates),
         "n_leakage": check_count("n_leakage", n_leakage),
+        "min_cosine": float(threshold),
         "threshold": float(threshold),
         "min_duration": float(shortest),
     }
 
 
-def _resolve_models(
-    inst: Recording, model: object, head: HeadModel | None
-) -> tuple[SourceModel, HeadModel | None]:
+def _check_kinds(model: object, head: object) -> None:
     if not isinstance(head, HeadModel | None):
         raise TypeError(
             f"head must come from make_head_model, got {type(head).__name__}. A "
             "source model goes in as model=."
         )
-    info = eeg_info(inst.info)
-    if isinstance(model, Mapping | None):
-        options = dict(model or {})
-        model = make_source_model(info, **options)
-        if head is None and options.get("forward") is not None:
-            head = make_head_model(info, options["forward"])
-    if not isinstance(model, SourceModel):
+    if not isinstance(model, SourceModel | Mapping | None):
         raise TypeError(
             "model must come from make_source_model or be a dict of its options, got "
             f"{type(model).__name__}."
         )
+
+
+def _check_halves(find_nodes: bool, half: str | None, pairs: object) -> None:
+    if half is not None:
+        check_option("half", half, HALVES)
+    if find_nodes and (half is not None or pairs is not None):
+        raise ValueError(
+            "find_nodes chooses the pairs in one half and tests them in the other. "
+            "Leave pairs and half out."
+        )
+
+
+def _check_projectors(model: SourceModel, info: mne.Info) -> None:
     rows_by_name(model.ch_names, info.ch_names, "the recording's good EEG channels")
     projector = channel_operator(pick_info(info, model.ch_names), "average")
     if not np.allclose(projector, channel_operator(model.info, "average"), atol=1e-6):
@@ -272,7 +369,49 @@ def _resolve_models(
             "The source model was made for other projectors than the recording's. "
             "Make it from this recording's info."
         )
-    return model, head
+
+
+def _cleaned_info(prepared: Prepared) -> mne.Info:
+    """Return the channels, with the user's excluded components as projectors."""
+    info = prepared.segments.info
+    if prepared.ica is None:
+        return info
+    patterns = ica_patterns(prepared.ica, info.ch_names)
+    if prepared.log is not None and prepared.log.interpolated:
+        patterns = interpolation_matrix(info, [*prepared.log.interpolated]) @ patterns
+    seen = patterns.T[patterns.any(axis=0)]
+    return prepared.segments.without(seen, "ICA").info if len(seen) else info
+
+
+def _resolve_models(
+    info: mne.Info,
+    model: SourceModel | Mapping[str, Any] | None,
+    head: HeadModel | None,
+) -> tuple[SourceModel, HeadModel | None]:
+    if isinstance(model, SourceModel):
+        rows_by_name(model.ch_names, info.ch_names, "the recording's good EEG channels")
+        # Cleaning may have added projectors, which leakage must pass through too.
+        info = pick_info(info, model.ch_names)
+        kernel = model.kernel @ channel_operator(info, "average")
+        return replace(model, info=info, kernel=kernel), head
+    options = dict(model or {})
+    if head is None and options.get("forward") is not None:
+        head = make_head_model(info, options["forward"])
+    return make_source_model(info, **options), head
+
+
+def _found_nodes(
+    model: SourceModel, regions: Regions, seeds: list[str], signals: CleanSignals
+) -> tuple[Regions, list[Pair]]:
+    if not seeds:
+        raise ValueError("find_nodes needs at least one seed. Name it in seeds.")
+    own = regions.pick(seeds)
+    filters, _ = region_filters(model.kernel, own.members, signals.covariance())
+    networks = []
+    for name, centre, one in zip(own.names, own.centres, filters, strict=True):
+        values = covariation_map(signals.data, signals.lengths, one, model.kernel)
+        networks.append(make_network(name, centre, None, {"raw": values}, model))
+    return network_nodes(model, own, networks)
 
 
 def _resolve_bands(

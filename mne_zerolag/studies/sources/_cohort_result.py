@@ -11,7 +11,8 @@ from mne_zerolag.stats._group import combine
 from mne_zerolag.studies.cohort._result import Cohort
 from mne_zerolag.studies.sources._leakage import BROADBAND, PairTest
 from mne_zerolag.studies.sources._networks import KINDS
-from mne_zerolag.studies.sources._pair_result import SUMMARIES, Pair, PairResult
+from mne_zerolag.studies.sources._nodes import Pair
+from mne_zerolag.studies.sources._pair_result import SUMMARIES, PairResult
 
 
 @dataclass(eq=False, repr=False)

@@ -1,6 +1,7 @@
 """Seed networks: where the brain follows a seed while the seed is strong."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,18 @@ from mne_zerolag.head._laura import neighbour_distances
 from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.head._volume import STEP, place_names
 from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.studies.sources._signals import analytic_signal
 from mne_zerolag.utils._arguments import check_option
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mne_zerolag.viz._style import FigureLike
+
+ALPHA = 0.05
 KINDS = ("raw", "leakage", "corrected")
 # Points closer to a seed than this, in metres, are not tested.
 DISTANT = 0.04
@@ -21,6 +30,7 @@ DISTANT = 0.04
 _LOWEST_PEAK = 0.25
 _LEAST_RISE = 0.05
 _NODE_EDGE = 0.5
+_XYZ = ["x_mm", "y_mm", "z_mm"]
 
 
 def watershed(
@@ -73,6 +83,8 @@ class SeedNetwork(StoredResult):
     p_corrected : ndarray, shape (n_sources,)
         The fitted null's test of each source's correlation with the seed, corrected
         over sources and seeds. NaN within 40 mm of the seed and wherever no test ran.
+    places : ndarray, shape (n_sources, 3) | None
+        The sources' MNI coordinates in metres.
     """
 
     name: str
@@ -82,6 +94,7 @@ class SeedNetwork(StoredResult):
     peaks: pd.DataFrame
     nodes: dict[str, np.ndarray]
     p_corrected: np.ndarray
+    places: np.ndarray | None = None
 
     def get_data(self, kind: str = "raw", *, method: str | None = None) -> np.ndarray:
         """Return a map.
@@ -102,6 +115,76 @@ class SeedNetwork(StoredResult):
         check_option("method", method, [name for name in self.maps if name != "raw"])
         return of_kind(self.maps["raw"], self.maps[method], kind)
 
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return the peaks of all maps.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A copy of ``peaks``.
+        """
+        return self.peaks.copy()
+
+    def describe(self) -> list[str]:
+        """Say where the data's map peaks, away from the seed.
+
+        Returns
+        -------
+        sentences : list of str
+            The peaks, and which of them leakage does not explain.
+        """
+        peaks = distant_peaks(self)
+        places = list_names(dict.fromkeys(peaks["region"]), 5) or "nowhere"
+        sentences = [f"Away from the seed, the map of {self.name} peaks at: {places}."]
+        if peaks["p_corrected"].notna().any():
+            count = (peaks["p_corrected"] <= ALPHA).sum()
+            sentences.append(
+                "The correlation with the seed differs from leakage at "
+                f"{count or 'none'} of its {len(peaks)} distant peaks."
+            )
+        return sentences
+
+    @fill_doc
+    def plot(self, *, fig: "FigureLike" = None, show: bool = True) -> "Figure":
+        """Draw the nodes of the data, of each leakage and of the difference.
+
+        Parameters
+        ----------
+        %(fig)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            One glass brain for each map.
+        """
+        from mne_zerolag.viz._source_maps import Map, plot_network
+        from mne_zerolag.viz._source_pairs import NULL_NAMES
+
+        if self.places is None:
+            raise ValueError(
+                "This network was saved without its places. Draw it with its study's "
+                "plot_network."
+            )
+        titles = {"raw": "Data"}
+        titles |= {k: f"Leakage:\n{v}" for k, v in NULL_NAMES.items() if k in self.maps}
+        titles["corrected"] = f"Data less\n{NULL_NAMES[self.method]}"
+        common, maps = np.max(list(self.maps.values())), []
+        for key, title in titles.items():
+            values = self.maps.get(key, self.get_data("corrected"))
+            peaks = self.peaks[self.peaks["map"] == key]
+            maps.append(
+                Map(
+                    title,
+                    np.where(self.nodes[key] >= 0, values, 0),
+                    common if key in self.maps else np.abs(values).max(),
+                    peaks[_XYZ].to_numpy(),
+                    (peaks["p_corrected"] <= ALPHA).to_numpy(),
+                )
+            )
+        places, centre = 1000 * self.places, 1000 * self.centre
+        return plot_network(maps, places, self.name, centre, fig, show)
+
     def __repr__(self) -> str:
         return (
             f"<SeedNetwork | {self.name}, {(self.peaks['map'] == 'raw').sum()} peaks>"
@@ -111,6 +194,12 @@ class SeedNetwork(StoredResult):
         counts = self.peaks["map"].value_counts(sort=False)
         rows = {f"Peaks, {name}": count for name, count in counts.items()}
         return html_table({"Seed": self.name} | rows, "SeedNetwork")
+
+
+def distant_peaks(network: SeedNetwork) -> pd.DataFrame:
+    """Return the peaks of the data's map that are far from the seed, highest first."""
+    peaks = network.peaks
+    return peaks[(peaks["map"] == "raw") & (peaks["distance_mm"] >= 1000 * DISTANT)]
 
 
 def of_kind(raw: np.ndarray, leakage: np.ndarray, kind: str) -> np.ndarray:
@@ -154,19 +243,20 @@ def expected_map(
 def make_network(
     name: str,
     centre: np.ndarray,
-    method: str,
+    method: str | None,
     maps: dict[str, np.ndarray],
     model: SourceModel,
     p_corrected: np.ndarray | None = None,
 ) -> SeedNetwork:
-    """Find the nodes of each map."""
+    """Find the nodes of each map, and of the data's less the leakage of ``method``."""
     places = map_coordinates(model)
     neighbours = neighbour_distances(model.source_positions, STEP)
     if p_corrected is None:
         p_corrected = np.full(len(places), np.nan)
     nodes = {}
     rows: list[tuple[str, int, float]] = []
-    for key, values in (maps | {"corrected": maps["raw"] - maps[method]}).items():
+    corrected = {} if method is None else {"corrected": maps["raw"] - maps[method]}
+    for key, values in (maps | corrected).items():
         nodes[key] = np.full(len(values), -1)
         signs = (1, -1) if key == "corrected" else (1,)
         top = max((sign * values).max() for sign in signs)
@@ -180,8 +270,10 @@ def make_network(
     peaks = pd.DataFrame(rows, columns=["map", "source", "value"])
     sources = peaks["source"].to_numpy(dtype=int)
     peaks["region"] = place_names(places[sources])
-    peaks[["x_mm", "y_mm", "z_mm"]] = 1000 * places[sources]
+    peaks[_XYZ] = 1000 * places[sources]
     peaks["distance_mm"] = 1000 * np.linalg.norm(places[sources] - centre, axis=1)
     of_data = peaks["map"].isin(["raw", "corrected"])
     peaks["p_corrected"] = np.where(of_data, p_corrected[sources], np.nan)
-    return SeedNetwork(name, centre, method, maps, peaks, nodes, p_corrected)
+    return SeedNetwork(
+        name, centre, method or "", maps, peaks, nodes, p_corrected, places
+    )

@@ -1,16 +1,17 @@
 """Which regions, seeds and pairs a study is about."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from mne_zerolag.head._source_model import SourceModel
+from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.head._source_regions import BUILT_IN, Regions, make_regions
-from mne_zerolag.sensors._channels import list_names
-from mne_zerolag.studies.sources._networks import DISTANT
-from mne_zerolag.studies.sources._pair_result import Pair, pair_indices
+from mne_zerolag.sensors._channels import list_names, rows_by_name
+from mne_zerolag.studies.sources._networks import DISTANT, SeedNetwork, distant_peaks
+
+Pair = tuple[str, str]
 
 PAPER_SEEDS = ("PCC", "SMA")
 PAPER_PAIRS = (
@@ -23,6 +24,20 @@ PAPER_PAIRS = (
     ("SMA", "thalamus"),
 )
 _UNSURE_SIGN = 0.5
+_MOST_NODES = 4
+
+
+def pair_indices(pairs: Sequence[Pair], names: list[str]) -> tuple[Any, Any]:
+    """Return the rows of the first and of the second region of each pair."""
+    if np.ndim(pairs) != 2 or np.shape(pairs)[1] != 2:
+        raise ValueError(
+            f"A pair is two names of regions, as in ('PCC', 'left IPL'), got {pairs!r}."
+        )
+    first, second = zip(*pairs, strict=True)
+    return (
+        rows_by_name(first, names, "the regions"),
+        rows_by_name(second, names, "the regions"),
+    )
 
 
 def choose_nodes(
@@ -48,6 +63,40 @@ def choose_nodes(
         if regions is None:
             pairs = [*PAPER_PAIRS, *(pair[::-1] for pair in pairs if pair[1] in added)]
     return nodes, list(dict.fromkeys(seed_names)), _check_pairs(pairs, nodes)
+
+
+def network_nodes(
+    model: SourceModel, regions: Regions, networks: Iterable[SeedNetwork]
+) -> tuple[Regions, list[Pair]]:
+    """Return each seed with the nodes of its map, and the pairs within each network.
+
+    A node counts if it is far from the seed and from every higher one.
+    """
+    places, pairs = map_coordinates(model), []
+    members: dict[str, np.ndarray] = {}
+    for network in networks:
+        own = {network.name: regions.pick([network.name]).members[0]}
+        peaks: list[np.ndarray] = []
+        for row, peak in distant_peaks(network).iterrows():
+            place = places[peak["source"]]
+            if any(np.linalg.norm(place - other) < DISTANT for other in peaks):
+                continue
+            peaks.append(place)
+            name = f"{peak['region']} ({network.name} {len(peaks)})"
+            own[name] = np.flatnonzero(network.nodes["raw"] == row)
+            if len(peaks) == _MOST_NODES:
+                break
+        members |= own
+        pairs += combinations(own, 2)
+    if not pairs:
+        raise ValueError(
+            f"No seed's map has a node {1000 * DISTANT:.0f} mm or more from the seed. "
+            "Try other seeds, or name the regions and leave find_nodes out."
+        )
+    centres = np.array([places[rows].mean(axis=0) for rows in members.values()])
+    return Regions(
+        list(members), list(members.values()), centres, regions.space_id
+    ), pairs
 
 
 def _check_pairs(pairs: Sequence[Pair], nodes: Regions) -> list[Pair]:

@@ -1,26 +1,29 @@
 """What the study of one recording and that of a cohort have in common."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 import pandas as pd
+import scipy.stats
 
-from mne_zerolag.head._source_model import SourceModel
+from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.head._source_regions import Regions
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.spectral._tapers import in_range
 from mne_zerolag.studies.sources._measures import PHASES, ZERO_BIN, Measures
 from mne_zerolag.studies.sources._networks import SeedNetwork, of_kind
+from mne_zerolag.studies.sources._nodes import Pair, network_nodes, pair_indices
 from mne_zerolag.utils._arguments import check_option
+from mne_zerolag.utils._docs import fill_doc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Pair = tuple[str, str]
+    from mne_zerolag.viz._style import AxesLike, FigureLike
 
 ALPHA_BAND = (8.0, 12.0)
 # The four columns of the paper's table.
@@ -28,17 +31,21 @@ SUMMARIES = ("correlation", "alpha_plv", "zero_density", "duration")
 CURVES = ("correlogram", "plv", "coherency", "phase_density")
 
 
-def pair_indices(pairs: Sequence[Pair], names: list[str]) -> tuple[Any, Any]:
-    """Return the rows of the first and of the second region of each pair."""
-    if np.ndim(pairs) != 2 or np.shape(pairs)[1] != 2:
-        raise ValueError(
-            f"A pair is two names of regions, as in ('PCC', 'left IPL'), got {pairs!r}."
-        )
-    first, second = zip(*pairs, strict=True)
-    return (
-        rows_by_name(first, names, "the regions"),
-        rows_by_name(second, names, "the regions"),
-    )
+def pairs_of(table: pd.DataFrame) -> list[Pair]:
+    """Return the pairs of a table's rows, each once."""
+    return list(dict.fromkeys(zip(table["ch1"], table["ch2"], strict=True)))
+
+
+def among(table: pd.DataFrame, pairs: list[Pair]) -> pd.DataFrame:
+    """Keep the rows of these pairs."""
+    return table[pd.MultiIndex.from_frame(table[["ch1", "ch2"]]).isin(pairs)]
+
+
+def strongest_first(tests: pd.DataFrame) -> pd.DataFrame:
+    """Sort tests by their p-values, and then by their distance from the null."""
+    size = -(tests["observed"] - tests["expected"]).abs()
+    ranked = tests.assign(size=size).sort_values(["p_corrected", "p_value", "size"])
+    return ranked.drop(columns="size")
 
 
 @dataclass(eq=False, repr=False)
@@ -96,10 +103,27 @@ class PairResult(StoredResult):
     ) -> np.ndarray:
         return self._values(measure, pairs, kind, method)
 
+    def _curve(
+        self, measure: str, pair: Pair, kind: str, method: str | None, part: Any
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return one part of a curve: its mean over any participants, and its error."""
+        values = part(
+            self._by_person(self._values(measure, [pair], kind, method))[:, 0]
+        )
+        if measure == "phase_density":  # closes the circle
+            values = np.column_stack([values, values[:, 0]])
+        error = scipy.stats.sem(values) if len(values) > 1 else None
+        return values.mean(axis=0), error
+
+    def _by_person(self, values: np.ndarray) -> np.ndarray:
+        """Give what ``_values`` returned a first axis of participants."""
+        return values.reshape(-1, *values.shape[-2:])
+
     def _pair_table(self) -> pd.DataFrame:
         first, second = pair_indices(self.pairs, self.regions.names)
         apart = self.regions.centres[first] - self.regions.centres[second]
-        table = pd.DataFrame(self.pairs, columns=["ch1", "ch2"])
+        table = pd.DataFrame(self.pairs, columns=["region1", "region2"])
+        table[["ch1", "ch2"]] = table  # their names in the first release
         return table.assign(distance_mm=1000 * np.linalg.norm(apart, axis=1))
 
     def _matrix(self, measure: str, kind: str, method: str | None) -> np.ndarray:
@@ -107,6 +131,23 @@ class PairResult(StoredResult):
         everything = [(first, second) for first in names for second in names]
         values = self._mean_values(measure, everything, kind, method)
         return values.reshape(len(names), len(names), *values.shape[1:])
+
+    def get_nodes(self) -> tuple[Regions, list[Pair]]:
+        """Turn the nodes of the seeds' maps into regions, to test in other data.
+
+        Returns
+        -------
+        regions : Regions
+            Each seed, and up to four nodes of its map that lie 40 mm or more from it
+            and from one another.
+        pairs : list of (str, str)
+            All pairs within each seed's network.
+
+        See Also
+        --------
+        analyze_sources : With ``find_nodes``, does this on the first half of the data.
+        """
+        return network_nodes(self.model, self.regions, self.networks.values())
 
     def to_connectivity(
         self,
@@ -176,30 +217,34 @@ class PairResult(StoredResult):
         rows_by_name([seed], list(self.networks), "the seeds")
         return self.networks[seed]
 
-    def plot_network(self, seed: str | SeedNetwork, *, show: bool = True) -> "Figure":
+    @fill_doc
+    def plot_network(
+        self, seed: str | SeedNetwork, *, fig: "FigureLike" = None, show: bool = True
+    ) -> "Figure":
         """Draw a seed's network beside its leakage, on a glass brain.
 
         Parameters
         ----------
         seed : str | SeedNetwork
             One of ``networks``, or a network of the same sources.
-        show : bool
-            Whether to show the figure.
+        %(fig)s
+        %(show)s
 
         Returns
         -------
         fig : matplotlib.figure.Figure
             The figure.
         """
-        from mne_zerolag.viz._source_maps import plot_network
+        network = replace(self._network(seed), places=map_coordinates(self.model))
+        return network.plot(fig=fig, show=show)
 
-        return plot_network(self._network(seed), self.model, show)
-
+    @fill_doc
     def plot_pairs(
         self,
         pairs: Sequence[Pair] | None = None,
         *,
         corrected: bool = False,
+        fig: "FigureLike" = None,
         show: bool = True,
     ) -> "Figure":
         """Draw correlogram, phase locking, coherency and phases of node pairs.
@@ -210,24 +255,49 @@ class PairResult(StoredResult):
             Up to 12 pairs of regions. ``None`` is the study's.
         corrected : bool
             Subtract the leakage rather than draw it.
-        show : bool
-            Whether to show the figure.
+        %(fig)s
+        %(show)s
 
         Returns
         -------
         fig : matplotlib.figure.Figure
             One row per pair; for a cohort, the mean and its standard error.
         """
-        from mne_zerolag.viz._source_pairs import plot_pairs
+        from mne_zerolag.viz._source_pairs import MOST_PAIRS, Curve, plot_pairs
 
-        return plot_pairs(self, self.pairs if pairs is None else pairs, corrected, show)
+        pairs = self.pairs if pairs is None else pairs
+        if len(pair_indices(pairs, self.regions.names)[0]) > MOST_PAIRS:
+            raise ValueError(
+                f"{len(pairs)} pairs do not fit one figure. Choose up to {MOST_PAIRS} "
+                "with pairs, or use plot_circle."
+            )
+        closed, kind = np.append(PHASES, np.pi), "corrected" if corrected else "raw"
+        phases = np.degrees(closed) if corrected else closed
+        places = [1000 * self.lags, self.freqs, self.freqs, phases]
+        lines: dict[str, Any] = {"imaginary": (kind, None, np.imag)}
+        lines |= {m: ("leakage", m, np.real) for m in self.methods if not corrected}
+        lines["data"] = (kind, None, np.real)
+        curves = {
+            (pair[0], pair[1]): [
+                [
+                    Curve(name, x, *self._curve(measure, pair, *how))
+                    for name, how in lines.items()
+                    if name != "imaginary" or measure == "coherency"
+                ]
+                for measure, x in zip(CURVES, places, strict=True)
+            ]
+            for pair in pairs
+        }
+        return plot_pairs(curves, self.methods, corrected, fig, show)
 
+    @fill_doc
     def plot_circle(
         self,
         measure: str = "correlation",
         kind: str = "corrected",
         *,
         method: str | None = None,
+        axes: "AxesLike" = None,
         show: bool = True,
     ) -> "Figure":
         """Draw the matrix of all regions as mne-connectivity's circle.
@@ -240,8 +310,9 @@ class PairResult(StoredResult):
             The data's values, the null's, or their difference.
         method : "fitted" | "shift" | None
             The null. ``None`` is the study's.
-        show : bool
-            Whether to show the figure.
+        axes : matplotlib.axes.Axes | None
+            Polar axes to draw in. ``None`` makes a new figure.
+        %(show)s
 
         Returns
         -------
@@ -252,4 +323,4 @@ class PairResult(StoredResult):
 
         check_option("measure", measure, SUMMARIES)
         matrix = self._matrix(measure, kind, method)
-        return plot_circle(matrix, self.regions, f"{measure}, {kind}", show)
+        return plot_circle(matrix, self.regions, f"{measure}, {kind}", axes, show)

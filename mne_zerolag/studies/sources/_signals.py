@@ -1,7 +1,7 @@
 """The band-passed clean spans of a recording, end to end; nothing crosses a join."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
@@ -9,11 +9,12 @@ import scipy.fft
 import scipy.signal
 
 from mne_zerolag.io._result_file import StoredResult
-from mne_zerolag.sensors._channels import list_names, pick_info, rows_by_name
+from mne_zerolag.sensors._channels import list_names, rows_by_name
 from mne_zerolag.sensors._references import channel_operator
 from mne_zerolag.spectral._segments import Recording, good_spans
 from mne_zerolag.utils._limits import require_memory
 
+HALVES = ("first", "second")
 SHORTEST_SPAN = 1.0
 _SHORTEST_EPOCH = 0.4
 _FEWEST_SECONDS = 4.0
@@ -79,6 +80,13 @@ class CleanSignals(StoredResult):
             samples += np.repeat(skipped, self.lengths)
         return samples / self.sfreq
 
+    def on_axis_of(self, inst: Recording) -> "CleanSignals":
+        """Count time from the start of the Raw that these were cropped from."""
+        if self.starts is None or not isinstance(inst, mne.io.BaseRaw):
+            return self
+        skipped = round((self.first_time - inst.first_time) * self.sfreq)
+        return replace(self, starts=self.starts + skipped, first_time=inst.first_time)
+
     def band_pass(self, signals: np.ndarray) -> np.ndarray:
         """Give other signals with these spans the study's filter."""
         return band_pass(signals, self.lengths, self.sfreq, self.fmin, self.fmax)
@@ -123,11 +131,20 @@ def band_pass(
 
 
 def extract_signals(
-    inst: Recording, ch_names: list[str], fmin: float, fmax: float
+    inst: Recording,
+    info: mne.Info,
+    fmin: float,
+    fmax: float,
+    window: slice | None = None,
+    half: str | None = None,
 ) -> CleanSignals:
-    """Read, check, reference and filter the clean spans of these channels."""
-    info = pick_info(inst.info, ch_names)
-    data, lengths, starts = _read_spans(inst, ch_names)
+    """Read, check, reference and filter the clean spans of the channels of ``info``.
+
+    ``window`` holds the samples to use, of the Raw or of each epoch.
+    """
+    ch_names = info.ch_names
+    window = slice(0, len(inst.times)) if window is None else window
+    data, lengths, starts = _read_spans(inst, ch_names, window, half)
     refuse_unusable(data, ch_names)
     data = band_pass(
         data,
@@ -141,11 +158,16 @@ def extract_signals(
     return CleanSignals(info, data, lengths, starts, first_time, fmin, fmax)
 
 
-def clean_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
-    """Return the spans that are long enough to filter, or refuse too few."""
-    shortest = round(SHORTEST_SPAN * raw.info["sfreq"])
-    spans = [span for span in good_spans(raw) if span[1] - span[0] >= shortest]
-    _check_total(sum(stop - start for start, stop in spans) / raw.info["sfreq"])
+def _clean_spans(raw: mne.io.BaseRaw, window: slice, half: str | None) -> np.ndarray:
+    """Return the (n, 2) spans that are long enough to filter, or refuse too few."""
+    spans = np.clip(good_spans(raw), window.start, window.stop).reshape(-1, 2)
+    if half is not None:
+        passed = np.cumsum(np.diff(spans))
+        row = np.searchsorted(passed, passed[-1] // 2)
+        middle = spans[row, 1] - (passed[row] - passed[-1] // 2)
+        spans = (np.minimum if half == "first" else np.maximum)(spans, middle)
+    spans = spans[np.diff(spans).ravel() >= round(SHORTEST_SPAN * raw.info["sfreq"])]
+    _check_total(np.diff(spans).sum() / raw.info["sfreq"])
     return spans
 
 
@@ -161,12 +183,12 @@ def refuse_unusable(data: np.ndarray, ch_names: list[str]) -> None:
         names = list_names(ch_names[row] for row in np.flatnonzero(faulty))
         raise ValueError(
             f"These channels {fault}: {names}. Add them to info['bads'], annotate "
-            "the spans as bad, or let the study prepare the recording."
+            "the spans as bad, or let the study mend the recording."
         )
 
 
 def _read_spans(
-    inst: Recording, ch_names: list[str]
+    inst: Recording, ch_names: list[str], window: slice, half: str | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     rows = rows_by_name(ch_names, inst.ch_names, "the recording")
     is_raw = isinstance(inst, mne.io.BaseRaw)
@@ -177,19 +199,22 @@ def _read_spans(
         "Crop or resample it",
     )
     if is_raw:
-        spans = clean_spans(inst)
-        parts = [inst.get_data(rows, *span, verbose="error") for span in spans]
-        starts, stops = np.array(spans).T
+        spans = _clean_spans(inst, window, half)
+        parts = [inst.get_data(rows, *span, verbose="error") for span in spans.tolist()]
+        starts, stops = spans.T
         return np.hstack(parts), stops - starts, starts
-    if len(inst.times) < _SHORTEST_EPOCH * inst.info["sfreq"]:
+    size = window.stop - window.start
+    if size < _SHORTEST_EPOCH * inst.info["sfreq"]:
         raise ValueError(
             f"Epochs shorter than {_SHORTEST_EPOCH:g} s have no room for lags and "
             "episodes. Give longer ones, or the continuous recording."
         )
     # Reading Epochs that are not loaded applies their rejection, and so alters them.
     epochs = (inst if inst.preload else inst.copy()).get_data(rows, verbose="error")
-    _check_total(len(epochs) * len(inst.times) / inst.info["sfreq"])
-    return np.hstack(list(epochs)), np.full(len(epochs), len(inst.times)), None
+    if half is not None:
+        epochs = np.array_split(epochs, 2)[HALVES.index(half)]
+    _check_total(len(epochs) * size / inst.info["sfreq"])
+    return np.hstack(list(epochs[..., window])), np.full(len(epochs), size), None
 
 
 def _check_total(seconds: float) -> None:

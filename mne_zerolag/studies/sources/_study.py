@@ -9,8 +9,11 @@ import mne
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.connectivity._phase import classify_sign
 from mne_zerolag.head._source_regions import make_regions, region_filters
-from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.preparation._log import CleaningLog
+from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.sensors._findings import Finding, caveat
 from mne_zerolag.studies.sources._leakage import BROADBAND, PairTest, shifted_eeg
 from mne_zerolag.studies.sources._measures import (
     find_episodes,
@@ -18,24 +21,33 @@ from mne_zerolag.studies.sources._measures import (
     peak_lag,
 )
 from mne_zerolag.studies.sources._networks import (
+    ALPHA,
     SeedNetwork,
     covariation_map,
     expected_map,
     make_network,
     seed_envelope,
 )
+from mne_zerolag.studies.sources._nodes import Pair, pair_indices
 from mne_zerolag.studies.sources._pair_result import (
     SUMMARIES,
-    Pair,
     PairResult,
-    pair_indices,
+    among,
+    pairs_of,
+    strongest_first,
 )
 from mne_zerolag.studies.sources._signals import CleanSignals
 from mne_zerolag.utils._arguments import check_option
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from mne_zerolag.viz._style import AxesLike
+
+_WINDOW_SECONDS = 2.0
+_MOST_PAIRS_NAMED = 4
 
 
 @dataclass(eq=False, repr=False)
@@ -63,7 +75,9 @@ class SourceStudy(PairResult):
     networks : dict of SeedNetwork
         The network of each seed.
     findings : list of Finding
-        Faults of the recording that can pass for synchrony.
+        Faults that are left in the recording, and can pass for synchrony.
+    cleaning : CleaningLog | None
+        What mending and cleaning did, if anything.
     notes : list of str
         What was assumed and done.
     settings : dict
@@ -76,6 +90,52 @@ class SourceStudy(PairResult):
     _signals: CleanSignals
     _test: PairTest
     _fitted_covariance: np.ndarray | None
+    cleaning: CleaningLog | None = None
+
+    @property
+    def seconds(self) -> float:
+        """How much data was analysed."""
+        return self._signals.seconds
+
+    def describe(self) -> list[str]:
+        """Say which pairs differ from leakage, and how far to trust that.
+
+        Returns
+        -------
+        sentences : list of str
+            The most important first.
+        """
+        tests, method = strongest_first(self.to_data_frame()), self.methods[0]
+        found = tests[tests["p_corrected"] <= ALPHA]
+        signs = classify_sign((found["observed"] - found["expected"]).to_numpy())
+        pairs = [
+            f"{first} with {second} ("
+            + "; ".join(
+                f"towards {sign} in {', '.join(own['band'])}"
+                for sign, own in rows.sort_index().groupby("sign", sort=False)
+            )
+            + f"; p = {rows['p_corrected'].min():.3g})"
+            for (first, second), rows in found.assign(sign=signs).groupby(
+                ["region1", "region2"], sort=False
+            )
+        ]
+        left = caveat(self.findings)
+        sentences = [
+            f"Zero-lag synchrony differs from leakage in {len(pairs) or 'none'} of "
+            f"{len(self.pairs)} pairs of regions{f' ({left})' * bool(left)}."
+        ]
+        if pairs:
+            sentences.append(
+                f"Strongest first: {list_names(pairs, _MOST_PAIRS_NAMED)}."
+            )
+        if method == "shift":
+            sentences.append(
+                "That is against the time shift, which finds pairs in most recordings "
+                "that have none. Use the fitted null for a verdict."
+            )
+        if 1 / (1 + self.settings["n_surrogates"]) > ALPHA:
+            sentences.append("There were too few surrogates for any to be significant.")
+        return sentences
 
     def get_data(
         self,
@@ -117,7 +177,7 @@ class SourceStudy(PairResult):
         table : pandas.DataFrame
             The real coherency (over the whole range, the correlation) with what the
             null expects, its central 95%, and two-sided p-values. ``p_corrected``
-            allows for all rows. ``ch1`` and ``ch2`` are regions.
+            allows for all rows.
         """
         table = self._test.table(
             self._pair_table(), [BROADBAND, *self.settings["bands"]]
@@ -291,8 +351,44 @@ class SourceStudy(PairResult):
     def _surrogate(self) -> np.ndarray:
         return shifted_eeg(self._signals, self.model, self.settings["seed"])
 
+    @fill_doc
+    def plot(self, *, axes: "AxesLike" = None, show: bool = True) -> "Figure":
+        """Draw how far each pair's real coherency is from leakage, in each band.
+
+        Grey bars hold 95% of the null. Large dots are significant after correction.
+
+        Parameters
+        ----------
+        axes : list of matplotlib.axes.Axes | None
+            One for the whole range and one for each band. ``None`` makes a figure.
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure, with at most the 12 strongest pairs.
+        """
+        from mne_zerolag.viz._source_pairs import MOST_PAIRS, plot_tests
+
+        tests = self.to_data_frame()
+        tests = among(tests, pairs_of(strongest_first(tests))[:MOST_PAIRS])
+        expected = tests["expected"]
+        table = tests.assign(
+            excess=tests["observed"] - expected,
+            low=tests["null_low"] - expected,
+            high=tests["null_high"] - expected,
+            significant=tests["p_corrected"] <= ALPHA,
+        )
+        return plot_tests(table, axes, show)
+
+    @fill_doc
     def plot_episodes(
-        self, pair: Pair, *, tmin: float | None = None, show: bool = True
+        self,
+        pair: Pair,
+        *,
+        tmin: float | None = None,
+        axes: "AxesLike" = None,
+        show: bool = True,
     ) -> "Figure":
         """Draw 2 s of the first region's signal and of the pair's synchrony.
 
@@ -302,8 +398,9 @@ class SourceStudy(PairResult):
             Two regions.
         tmin : float | None
             Where to start, on the axis of ``times``. ``None`` is the middle.
-        show : bool
-            Whether to show the figure.
+        axes : list of matplotlib.axes.Axes | None
+            Two axes to draw in. ``None`` makes a new figure.
+        %(show)s
 
         Returns
         -------
@@ -312,14 +409,36 @@ class SourceStudy(PairResult):
         """
         from mne_zerolag.viz._source_pairs import plot_episodes
 
+        times = self.times
+        tmin = times[len(times) // 2] if tmin is None else tmin
+        shown = (times >= tmin) & (times <= tmin + _WINDOW_SECONDS)
+        if shown.sum() < 2:
+            raise ValueError(
+                f"No analysed sample follows tmin={tmin:g} s within "
+                f"{_WINDOW_SECONDS:g} s. Choose one of the study's times."
+            )
         signal = self.get_signals()[pair_indices([pair], self.regions.names)[0][0]]
-        envelope = seed_envelope(signal, self._signals.lengths)
-        return plot_episodes(self, pair, signal, *envelope, tmin, show)
+        signal = signal / signal.std()
+        envelope, level = seed_envelope(signal, self._signals.lengths)
+        columns = {
+            "signal": signal,
+            "envelope": envelope,
+            "synchrony": self.get_synchrony(pair),
+            "leakage": self.get_synchrony(pair, "leakage"),
+        }
+        samples = np.rint(times * self._signals.sfreq).astype(int)
+        traces = pd.DataFrame(columns, index=samples)[shown]
+        traces = traces.reindex(range(traces.index[0], traces.index[-1] + 1))  # gaps
+        traces.index /= self._signals.sfreq
+        episodes = self.get_episodes(pair).to_numpy()
+        near = episodes[np.abs(episodes[:, 0] - tmin) <= 2 * _WINDOW_SECONDS]
+        levels = level, self.settings["threshold"]
+        return plot_episodes(traces, near, pair, levels, axes, show)
 
     def __repr__(self) -> str:
         return (
             f"<SourceStudy | {self.subject}, {len(self.regions)} regions, "
-            f"{len(self.pairs)} pairs, {self._signals.seconds:.0f} s, "
+            f"{len(self.pairs)} pairs, {self.seconds:.0f} s, "
             f"{self.methods[0]} null>"
         )
 
@@ -329,7 +448,7 @@ class SourceStudy(PairResult):
             "Regions": len(self.regions),
             "Tested pairs": len(self.pairs),
             "Seeds": ", ".join(self.networks),
-            "Clean data": f"{self._signals.seconds:.0f} s",
+            "Clean data": f"{self.seconds:.0f} s",
             "Null": self.methods[0],
         }
         return html_table(rows, "SourceStudy")

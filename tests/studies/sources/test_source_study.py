@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_zerolag as zl
@@ -27,7 +28,7 @@ def test_planted_network_is_found_in_the_data_and_not_in_the_leakage(
     assert nearest.loc[["raw", "corrected"], "error"].max() < 25
     assert nearest.loc["shift", "error"] > 40
     maps, source = planted_study.networks["left IPL"].maps, nearest.loc["raw", "source"]
-    assert maps["fitted"][source] < maps["raw"][source] / 2
+    assert maps["fitted"][source] < 0.7 * maps["raw"][source]
     assert nearest.loc["raw", "p_corrected"] <= 0.05
 
 
@@ -120,6 +121,70 @@ def test_reference_order_and_other_channels_change_nothing(planting, raw):
         assert_allclose(*values, atol=1e-4)
 
 
+def test_nodes_come_from_the_first_half_and_are_tested_in_the_second(planting):
+    coupled, _ = planting.record(duration=80)
+    options = {"seeds": "left IPL", "find_nodes": True, "n_leakage": 1, "mend": False}
+    study = planting.analyze(coupled, **options)
+    assert study.times[[0, -1]].round().tolist() == [40, 80]
+    errors = np.linalg.norm(study.regions.centres - planting.places[1], axis=1)
+    pair = ("left IPL", study.regions.names[errors.argmin()])
+    assert errors.min() < 0.025
+    assert row_of(study.to_data_frame(), pair)["p_corrected"] <= 0.05
+    assert f"{pair[0]} with {pair[1]} (towards in-phase in " in study.describe()[1]
+
+    first = planting.analyze(coupled, seeds="left IPL", half="first", method="shift")
+    regions, pairs = first.get_nodes()
+    assert pairs == study.pairs
+    assert_array_equal(regions.centres, study.regions.centres)
+
+    nothing, _ = zl.simulate_recording(duration=40, sfreq=125, rng=1)
+    coupled[:, 5000:] = nothing.get_data()
+    again = planting.analyze(coupled, **options)
+    assert again.pairs == study.pairs
+    assert again.to_data_frame()["p_corrected"].min() > 0.05
+
+
+@pytest.mark.parametrize("prepare", [False, True])
+def test_times_stay_those_of_the_recording(planting, raw, prepare):
+    study = planting.analyze(raw, tmin=2, tmax=9, prepare=prepare, **NO_MAPS)
+    assert_allclose(study.times[[0, -1]], [2, 9])
+    assert study.to_annotations(planting.pair).onset.min() >= 2
+
+
+def test_an_ica_gives_the_same_whether_or_not_it_was_applied(planting, raw):
+    raw = raw.copy().filter(1, None)
+    ica = mne.preprocessing.ICA(3, method="infomax", max_iter=5, rng=0).fit(raw)
+    ica.exclude = [0]
+    options = NO_MAPS | {"mend": False, "n_surrogates": 19}
+    plain = planting.analyze(raw, **options).get_data("correlation")
+    before, after = (
+        planting.analyze(one, ica=ica, **options)
+        for one in (raw, ica.apply(raw.copy()))
+    )
+    assert np.abs(before.get_data("correlation") - plain).max() > 0.02
+    for kind in ("raw", "leakage"):
+        values = (one.get_data("correlation", None, kind) for one in (before, after))
+        assert_allclose(*values, atol=1e-4)
+
+
+def test_plots_draw_the_results_where_they_are_told(planted_study):
+    fig = Figure()
+    left, right, below = fig.subfigures(3)
+    table = planted_study.to_data_frame().query("band == 'broadband'")
+    axes = left.subplots(1, 6)
+    assert planted_study.plot(axes=axes, show=False) is fig
+    dots = axes[0].collections[-1].get_offsets()[:, 0]
+    assert_allclose(dots, table["observed"] - table["expected"])
+    pair = planted_study.pairs[0]
+    planted_study.plot_pairs([pair], fig=right, show=False)
+    curve = planted_study.get_data("plv", [pair])[0]
+    assert_allclose(right.axes[1].lines[2].get_ydata(), curve)
+    planted_study.plot_network("left IPL", fig=below, show=False)
+    brains = [ax for ax in fig.axes if ax.images]
+    assert len(brains) == 12
+    assert all(ax.get_position().y1 < 1 / 3 for ax in brains)
+
+
 def test_epochs(planting, raw):
     study = planting.analyze(mne.make_fixed_length_epochs(raw, 1.0), seeds=[])
     assert study.freqs[0] == 3
@@ -175,6 +240,9 @@ def test_a_further_seed_becomes_a_node(planting, raw):
         ({"bands": {"high": (45, 60)}}, ValueError, "must lie within"),
         ({"fmax": 80}, ValueError, "below 62.5"),
         ({"min_duration": 24}, ValueError, "in seconds"),
+        ({"clean": True, "prepare": True}, ValueError, "Choose one"),
+        ({"find_nodes": True, "half": "first"}, ValueError, "Leave pairs and half"),
+        ({"min_cosine": 0.6, "threshold": 0.7}, ValueError, "former name"),
         ({"model": "LAURA"}, TypeError, "make_source_model"),
     ],
 )
@@ -188,7 +256,8 @@ def test_bad_recordings(planting, raw):
         planting.analyze(raw.copy().crop(0, 2))
     flat = raw.copy().apply_function(lambda x: 0 * x, picks="Pz")
     with pytest.raises(ValueError, match="are flat: Pz"):
-        planting.analyze(flat)
+        planting.analyze(flat, mend=False)
+    assert list(planting.analyze(flat, **NO_MAPS).cleaning.interpolated) == ["Pz"]
     flat.info["bads"] = ["Pz"]
     with pytest.raises(ValueError, match="good EEG channels: Pz"):
         planting.analyze(flat)

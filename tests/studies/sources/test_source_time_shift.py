@@ -17,7 +17,7 @@ def setting():
         "biosemi32", duration=44, sfreq=125, power="uneven", rng=0
     )
     model = zl.make_source_model(raw.info, inverse="dSPM")
-    signals = extract_signals(raw, model.ch_names, 1.0, 40.0)
+    signals = extract_signals(raw, model.info, 1.0, 40.0)
     members = zl.make_regions(model).members
     return (
         signals,
