@@ -7,6 +7,8 @@ import numpy as np
 from scipy.linalg import null_space
 
 from mne_zerolag.connectivity._compute import zerolag_of_segments
+from mne_zerolag.couplings._find import couplings_of_search
+from mne_zerolag.couplings._regions import regions_of_search
 from mne_zerolag.head._model import HeadModel, make_head_model
 from mne_zerolag.preparation._cleaning import choose_recipe
 from mne_zerolag.preparation._prepared import Prepared
@@ -25,6 +27,7 @@ from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._result import SurrogateTest
+from mne_zerolag.surrogates._search import PairSearch
 from mne_zerolag.surrogates._shuffle import ShuffleNull
 from mne_zerolag.surrogates._test import run_test_and_search
 from mne_zerolag.utils._arguments import (
@@ -43,6 +46,7 @@ _PAPER_FMAX = 100.0
 _FEWEST_EPOCHS = 4
 _FEWEST_CHANNELS = 6
 _FEWEST_SECONDS = 4.0
+FEWEST_DIMENSIONS = 8
 
 
 @fill_doc
@@ -79,7 +83,7 @@ def analyze_scalp(
     rng: Rng = None,
     verbose: Verbose = None,
 ) -> ScalpStudy:
-    """Check and mend a scalp recording, describe its phases and test them.
+    """Mend a scalp recording, test its pairs of channels and find coupled sources.
 
     Parameters
     ----------
@@ -112,7 +116,7 @@ def analyze_scalp(
         Source shuffles for the paper's analyses, whatever ``method`` is.
     head_rng : int | numpy.random.Generator | None
         One seed for the inexact head models of all subjects. With it the test keeps its
-        surrogates, for :func:`group_test`.
+        surrogates, for :func:`group_test`, and homotopic regions are tested.
     %(rng)s
     %(verbose)s
 
@@ -154,7 +158,7 @@ def analyze_scalp(
     )
     _check_length(prepared.segments)
     head = make_head_model(prepared.segments.info) if head is None else head
-    test, _ = run_test_and_search(
+    test, search = run_test_and_search(
         prepared,
         head,
         method=method,
@@ -179,7 +183,27 @@ def analyze_scalp(
         n_shuffles=n_shuffles,
     )
     study.subject = str(subject)
+    if search is not None:
+        add_couplings(study, prepared, search, homotopic=head_rng is not None)
     return study
+
+
+def add_couplings(
+    study: ScalpStudy, prepared: Prepared, search: PairSearch, *, homotopic: bool
+) -> None:
+    """Look for coupled sources with the surrogates of the study's test."""
+    keys = ("n_surrogates", "seed", "head_seed", "alpha")
+    settings = {key: study.test.settings[key] for key in keys}
+    alpha, rank = settings["alpha"], search.basis.shape[1]
+    if (1 + settings["n_surrogates"]) * alpha < 1 - 1e-9 or rank < FEWEST_DIMENSIONS:
+        study.notes.append(
+            f"Coupled sources were not looked for. That takes {FEWEST_DIMENSIONS} "
+            f"independent signals, and enough surrogates for p to reach {alpha:g}."
+        )
+        return
+    study.couplings = couplings_of_search(prepared, search, settings, alpha=alpha)
+    if homotopic:
+        study.homotopic = regions_of_search(prepared, search, "homotopic", settings)
 
 
 def describe_scalp(

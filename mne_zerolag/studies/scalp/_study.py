@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
+from mne_zerolag.couplings._results import RegionCoupling, SourceCouplings
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._findings import Finding
@@ -41,6 +42,11 @@ class ScalpStudy(StudyPlots, StoredResult):
         What mending and cleaning did, if anything.
     settings : dict
         The options and the seed.
+    couplings : SourceCouplings | None
+        Which sources are coupled, as from :func:`find_couplings`. It takes the fitted
+        null, whose surrogates it shares with ``test``.
+    homotopic : RegionCoupling | None
+        The test of homotopic regions, if the study was made for a cohort.
     """
 
     subject: str
@@ -54,6 +60,8 @@ class ScalpStudy(StudyPlots, StoredResult):
     _head: dict[str, Any]
     _example: dict[str, Any] | None
     _planted: pd.DataFrame | None = None
+    couplings: SourceCouplings | None = None
+    homotopic: RegionCoupling | None = None
 
     @property
     def mended_channels(self) -> dict[str, str]:
