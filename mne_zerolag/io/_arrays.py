@@ -26,8 +26,10 @@ _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[_]\s*([muµμn]?V|m?s|sec)\s*[)\]]?")
 _CLOCK = re.compile(r"(time ?(stamps?)?s?|t|sec(onds)?|ms|latency)", re.IGNORECASE)
 _COUNTER = re.compile(r"|sample.*|index|unnamed.*", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf)", re.IGNORECASE)
+_FIGURES = re.compile(r"[-+(]?\d[\d.,'’\s]*[-)]?")
 _RATE_KEYS = ("sfreq", "fs", "srate", "fsample", "sr", "samplingrate", "samplerate")
 _NAME_KEYS = ("chnames", "channelnames", "channames", "channels", "labels", "label")
+_TITLES = ("name", "names", "label", "labels", "channel", "channels")
 _PLAUSIBLE_RATES = (50.0, 40_000.0)
 #: Time stamps that jitter mark a gap only if it is this long, in seconds.
 _SHORTEST_GAP = 0.2
@@ -50,9 +52,10 @@ class Header:
         """Return the names, from their file if one is given."""
         if isinstance(self.ch_names, str | Path):
             rows = read_rows(Path(self.ch_names).expanduser())
+            rows = [(n, row) for n, row in rows if not row[0].startswith("#")] or rows
             cells = rows[0][1] if len(rows) == 1 else [_name_in(row) for _, row in rows]
-            titles = ("name", "names", "label", "labels", "channel", "channels")
-            return [cell for cell in cells if cell and cell.casefold() not in titles]
+            header = [k for k, cell in enumerate(cells) if cell.casefold() in _TITLES]
+            return list(filter(None, cells[max(header, default=-1) + 1 :]))
         return None if self.ch_names is None else [str(n) for n in self.ch_names]
 
 
@@ -160,7 +163,7 @@ def open_text(path: Path, given: Header, notes: list[str]) -> Recording:
     table = _as_numbers(table, skipped)
     found = _Signals(table.to_numpy().T)
     wanted = given.names()
-    for column in table.columns[:3]:
+    for column in table.columns if names else table.columns[:1]:
         title, values = names[column] if names else "", table[column].to_numpy()
         surplus = names or wanted is None or len(wanted) < table.shape[1]
         if names and _CLOCK.fullmatch(title):
@@ -225,7 +228,7 @@ def _numeric_table(path: Path) -> tuple[pd.DataFrame, list[list[str]]]:
             _is_number(cell) or is_missing(cell) for cell in row[: filled(row)]
         )
         is_data = start in body and numeric > max(width, filled(row)) / 2
-        if is_data and not is_count and (titles or any(map(_is_number, row))):
+        if is_data and not is_count and any(map(_is_number, row)):
             break
         if filled(row) >= width and not is_count:
             titles.append(row)
@@ -282,7 +285,7 @@ def _as_numbers(table: pd.DataFrame, skipped: list[int]) -> pd.DataFrame:
             texts = texts.mask(texts.map(is_missing), "").str.lstrip("'")
             cells = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
             faulty = texts[cells.isna() & (texts != "")]
-            if len(faulty) > cells.count():
+            if len(faulty) > cells.count() and not _FIGURES.fullmatch(faulty.iloc[0]):
                 skipped.append(column)
                 continue
             if len(faulty):
@@ -300,7 +303,15 @@ def _read_clock(
     found: _Signals, times: np.ndarray, unit: str, sfreq: float | None, notes: list[str]
 ) -> None:
     """Take the gaps from a column of times, and the rate if only one is plausible."""
-    steps = np.diff(times[np.isfinite(times)]) if np.isfinite(times).all() else []
+    clock = pd.Series(times).replace([np.inf, -np.inf], np.nan)
+    steps = (
+        clock.interpolate(limit_area="inside")
+        .diff()
+        .bfill()
+        .ffill()[1:]
+        .dropna()
+        .to_numpy()
+    )
     if (
         len(steps) < 2
         or (step := np.median(steps[steps != 0] if any(steps) else 0)) <= 0

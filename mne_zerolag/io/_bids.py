@@ -20,7 +20,11 @@ _DATATYPES = ("eeg", "ieeg", "meg")
 _TYPES = {
     **{kind: kind for kind in ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg")},
     **{"heog": "eog", "veog": "eog", "ekg": "ecg", "trig": "stim", "resp": "resp"},
-    **{"gsr": "gsr", "temp": "temperature", "ref": "misc"},
+    **{"gsr": "gsr", "temp": "temperature"},
+}
+_MISC = {
+    *("misc", "other", "ref", "audio", "eyegaze", "pupil", "ppg", "sysclock", "adc"),
+    *("dac", "pd", "accel", "gyro", "magn", "pos", "ornt", "vel", "latency"),
 }
 _EVENT_NAMES = ("trial_type", "stim_type", "event_type", "type", "value")
 
@@ -141,12 +145,12 @@ def read_fields(files: list[Path]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for file in reversed(files):
         try:
-            fields |= json.loads(read_text(file))
+            fields |= json.loads(read_text(file).strip() or "{}")
         except (json.JSONDecodeError, TypeError) as error:
             raise ValueError(
                 f"{file} is not a JSON object ({error}). Correct it."
             ) from None
-    return fields
+    return {k: v.strip() if isinstance(v, str) else v for k, v in fields.items()}
 
 
 def apply_sidecars(inst: Recording, path: Path, notes: list[str]) -> Recording:
@@ -177,9 +181,10 @@ def apply_sidecars(inst: Recording, path: Path, notes: list[str]) -> Recording:
 
 def _number(value: object) -> float:
     try:
-        return float(str(value).replace(",", "."))
+        number = float(str(value).replace(",", "."))
     except ValueError:
         return np.nan
+    return number if np.isfinite(number) else np.nan
 
 
 def _read_tsv(path: Path, key: str) -> pd.DataFrame:
@@ -190,7 +195,9 @@ def _read_tsv(path: Path, key: str) -> pd.DataFrame:
     for first, (_, cells) in enumerate(rows):
         if key in map(str.casefold, cells):
             table = table_from_rows(cells, rows[first + 1 :], path)
-            table = table.rename(columns=str.casefold)
+            table = table.rename(
+                columns=lambda name: re.sub("[ -]", "_", name.casefold())
+            )
             return table.map(lambda cell: "" if is_missing(cell) else cell)
     raise ValueError(f"{path} has no column {key!r}, which BIDS requires. Add it.")
 
@@ -219,9 +226,11 @@ def _set_channels(inst: Recording, path: Path, notes: list[str]) -> None:
     for name, kind, status in zip(spelt, table["type"], table["status"], strict=True):
         if name is None:
             continue
-        if kind and not kind.upper().startswith(("MEG", "HLU")):
-            other = "misc" if types[name] in DATA_TYPES else types[name]
-            changes[name] = _TYPES.get(kind.casefold(), other)
+        if kind:
+            is_misc = kind.casefold() in _MISC and types[name] in DATA_TYPES
+            changes[name] = (
+                "misc" if is_misc else _TYPES.get(kind.casefold(), types[name])
+            )
         if status.casefold() in ("good", "bad"):
             bads = bads | {name} if status.casefold() == "bad" else bads - {name}
     inst.info["bads"] = [name for name in inst.ch_names if name in bads]
@@ -256,6 +265,11 @@ def _add_events(raw: mne.io.BaseRaw, path: Path) -> None:
     numbers = table.reindex(columns=["onset", "duration", "sample"]).map(_number)
     onsets = numbers["onset"].fillna(numbers["sample"] / sfreq).astype(float)
     texts = _descriptions(table)
+    for line, onset, text in zip(table.index, onsets, texts, strict=True):
+        if np.isnan(onset) and annotation_kind(text):
+            raise ValueError(
+                f"Line {line} of {path} marks {text!r} at no time. Give its onset."
+            )
     rows = [
         (onset, 0.0 if np.isnan(length) else max(length, 0.0), text, ())
         for onset, length, text in zip(onsets, numbers["duration"], texts, strict=True)

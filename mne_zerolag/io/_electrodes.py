@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.io._bids import coordinate_files, entities, read_fields
+from mne_zerolag.io._bids import (
+    coordinate_files,
+    electrode_tables,
+    entities,
+    read_fields,
+)
 from mne_zerolag.io._tables import (
     Row,
     check_names,
@@ -75,11 +80,11 @@ def read_frame(path: Path, recording: Path | None = None) -> tuple[Frame, dict]:
     kinds = ("iEEG", "EEG") if path.parent.name == "ieeg" else ("EEG", "iEEG")
     kind = next((k for k in kinds if f"{k}CoordinateSystem" in fields), None)
     kind = kind or next((k for k in kinds if f"{k}CoordinateUnits" in fields), "")
-    system = str(fields.get(f"{kind}CoordinateSystem", ""))
+    system = str(fields.get(f"{kind}CoordinateSystem") or "")
     space = entities(path).get("space", "")
     if is_missing(system) or system.casefold() == "other":
         system = space or system
-    key, unit = system.casefold(), str(fields.get(f"{kind}CoordinateUnits", ""))
+    key, unit = system.casefold(), str(fields.get(f"{kind}CoordinateUnits")).casefold()
     frame = Frame(system, unit=unit if unit in (*_METRES, "pixels") else "")
     described = str(fields.get(f"{kind}CoordinateSystemDescription", ""))
     if key in _BETWEEN_THE_EARS:
@@ -98,6 +103,18 @@ def read_frame(path: Path, recording: Path | None = None) -> tuple[Frame, dict]:
         frame.axes = codes[0] if len(set(codes)) == 1 else "RAS" * bool(frame.origin)
     fields["own system"] = fields.get(f"{kind}CoordinateSystem")
     return frame, fields
+
+
+def contact_tables(path: Path) -> list[Path]:
+    """Rank an implant's BIDS tables: with a midline, nearest, of a template."""
+
+    def rank(table: Path) -> tuple[bool, bool, int, bool]:
+        frame = read_frame(table, path)[0]
+        is_flat, depth = frame.unit == "pixels", len(table.parts)
+        is_crooked = bool(frame.system) and not frame.origin
+        return is_flat, is_crooked, -depth, frame.origin != "template"
+
+    return sorted(electrode_tables(path), key=rank)
 
 
 def _landmarks(points: dict[str, Any], scale: float = 1.0) -> dict[str, np.ndarray]:

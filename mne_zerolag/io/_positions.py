@@ -11,7 +11,12 @@ from mne.channels import DigMontage
 from mne.io.constants import FIFF
 
 from mne_zerolag.io._bids import electrode_tables
-from mne_zerolag.io._electrodes import read_frame, to_ras
+from mne_zerolag.io._electrodes import (
+    contact_tables,
+    read_frame,
+    read_table_and_frame,
+    to_ras,
+)
 from mne_zerolag.io._montages import (
     DEFAULT_MONTAGE,
     Montage,
@@ -45,7 +50,7 @@ __all__ = [
     *("set_positions", "unplaced_eeg"),
 ]
 
-#: Each of EGI's nets with its vertex, where the electrodes lie as without it.
+#: Each of EGI's nets with its vertex.
 _EGI_NETS = {32: "32", 64: "65_1.0", 128: "129", 256: "257"}
 _WITHOUT_VERTEX = {"64_1.0": 64, "128": 128, "256": 256}
 #: What MNE calls a digitiser's points.
@@ -77,6 +82,8 @@ def set_positions(
     types = channel_types(inst.info)
     given = montage is not None or electrodes is not None
     names = [n for n in types if types[n] in (ELECTRODE_TYPES if given else ("eeg",))]
+    if not given:
+        _place_contacts(inst, path, notes)
     if not names:
         return
     scalp = [name for name in names if types[name] == "eeg"]
@@ -208,6 +215,24 @@ def _use_bids_table(
             _set_montage(inst, montage, {new: old for old, new in matched.items()})
             return source
     return None
+
+
+def _place_contacts(inst: Recording, path: Path, notes: list[str]) -> None:
+    """Give intracranial contacts the coordinates of their best BIDS table."""
+    types = channel_types(inst.info)
+    names = [name for name in types if types[name] in ELECTRODE_TYPES[1:]]
+    for file in contact_tables(path) if names else []:
+        try:
+            table, frame = read_table_and_frame(file, path)
+        except ValueError as error:
+            notes.append(f"A BIDS table was not used: {error}")
+            continue
+        places = table.set_index("name")[["x", "y", "z"]]
+        if matched := match_contacts(names, list(places.index)):
+            for name, row in matched.items():
+                inst.info["chs"][inst.ch_names.index(name)]["loc"][:3] = places.loc[row]
+            notes.append(f"Contacts are placed by the table {file.name}, {frame}.")
+            return
 
 
 def _set_montage(
