@@ -9,6 +9,7 @@ from mne_zerolag.commands import _options
 
 HELP = "look for zero-lag coupling between homologous intracranial channels"
 
+_MOST_LOGS = 3
 #: Flags in millimetres or milliseconds, which are a thousandth of the library's unit.
 _IN_THOUSANDTHS = {
     "volume_conduction": ("MM", 20, "where volume conduction ends"),
@@ -76,26 +77,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "the second from 10 patients on)",
     )
     _options.add_seed(parser)
+    _options.add_channels(parser)
+    _options.add_span(parser)
+    _options.add_mending(parser)
+    _options.add_bare_array(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Analyse, and write the report."""
+    from mne_zerolag.io._formats import find_path
     from mne_zerolag.io._result_file import check_writable
     from mne_zerolag.report._write import write_report
     from mne_zerolag.studies.intracranial._analyze import analyze_ieeg
     from mne_zerolag.studies.intracranial._read import read_ieeg
 
-    name = args.path.resolve().name.lstrip(".").split(".")[0]
+    path = find_path(args.path)
+    name = path.resolve().name.lstrip(".").split(".")[0]
     fname = args.out_dir / f"{name}-zerolag.h5"
-    for path in (args.out_dir / "report.html", args.out_dir / "pairs.csv", fname):
-        check_writable(path, args.overwrite)
-    recordings = read_ieeg(args.path, state=args.state, electrodes=args.electrodes)
+    for output in (args.out_dir / "report.html", args.out_dir / "pairs.csv", fname):
+        check_writable(output, args.overwrite)
+    recordings = read_ieeg(path, **_options.given(args, "state", *_options.READING))
     study = analyze_ieeg(recordings, **_study_options(args))
     study.save(fname, overwrite=args.overwrite)
     report = write_report(study, args.out_dir, overwrite=args.overwrite)
     for finding in study.findings:
         if finding.severity == "warning":
             print(f"mne-zerolag: warning: {finding.message}", file=sys.stderr)
+    for who, log in list(study.logs.items())[:_MOST_LOGS]:
+        print(f"Patient {who}: {log.headline()}")
+    if len(study.logs) > _MOST_LOGS:
+        print(f"{len(study.logs) - _MOST_LOGS} more were mended: see the report.")
     print(*study.summary(), f"Report: {report}", sep="\n")
     return 0
 
@@ -105,5 +116,6 @@ def _study_options(args: argparse.Namespace) -> dict[str, Any]:
         **{name: getattr(args, name) / 1000 for name in _IN_THOUSANDTHS},
         **{name: getattr(args, name) for name in (*_AS_GIVEN, "bipolar", "bias")},
         "target": tuple(end / 1000 for end in args.target),
+        **_options.given(args, "tmin", "tmax", "mend"),
         "rng": args.seed,
     }

@@ -6,8 +6,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mne_zerolag.viz._offsets import LEAST_TOP, OFFSET_COLOUR, PLI_COLOUR, pli_axis, say
-from mne_zerolag.viz._style import GREY, finish, new_figure, plain
+from mne_zerolag.viz._style import (
+    GREY,
+    AxesLike,
+    FigureLike,
+    finish,
+    new_axes,
+    new_figure,
+    plain,
+)
 
+_TARGET_COLOUR = "#fbe3ea"
 _CURVES = {
     "offset_pli": ("offset-PLI", OFFSET_COLOUR),
     "pli": ("PLI", PLI_COLOUR),
@@ -19,11 +28,44 @@ _POINTS = {
 }
 
 
+def plot_pairs(
+    pairs: pd.DataFrame, settings: dict, axes: AxesLike, show: bool
+) -> Figure:
+    """Plot each pair's offset-PLI against its distance."""
+    fig, (ax,) = new_axes((6.4, 4.2), axes)
+    ends = 1e3 * np.array(settings["target"])
+    ax.axvspan(*ends, color=_TARGET_COLOUR, label="target range", zorder=0, linewidth=0)
+    counts = pairs["disowned"] == ""
+    for rows, label, looks in (
+        (counts & ~pairs["homologous"], "other", {"color": "0.55", "s": 9, "lw": 0}),
+        (counts & pairs["homologous"], "homologous", {"color": OFFSET_COLOUR, "s": 14}),
+        (~counts, "not counted", {"color": "0.1", "marker": "x", "s": 28, "lw": 1}),
+    ):
+        if rows.any():
+            x, y = pairs["distance_mm"][rows], pairs["offset_pli_debiased"][rows]
+            ax.scatter(x, y, label=f"{label} ({rows.sum():,})", **looks)
+    ax.axhline(settings["threshold"], color="0.2", linestyle="--", label="threshold")
+    ax.set_xlabel("Distance (mm)")
+    pli_axis(ax, "Debiased offset-PLI")
+    ax.legend(
+        frameon=False,
+        fontsize="small",
+        ncols=3,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+    )
+    return finish(fig, show)
+
+
 def plot_distance(
-    pairs: pd.DataFrame, curves: pd.DataFrame, settings: dict, show: bool
+    pairs: pd.DataFrame,
+    curves: pd.DataFrame,
+    settings: dict,
+    fig: FigureLike,
+    show: bool,
 ) -> Figure:
     """Plot all distances, the target range, and the mirrored distances within it."""
-    fig = new_figure((10.5, 6.4))
+    fig = new_figure((10.5, 6.4), fig)
     axes = fig.subplot_mosaic("aa;bc")
     low, high = 1e3 * np.array(settings["target"])
     near, margin = 1e3 * settings["volume_conduction"], 1e3 * settings["margin"]
@@ -31,7 +73,7 @@ def plot_distance(
     for ends, colour, label in (
         ((0, near), "0.78", "volume conduction"),
         ((near, margin), "0.91", "margin"),
-        ((low, high), "#fbe3ea", "target range"),
+        ((low, high), _TARGET_COLOUR, "target range"),
     ):
         axes["a"].axvspan(*ends, color=colour, label=label, zorder=0, linewidth=0)
     axes["a"].set_xlim(0, max(high, pairs["distance_mm"].max()) + 5)
@@ -42,6 +84,7 @@ def plot_distance(
         bbox_to_anchor=(0.5, 1),
         columnspacing=1.2,
     )
+    pairs = pairs[pairs["disowned"] == ""]
     chosen, where = pairs[pairs["range"] == "target"], "Target range"
     if chosen.empty:
         chosen, where = pairs[pairs["range"] == "far"], "Beyond the margin"
@@ -87,13 +130,15 @@ def _draw_mirrored(ax: Axes, pairs: pd.DataFrame, threshold: float) -> None:
     ax.legend(frameon=False, fontsize="small", ncols=2)
 
 
-def plot_groups(pairs: pd.DataFrame, threshold: float, show: bool) -> Figure:
+def plot_groups(
+    pairs: pd.DataFrame, threshold: float, fig: FigureLike, show: bool
+) -> Figure:
     """Plot each homologous pair in the target range by region and electrode type."""
     if pairs.empty:
         text = "No homologous pair lies in the target range."
-        return finish(say(new_figure((6, 2)), text), show)
+        return finish(say(new_figure((6, 2), fig), text), show)
     counts = [pairs[key].nunique() for key in ("region", "electrode")]
-    fig = new_figure((9.5, 1.3 + 0.42 * sum(counts)))
+    fig = new_figure((9.5, 1.3 + 0.42 * sum(counts)), fig)
     axes = fig.subplots(2, 1, sharex=True, height_ratios=counts)
     for ax, key in zip(axes, ("region", "electrode"), strict=True):
         _draw_strips(ax, pairs, key)

@@ -11,7 +11,14 @@ from matplotlib.figure import Figure
 
 from mne_zerolag.connectivity._phase import ANTIPHASE
 from mne_zerolag.viz import _offsets
-from mne_zerolag.viz._style import GREY, LABEL_COLOURS, finish, new_figure, plain
+from mne_zerolag.viz._style import (
+    GREY,
+    LABEL_COLOURS,
+    FigureLike,
+    finish,
+    new_figure,
+    plain,
+)
 
 if TYPE_CHECKING:
     from mne_zerolag.studies.intracranial._details import OffsetSweep, PairDetail
@@ -22,14 +29,16 @@ _STATE_COLOURS = ("0.15", "#a6761d", "#e7298a", "#66a61e", "#7570b3", "0.6")
 
 
 def pair_colour(pair: pd.Series) -> str:
-    """Return the colour of the dominant phase, or grey if the pair is not connected."""
-    return LABEL_COLOURS[pair["dominant_phase"]] if pair["connected"] else GREY
+    """Return the colour of the dominant phase, or grey if the pair does not count."""
+    counts = pair["connected"] and not pair.get("disowned")
+    return LABEL_COLOURS[pair["dominant_phase"]] if counts else GREY
 
 
 def pair_title(pair: pd.Series) -> str:
     """Say whose pair it is, how long and how strong."""
     who = ", ".join(filter(None, [f"Patient {pair['subject']}", pair["state"]]))
     verdict = pair["dominant_phase"] if pair["connected"] else "not connected"
+    verdict = f"not counted ({pair['disowned']})" if pair.get("disowned") else verdict
     return plain(
         f"{who}: {pair['distance_mm']:.0f} mm, offset-PLI "
         f"{pair['offset_pli_debiased']:.2f}, PLI {pair['pli_debiased']:.2f}, {verdict}"
@@ -54,10 +63,14 @@ def _draw_traces(ax: Axes, pair: pd.Series, detail: PairDetail) -> None:
 
 
 def plot_traces(
-    pairs: pd.DataFrame, details: dict[int, PairDetail], what: str, show: bool
+    pairs: pd.DataFrame,
+    details: dict[int, PairDetail],
+    what: str,
+    fig: FigureLike,
+    show: bool,
 ) -> Figure:
     """Overlay the signals of the strongest pairs."""
-    fig = new_figure((10.5, 0.6 + 1.9 * len(pairs)))
+    fig = new_figure((10.5, 0.6 + 1.9 * len(pairs)), fig)
     axes = fig.subplots(len(pairs), squeeze=False)[:, 0]
     for ax, (row, pair) in zip(axes, pairs.iterrows(), strict=True):
         _draw_traces(ax, pair, details[row])
@@ -71,10 +84,12 @@ def state_title(state: str, count: int) -> str:
     return f"{state}{', ' * bool(state)}{count} pair{'s' * (count > 1)}"
 
 
-def _panels(count: int, height: float, what: str) -> tuple[Figure, np.ndarray]:
+def _panels(
+    count: int, height: float, what: str, fig: FigureLike
+) -> tuple[Figure, np.ndarray]:
     columns = min(count, _COLUMNS)
     rows = -(-count // columns)
-    fig = new_figure((max(6.5, 10.5 * min(1, columns / 2)), 0.7 + height * rows))
+    fig = new_figure((max(6.5, 10.5 * min(1, columns / 2)), 0.7 + height * rows), fig)
     axes = fig.subplots(rows, columns, squeeze=False).ravel()
     for ax in axes[count:]:
         ax.remove()
@@ -91,11 +106,15 @@ def _same_heights(axes: np.ndarray) -> None:
 
 
 def plot_phases(
-    pairs: pd.DataFrame, details: dict[int, PairDetail], what: str, show: bool
+    pairs: pd.DataFrame,
+    details: dict[int, PairDetail],
+    what: str,
+    fig: FigureLike,
+    show: bool,
 ) -> Figure:
     """Overlay the pairs' histograms of phase, state by state."""
     states = pairs.groupby("state")
-    fig, axes = _panels(len(states), 2.8, what)
+    fig, axes = _panels(len(states), 2.8, what, fig)
     for ax, (state, rows) in zip(axes, states, strict=True):
         for row, pair in rows.iterrows():
             alpha = max(0.2, 0.8 / len(rows))
@@ -106,11 +125,11 @@ def plot_phases(
 
 
 def plot_frequency(
-    panels: list[tuple[str, pd.DataFrame]], what: str, show: bool
+    panels: list[tuple[str, pd.DataFrame]], what: str, fig: FigureLike, show: bool
 ) -> Figure:
     """Plot titled tables of ``freq``, ``pli`` and ``offset_pli``."""
     few = len(panels) <= _COLUMNS
-    fig, axes = _panels(len(panels), 2.8 if few else 1.7, what)
+    fig, axes = _panels(len(panels), 2.8 if few else 1.7, what, fig)
     for ax, (title, table) in zip(axes, panels, strict=True):
         freqs = table["freq"]
         ax.plot(
@@ -136,10 +155,11 @@ def plot_offsets(
     by_state: dict[str, list[OffsetSweep]],
     model_table: pd.DataFrame,
     what: str,
+    fig: FigureLike,
     show: bool,
 ) -> Figure:
     """Plot curves, maps and spectra for each length of epochs, and the model."""
-    fig = new_figure((10.5, 8.6))
+    fig = new_figure((10.5, 8.6), fig)
     top, middle, bottom = fig.subfigures(3, 1, squeeze=False)[:, 0]
     *curves, model = top.subplots(1, len(sweeps) + 1)
     _draw_states(curves, by_state)

@@ -41,12 +41,19 @@ def run_checks(
 def merged(findings: list[Finding]) -> list[Finding]:
     """Let the first of each check's findings on reading stand for the others."""
     kept = []
-    for check in dict.fromkeys(finding.check for finding in findings):
-        first, *rest = alike = [one for one in findings if one.check == check]
+    for kind in dict.fromkeys((one.check, one.severity) for one in findings):
+        first, *rest = alike = [f for f in findings if (f.check, f.severity) == kind]
         more = f" The same holds in {len(rest)} more recordings." if rest else ""
         names = [name for one in alike for name in one.channels]
-        kept.append(Finding(check, first.severity, names, first.message + more))
+        kept.append(Finding(*kind, names, first.message + more))
     return kept
+
+
+def disowned(pairs: pd.DataFrame) -> np.ndarray:
+    """Return why each pair is coupled by construction, or ""."""
+    return np.select(
+        [pairs["is_copy"], pairs["shares_contact"]], ["copy", "shared contact"], ""
+    )
 
 
 def patients(rows: pd.DataFrame) -> str:
@@ -108,8 +115,9 @@ def _copies(pairs: pd.DataFrame) -> Iterator[Finding]:
                 "warning",
                 _names(copies),
                 f"In {patients(copies)}, one channel is the {kind} of another: "
-                f"{_listed(copies)}. A copy is perfectly coupled at zero lag. Mark one "
-                "of each pair as bad, and check the wiring and the export.",
+                f"{_listed(copies)}. A copy is perfectly coupled at zero lag, so "
+                "these pairs are not counted. Mark one of each as bad (bads=, or "
+                "--bad), and check the wiring and the export.",
             )
 
 
@@ -172,7 +180,7 @@ def _line_noise(pairs: pd.DataFrame) -> Iterator[Finding]:
             [],
             f"In {patients(noisy)}, most distant pairs are coherent at 50 or 60 Hz. "
             "Mains noise has zero lag and raises offset-PLI over several hertz. Remove "
-            "it, or keep fmax at 45 Hz or below.",
+            "it with a notch filter, or keep fmax (--fmax) at 45 Hz or below.",
         )
 
 
@@ -233,7 +241,7 @@ def _shared_contacts(pairs: pd.DataFrame) -> Iterator[Finding]:
             _names(distant),
             f"Channels beyond the margin share a contact: {_listed(distant)}. They "
             "are coupled at zero lag by construction, or their positions are wrong. "
-            "Disregard them; the column shares_contact marks them.",
+            "They are marked, and not counted.",
         )
     if len(near := sharing[~is_distant(sharing)]):
         yield Finding(

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mne_zerolag.io._arrays import Header
-from mne_zerolag.io._bids import electrode_tables, entities
-from mne_zerolag.io._electrodes import read_frame
+from mne_zerolag.io._bids import entities
+from mne_zerolag.io._electrodes import contact_tables
 from mne_zerolag.io._formats import (
     FOLDER_SUFFIXES,
     find_path,
@@ -23,6 +23,7 @@ from mne_zerolag.studies.intracranial._recording import (
     Electrodes,
     IntracranialRecording,
     from_inst,
+    place,
 )
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, logger, track, verbose
@@ -214,25 +215,16 @@ def _read_file(
     named = entities(path)
     subject = named.get("sub", path.name.split(".")[0])
     state = named.get("task", "") if state is None else state
-    tables = [electrodes] if electrodes is not None else [*_bids_tables(path), None]
+    tables = [electrodes] if electrodes is not None else [*contact_tables(path), None]
     errors: list[ValueError] = []
     for table in tables:
         try:
-            return from_inst(inst, table, subject, state, notes, path)
+            recording = from_inst(inst, table, subject, state, notes, path)
         except ValueError as error:
             errors.append(error)
             notes.append(f"A BIDS table was not used: {error}")
+        else:
+            place(inst.info, recording.channels)
+            return recording
     lacks = electrodes is None or isinstance(errors[0], MissingPositionsError)
     raise (MissingPositionsError if lacks else ValueError)(f"{path.name}: {errors[0]}")
-
-
-def _bids_tables(path: Path) -> list[Path]:
-    """Put first the tables with a midline, then the nearest, then a template's."""
-
-    def rank(table: Path) -> tuple[bool, bool, int, bool]:
-        frame = read_frame(table, path)[0]
-        is_flat, depth = frame.unit == "pixels", len(table.parts)
-        is_crooked = bool(frame.system) and not frame.origin
-        return is_flat, is_crooked, -depth, frame.origin != "template"
-
-    return sorted(electrode_tables(path), key=rank)

@@ -86,7 +86,7 @@ def place(info: mne.Info, channels: pd.DataFrame) -> None:
     """Write the table's positions into an ``info`` of our own."""
     places = dict(zip(channels["name"], channels[XYZ].to_numpy(float), strict=True))
     for channel in info["chs"]:
-        channel["loc"][:3] = places[channel["ch_name"]]
+        channel["loc"][:3] = places.get(channel["ch_name"], channel["loc"][:3])
 
 
 @dataclass(eq=False, repr=False)
@@ -168,9 +168,12 @@ class IntracranialRecording:
         good = set(self.inst.ch_names) - set(self.inst.info["bads"])
         return self.channels[self.channels["name"].isin(good)].reset_index(drop=True)
 
+    @property
+    def _label(self) -> str:
+        return f"{self.subject} {self.state}".strip()
+
     def __repr__(self) -> str:
-        label = f"{self.subject} {self.state}".strip()
-        return f"<IntracranialRecording | {label}, {len(self.channels)} channels>"
+        return f"<IntracranialRecording | {self._label}, {len(self.channels)} channels>"
 
     def _repr_html_(self) -> str:
         rows = {"Patient": self.subject, "State": self.state}
@@ -252,7 +255,7 @@ def _midline(channels: pd.DataFrame, frame: Frame, subject: str) -> list[Finding
     if frame.system and not frame.origin:
         cause = f"are in the system {frame.system}, where x = 0 need not be the midline"
     elif len(together) > len(twins) / 2:
-        both = " and ".join(together[0]).upper()
+        both = " and ".join(map(str.upper, together[0]))
         cause = f"put {both}, by their names left and right, on one side of x = 0"
     else:
         return []

@@ -14,19 +14,20 @@ _FEWEST_IN_BIN = 3
 _N_RESAMPLES = 1000
 _TEST_COLUMNS = ["test", "question", "n", "statistic", "p_value", "cohens_d"]
 _PAIR_COLUMNS = [
-    "subject",
-    "state",
-    "ch1",
-    "ch2",
-    "distance_mm",
-    "mirrored_distance_mm",
+    *("subject", "state", "ch1", "ch2", "distance_mm", "mirrored_distance_mm"),
+    *("homologous", "offset_pli_debiased", "pli_debiased", "dominant_phase"),
+    *("electrode", "region", "disowned"),
 ]
-_PAIR_COLUMNS += ["homologous", "offset_pli_debiased", "pli_debiased", "dominant_phase"]
-_PAIR_COLUMNS += ["electrode", "region"]
+
+
+def counted(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the pairs that a check disowns."""
+    return pairs[pairs["disowned"] == ""]
 
 
 def homologous_targets(pairs: pd.DataFrame) -> pd.DataFrame:
     """Return the pairs that the paper's tests are about."""
+    pairs = counted(pairs)
     return pairs[pairs["homologous"] & (pairs["range"] == TARGET)]
 
 
@@ -37,16 +38,20 @@ def make_tables(pairs: pd.DataFrame, threshold: float) -> dict[str, pd.DataFrame
         in_phase=pairs["connected"] & (pairs["dominant_phase"] == IN_PHASE),
         antiphase=pairs["connected"] & (pairs["dominant_phase"] == ANTIPHASE),
     )
+    connected = pairs.loc[is_distant(pairs) & pairs["connected"], _PAIR_COLUMNS]
+    connected = connected.sort_values(
+        ["disowned", "homologous", "offset_pli_debiased"],
+        ascending=[True, False, False],
+        ignore_index=True,
+    )
+    pairs = counted(pairs)
     homologous, distant = homologous_targets(pairs), pairs[is_distant(pairs)]
-    connected = distant.loc[distant["connected"], _PAIR_COLUMNS]
     return {
         "target": _counts(pairs[pairs["range"] == TARGET], ["state", "homologous"]),
         "distant": _counts(distant, ["state", "homologous"]),
         **{key: _counts(homologous, [key]) for key in ("subject", *FACTORS)},
         "state_electrode": _counts(homologous, ["state", "electrode"]),
-        "connected": connected.sort_values(
-            ["homologous", "offset_pli_debiased"], ascending=False, ignore_index=True
-        ),
+        "connected": connected,
         "tests": _tests(homologous),
     }
 
@@ -149,24 +154,30 @@ def summarise(channels: pd.DataFrame, pairs: pd.DataFrame, settings: dict) -> li
         f"counts as connected if its debiased offset-PLI over {settings['fmin']:g} to "
         f"{settings['fmax']:g} Hz is above {settings['threshold']:g}."
     ]
-    if not pairs["homologous"].any():
+    longest, everything, pairs = pairs["distance_mm"].max(), pairs, counted(pairs)
+    if not everything["homologous"].any():
         lines.append(_why_none(channels))
     target = pairs[pairs["range"] == TARGET]
     if target.empty:
         lines.append(
             f"No pair lies in the target range of {low:g} to {high:g} mm; the longest "
-            f"spans {pairs['distance_mm'].max():.0f} mm."
+            f"spans {longest:.0f} mm."
         )
     for state, rows in target.groupby("state", sort=False):
         where = f"{state}, " if state else "At "
-        lines.append(f"{where}{low:g} to {high:g} mm: {_counted(rows)}")
+        lines.append(f"{where}{low:g} to {high:g} mm: {_in_words(rows)}")
     if len(distant := pairs[is_distant(pairs)]) > len(target):
         margin = 1e3 * settings["margin"]
-        lines.append(f"At all distances from {margin:g} mm: {_counted(distant)}")
+        lines.append(f"At all distances from {margin:g} mm: {_in_words(distant)}")
+    if n_left := is_distant(everything).sum() - len(distant):
+        lines.append(
+            f"Not counted: {n_left} distant pair{'s' * int(n_left > 1)} of channels "
+            "that share a contact or are copies."
+        )
     return lines
 
 
-def _counted(pairs: pd.DataFrame) -> str:
+def _in_words(pairs: pd.DataFrame) -> str:
     homologous, others = pairs[pairs["homologous"]], pairs[~pairs["homologous"]]
     text = (
         f"{homologous['connected'].sum()} of {len(homologous):,} homologous pairs and "

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.studies.intracranial._checks import disowned
 from mne_zerolag.studies.intracranial._details import (
     OffsetSweep,
     PairDetail,
@@ -17,14 +19,18 @@ from mne_zerolag.studies.intracranial._details import (
 )
 from mne_zerolag.studies.intracranial._geometry import is_distant
 from mne_zerolag.studies.intracranial._statistics import (
+    counted,
     homologous_targets,
     make_tables,
     summarise,
 )
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from mne_zerolag.viz._style import AxesLike, FigureLike
 
 _N_TRACES = 3
 
@@ -46,6 +52,8 @@ class IntracranialStudy(StoredResult):
         What was assumed.
     settings : dict
         The options that gave this result, with the seed.
+    logs : dict of CleaningLog
+        What mending did, by patient and state, for the recordings that it changed.
     """
 
     channels: pd.DataFrame
@@ -56,6 +64,7 @@ class IntracranialStudy(StoredResult):
     findings: list[Finding]
     notes: list[str]
     settings: dict[str, Any]
+    logs: dict[str, CleaningLog] = field(default_factory=dict)
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return one row for each pair of one patient in one state.
@@ -67,8 +76,10 @@ class IntracranialStudy(StoredResult):
             and ``offset_pli`` are biased; less ``pli_bias`` and ``bias`` they give
             ``pli_debiased`` and ``offset_pli_debiased``. ``connected`` says that the
             latter is above the threshold, at any distance: see ``range``.
+            ``disowned`` is empty, or says why the pair is coupled by construction;
+            such pairs are left out of all counts and tests.
         """
-        return self._pairs.copy()
+        return self._pairs.assign(disowned=disowned(self._pairs))
 
     def detail(self, row: int) -> PairDetail | None:
         """Return the curves and traces that were kept of a strong pair.
@@ -100,7 +111,7 @@ class IntracranialStudy(StoredResult):
             ``"epoch_model"`` is the measured and modelled fall of PLI with the offset,
             with the fitted ``scale``; it is empty if no distant pair is connected.
         """
-        tables = make_tables(self._pairs, self.settings["threshold"])
+        tables = make_tables(self.to_data_frame(), self.settings["threshold"])
         return tables | {
             "distance": self._by_distance.copy(),
             "epoch_model": self._epoch_model(),
@@ -114,15 +125,36 @@ class IntracranialStudy(StoredResult):
         sentences : list of str
             Read them together with ``findings``.
         """
-        return summarise(self.channels, self._pairs, self.settings)
+        return summarise(self.channels, self.to_data_frame(), self.settings)
 
-    def plot_distance(self, *, show: bool = True) -> Figure:
+    @fill_doc
+    def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Plot each pair's offset-PLI against its distance, marking the homologous.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The pairs beyond the margin, or all if none is.
+        """
+        from mne_zerolag.viz._intracranial import plot_pairs
+
+        pairs = self.to_data_frame()
+        distant = pairs[is_distant(pairs)]
+        return plot_pairs(distant if len(distant) else pairs, self.settings, axes, show)
+
+    @fill_doc
+    def plot_distance(self, *, fig: FigureLike = None, show: bool = True) -> Figure:
         """Plot PLI and offset-PLI against distance and against mirrored distance.
 
         Parameters
         ----------
-        show : bool
-            Whether to show the figure.
+        %(fig)s
+        %(show)s
 
         Returns
         -------
@@ -131,15 +163,18 @@ class IntracranialStudy(StoredResult):
         """
         from mne_zerolag.viz._intracranial import plot_distance
 
-        return plot_distance(self._pairs, self._by_distance, self.settings, show)
+        return plot_distance(
+            self.to_data_frame(), self._by_distance, self.settings, fig, show
+        )
 
-    def plot_groups(self, *, show: bool = True) -> Figure:
+    @fill_doc
+    def plot_groups(self, *, fig: FigureLike = None, show: bool = True) -> Figure:
         """Plot the homologous pairs in the target range by region and electrode type.
 
         Parameters
         ----------
-        show : bool
-            Whether to show the figure.
+        %(fig)s
+        %(show)s
 
         Returns
         -------
@@ -148,16 +183,17 @@ class IntracranialStudy(StoredResult):
         """
         from mne_zerolag.viz._intracranial import plot_groups
 
-        pairs = homologous_targets(self._pairs)
-        return plot_groups(pairs, self.settings["threshold"], show)
+        pairs = homologous_targets(self.to_data_frame())
+        return plot_groups(pairs, self.settings["threshold"], fig, show)
 
-    def plot_traces(self, *, show: bool = True) -> Figure:
+    @fill_doc
+    def plot_traces(self, *, fig: FigureLike = None, show: bool = True) -> Figure:
         """Overlay the signals of the strongest pairs, inverting those in antiphase.
 
         Parameters
         ----------
-        show : bool
-            Whether to show the figure.
+        %(fig)s
+        %(show)s
 
         Returns
         -------
@@ -167,15 +203,16 @@ class IntracranialStudy(StoredResult):
         from mne_zerolag.viz._intracranial_pairs import plot_traces
 
         pairs, what = self._featured(_N_TRACES)
-        return plot_traces(pairs, self._details, what, show)
+        return plot_traces(pairs, self._details, what, fig, show)
 
-    def plot_phases(self, *, show: bool = True) -> Figure:
+    @fill_doc
+    def plot_phases(self, *, fig: FigureLike = None, show: bool = True) -> Figure:
         """Plot the distribution over frequencies of each strong pair's phase.
 
         Parameters
         ----------
-        show : bool
-            Whether to show the figure.
+        %(fig)s
+        %(show)s
 
         Returns
         -------
@@ -185,17 +222,20 @@ class IntracranialStudy(StoredResult):
         from mne_zerolag.viz._intracranial_pairs import plot_phases
 
         pairs, what = self._featured()
-        return plot_phases(pairs, self._details, what, show)
+        return plot_phases(pairs, self._details, what, fig, show)
 
-    def plot_frequency(self, *, average: bool = True, show: bool = True) -> Figure:
+    @fill_doc
+    def plot_frequency(
+        self, *, average: bool = True, fig: FigureLike = None, show: bool = True
+    ) -> Figure:
         """Plot the debiased offset-PLI of the strong pairs against frequency.
 
         Parameters
         ----------
         average : bool
             Whether to average the pairs of each state, or give each pair a panel.
-        show : bool
-            Whether to show the figure.
+        %(fig)s
+        %(show)s
 
         Returns
         -------
@@ -214,15 +254,16 @@ class IntracranialStudy(StoredResult):
                 else f"{state} {first}, {second}"
             )
             panels.append((title, self._mean_sweeps(rows)[0].spectra()))
-        return plot_frequency(panels, what, show)
+        return plot_frequency(panels, what, fig, show)
 
-    def plot_offsets(self, *, show: bool = True) -> Figure:
+    @fill_doc
+    def plot_offsets(self, *, fig: FigureLike = None, show: bool = True) -> Figure:
         """Plot PLI against offset and frequency, with the model of epoch length.
 
         Parameters
         ----------
-        show : bool
-            Whether to show the figure.
+        %(fig)s
+        %(show)s
 
         Returns
         -------
@@ -234,14 +275,14 @@ class IntracranialStudy(StoredResult):
         pairs, what = self._featured(any_region=True)
         by_state = {s: self._mean_sweeps(rows) for s, rows in pairs.groupby("state")}
         sweeps = self._mean_sweeps(pairs)
-        return plot_offsets(sweeps, by_state, self._epoch_model(), what, show)
+        return plot_offsets(sweeps, by_state, self._epoch_model(), what, fig, show)
 
     def _featured(
         self, most: int | None = None, *, any_region: bool = False
     ) -> tuple[pd.DataFrame, str]:
         """Return the pairs that figures show, strongest first, and what they are."""
-        everything = self._pairs
-        homologous = homologous_targets(everything)
+        marked = self.to_data_frame()
+        everything, homologous = counted(marked), homologous_targets(marked)
         distant = everything[is_distant(everything)]
         choices = [
             (homologous[homologous["connected"]], "Connected homologous pairs"),
@@ -249,10 +290,11 @@ class IntracranialStudy(StoredResult):
             (distant[distant["connected"]], "Connected pairs beyond the margin"),
             (distant, "Top pairs beyond the margin, none connected"),
             (everything, "Top nearby pairs, open to volume conduction"),
+            (marked, "Top pairs, all coupled by construction"),
         ]
         if any_region:
             choices.insert(0, choices[2])
-        pairs, what = next(choice for choice in choices if len(choice[0]))
+        pairs, what = next(c for c in choices if c[0].index.isin(self._details).any())
         shown = pairs[pairs.index.isin(self._details)]
         shown = shown.sort_values("offset_pli_debiased", ascending=False).iloc[:most]
         return shown, f"{what} ({len(shown)} of {len(pairs):,} shown)"
@@ -264,15 +306,15 @@ class IntracranialStudy(StoredResult):
 
     def _epoch_model(self) -> pd.DataFrame:
         pairs, _ = self._featured(any_region=True)
-        connected = pairs[pairs["connected"] & is_distant(pairs)]
+        connected = counted(pairs[pairs["connected"] & is_distant(pairs)])
         return model_table(self._mean_sweeps(connected))
 
     def _rows(self) -> dict[str, str]:
-        homologous = homologous_targets(self._pairs)
+        homologous = homologous_targets(self.to_data_frame())
         warnings = sum(finding.severity == "warning" for finding in self.findings)
         return {
             "Patients": f"{self.channels['subject'].nunique()} patients",
-            "Pairs": f"{len(self._pairs):,} pairs",
+            "Pairs": f"{len(self.to_data_frame()):,} pairs",
             "Result": f"{homologous['connected'].sum()} of {len(homologous)} "
             "homologous pairs in the target range connected",
             "Checks": f"{warnings} warnings",

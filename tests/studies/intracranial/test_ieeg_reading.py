@@ -1,3 +1,5 @@
+import json
+
 import mne
 import numpy as np
 import pandas as pd
@@ -6,7 +8,9 @@ from numpy.testing import assert_allclose
 
 import mne_zerolag as zl
 from mne_zerolag.commands._main import main
-from mne_zerolag.studies.intracranial._geometry import labels_of
+from mne_zerolag.sensors._channels import known_positions
+from mne_zerolag.spectral._segments import good_spans
+from mne_zerolag.studies.intracranial._geometry import Ranges, labels_of, pair_geometry
 from mne_zerolag.studies.intracranial._recording import from_inst
 
 STATES = {"Wakefulness": "W", "N2": "N", "N3": "D", "REM": "R"}
@@ -176,3 +180,104 @@ def test_bids_runs_are_kept_apart(implant, tmp_path):
 def test_labels_that_differ_only_in_case_are_one():
     table = pd.DataFrame({"region": ["Left Insula", "right insula", "Cuneus", None]})
     assert labels_of(table)["region"].tolist() == ["Insula", "Insula", "Cuneus", ""]
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        "{0}{1}".format,
+        "EEG {0}{1:02}-Ref".format,
+        "POL {0} {1}".format,
+        "SEEG {0}_{1}".format,
+        "{0}{1}-T6".format,
+        lambda stem, number: f"{stem.lower()}{number}".replace("'", "’"),
+    ],
+)
+def test_contacts_take_their_own_rows_whatever_their_names_mean_on_the_scalp(spell):
+    stems = ("T", "P", "A", "A'", "ACC")
+    table = pd.DataFrame(
+        [
+            (f"{s}{k}", 0.005 * k, 0.01 * j, 0)
+            for j, s in enumerate(stems)
+            for k in range(1, 9)
+        ],
+        columns=["name", "x", "y", "z"],
+    )
+    recorded = [(stem, number) for stem in stems for number in range(1, 6)]
+    info = mne.create_info([spell(*one) for one in recorded], 100.0, "eeg")
+    raw = mne.io.RawArray(np.random.default_rng(0).normal(size=(25, 50)), info)
+    recording = from_inst(raw, table, "a")
+    expected = [(0.005 * k, 0.01 * stems.index(stem)) for stem, k in recorded]
+    assert_allclose(recording.channels[["x", "y"]], expected)
+    assert len(recording.to_bipolar().channels) == 20
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    ["EEG {0}{1}-{0}{2}", "POL {0}{1:02}-{2:02}", "{0}{1} – {0}{2}", "{0}{1}_{0}{2}"],
+)
+def test_prefixed_bipolar_names_know_their_shared_contacts(implant, pattern):
+    raw, table = implant(seconds=3)
+    names = {f"LA{k}": pattern.format("LA", k, k + 1) for k in (1, 2, 3)}
+    raw.pick(list(names)).rename_channels(names)
+    recording = from_inst(raw, table, "a")
+    assert_allclose(recording.channels["x"], [-0.0475, -0.0525, -0.0575])
+    pairs = pair_geometry(recording.channels, Ranges(0.02, 0.035, (0.1, 0.2), 0.02))
+    assert pairs["shares_contact"].tolist() == [True, False, True]
+
+
+def test_bad_spans_outlast_the_bipolar_montage(implant):
+    raw, table = implant(seconds=8)
+    raw.crop(1).info["bads"] = ["RA4"]
+    raw[0, 200:400] = np.nan
+    marks = ["BAD_a", "Comment/BAD_b", "boundary"]
+    where = [["LA1"], ["RA4"], ["LA2", "RA1"]]
+    raw.set_annotations(mne.Annotations([1, 3, 5], [1, 1, 1], marks, ch_names=where))
+    bipolar = from_inst(raw, table, "a").to_bipolar().inst
+    assert good_spans(bipolar) == [(0, 200), (400, 600), (800, 1000), (1000, 1400)]
+    assert np.isfinite(bipolar.get_data(start=400)).all()
+
+
+def test_bids_tables_are_chosen_by_midline_then_by_nearness(implant, tmp_path):
+    raw, table = implant(seconds=2)
+    table = table.drop(columns="region")
+    folder = tmp_path / "sub-a/ses-2/ieeg"
+    folder.mkdir(parents=True)
+    raw.save(path := folder / "sub-a_ses-2_task-rest_ieeg.fif")
+
+    def read(place, system, rows):
+        stem = f"sub-a_space-{system}"
+        rows.to_csv(
+            place / f"{stem}_electrodes.tsv", sep="\t", index=False, na_rep="n/a"
+        )
+        fields = {"iEEGCoordinateSystem": system}
+        (place / f"{stem}_coordsystem.json").write_text(json.dumps(fields))
+        (one,) = zl.read_ieeg(tmp_path)
+        return round(one.channels["z"][0], 3), [f.check for f in one.findings]
+
+    with pytest.raises(ValueError, match="pixels of a picture"):
+        read(folder, "Pixels", table.assign(z=np.nan))
+    assert read(folder, "ScanRAS", table.assign(z=0.01)) == (0.01, ["midline"])
+    assert read(tmp_path / "sub-a", "MNI305", table.assign(z=0.02)) == (0.02, [])
+    turned = table.assign(x=table["y"], y=-table["x"], z=0.03)
+    assert read(folder, "CTF", turned) == (0.03, [])
+    assert_allclose(known_positions(zl.read_recording(path).info)[:, 0], table["x"])
+
+
+def test_coordinates_that_put_left_and_right_on_one_side_are_warned_of(implant):
+    raw, table = implant(seconds=2)
+    assert not from_inst(raw, table, "a").findings
+    table["x"] += 0.065
+    assert "LA and RA" in from_inst(raw, table, "a").findings[0].message
+    assert not from_inst(raw, table.assign(hemisphere=list("LLLLRRRR")), "a").findings
+
+
+def test_channels_are_chosen_across_patients(atlas):
+    kept = ["GD1Lx1", "gd1rx1", "GD1Lx2"]
+    recordings = zl.read_ieeg(atlas, state="N2", channels=kept, bads="GD1Lx2")
+    pairs = zl.analyze_ieeg(recordings, tmin=4, tmax=7).to_data_frame()
+    assert pairs[["ch1", "ch2", "n_epochs"]].values.tolist() == [
+        ["GD1Rx1", "GD1Lx1", 3]
+    ]
+    with pytest.raises(ValueError, match="No recording has the channel Q1"):
+        zl.read_ieeg(atlas, state="N2", bads=["Q1"])

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
@@ -132,7 +133,10 @@ def test_a_reference_is_caught_and_the_bipolar_montage_removes_it(implant, kind)
 def test_mains_noise_is_caught(implant):
     raw, table = implant()
     raw[:] = raw.get_data() + 1e-5 * np.sin(2 * np.pi * 50 * raw.times)
-    assert set(warnings_of(zl.analyze_ieeg(raw, electrodes=table))) == {"line-noise"}
+    as_is = zl.analyze_ieeg(raw, electrodes=table, mend=False)
+    assert set(warnings_of(as_is)) == {"line-noise"}
+    mended = zl.analyze_ieeg(raw, electrodes=table)
+    assert not warnings_of(mended) and mended.logs["1"].line_freqs == [50]
 
 
 def test_bias_across_patients_and_a_signal_under_a_wrong_name(implant):
@@ -189,7 +193,7 @@ def test_tests_on_the_papers_counts():
         state=["N2", "wake"] * 23,
         offset_pli_debiased=rng.uniform(0.2, 0.7, 46),
         **dict.fromkeys(["connected", "homologous"], True),
-        **dict.fromkeys(["ch1", "ch2", "lobe", "region", "electrode"], ""),
+        **dict.fromkeys(["ch1", "ch2", "lobe", "region", "electrode", "disowned"], ""),
         **dict.fromkeys(["distance_mm", "mirrored_distance_mm", "pli_debiased"], 0.0),
         range="target",
     )
@@ -257,7 +261,13 @@ def test_report_and_file_keep_names_as_text(implant, tmp_path):
     assert set(again.tables()["epoch_model"]["duration_s"]) == {1, 5}
     html = zl.write_report(again, tmp_path).read_text()
     assert "<b>$" not in html and "&lt;b&gt;$" in html
-    assert html.index("not known to be bipolar") < html.index("1 of 4 homologous")
+    order = [
+        "1 of the 4 homologous",
+        "Trust: limited",
+        "--bipolar",
+        "Stam et al., 2007",
+    ]
+    assert sorted(order, key=html.index) == order and "shifted by 5 ms" in html
     first, second = again.plot_traces(show=False).axes[0].lines
     assert np.corrcoef(first.get_ydata(), second.get_ydata())[0, 1] > 0.3
 
@@ -269,3 +279,39 @@ def test_nearby_channels_alone_give_figures_that_say_so(implant):
     assert "No homologous" in study.plot_groups(show=False).texts[0].get_text()
     assert "volume conduction" in study.plot_offsets(show=False).get_suptitle()
     assert "No pair" in study.plot_distance(show=False).axes[1].texts[0].get_text()
+
+
+def test_mending_removes_the_false_coupling_of_steps_and_a_dying_contact(implant):
+    raw, table = implant()
+    jumps = 1e-4 * (np.maximum(raw.times - 0.5, 0).clip(max=12).astype(int) % 2)
+    raw[:] = raw.get_data() + np.outer(np.arange(1, 9) ** 2, jumps)
+    raw[1, 3000:] = 0
+    raw.set_channel_types(dict.fromkeys(raw.ch_names, "eeg"))  # as EDF has them
+    before = raw.get_data().copy()
+    mended, as_is = (
+        zl.analyze_ieeg(raw, electrodes=table, bipolar=True, mend=mend)
+        for mend in (True, False)
+    )
+    assert as_is.tables()["distant"]["connected"].sum() > 0 and not as_is.logs
+    assert mended.tables()["distant"]["connected"].sum() == 0
+    assert "LA2" in mended.logs["1"].marked_bad and not mended.logs["1"].interpolated
+    assert not mended.channels["name"].str.contains("LA2").any()
+    assert np.array_equal(raw.get_data(), before) and not raw.info["bads"]
+
+
+def test_a_disowned_pair_is_marked_and_not_counted(implant):
+    raw, table = implant(seconds=20)
+    raw["RA4"] = raw.get_data("LA4")
+    add_signal(raw, {"LA3": 1, "RA3": 1})
+    study = zl.analyze_ieeg(raw, electrodes=table, threshold_pli=0.15, offset_s=0.01)
+    assert (study.settings["threshold"], study.settings["offset"]) == (0.15, 0.01)
+    listed = study.tables()["connected"]
+    assert listed[["ch1", "disowned"]].values.tolist() == [["LA3", ""], ["LA4", "copy"]]
+    assert "1 of 3 homologous" in study.summary()[1]
+    assert "Not counted: 1 " in study.summary()[-1]
+    fig = Figure()
+    top, bottom = fig.subfigures(2)
+    assert study.plot(axes=(ax := top.subplots()), show=False) is fig
+    assert "not counted (1)" in ax.get_legend_handles_labels()[1]
+    assert study.plot_traces(fig=bottom, show=False) is fig
+    assert [len(ax.lines) for ax in bottom.axes] == [2]
