@@ -1,16 +1,18 @@
 """``mne-zerolag analyze``: the scalp study of one recording or of a cohort."""
 
 import argparse
+import inspect
 from pathlib import Path
+from typing import Any
 
 from mne_zerolag.commands import _options
 
 HELP = "Test scalp EEG for zero-lag coupling beyond volume conduction."
 
 _PASSED_ON = (
-    *("method", "bands", "n_surrogates", "correction", "alpha", "head_error", "clean"),
+    *("method", "bands", "n_surrogates", "correction", "alpha", "head_error"),
     *("duration", "bandwidth", "fmin", "fmax", "frequencies", "n_shuffles"),
-    *("forward", "subjects_dir", "anatomy", "trans"),
+    *("forward", "subjects_dir", "anatomy", "trans", "cortex"),
 )
 
 
@@ -18,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags."""
     _options.add_files(parser)
     _options.add_output(parser)
-    _options.add_recording(parser)
+    _options.add_preparation(parser)
     _add_spectra(parser)
     _add_head(parser)
     add = parser.add_argument
@@ -37,7 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_spectra(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("signals").add_argument
-    add("--clean", action="store_true", help="PREP, blink projection and autoreject")
     add(
         "--reference",
         choices=("average", "scd"),
@@ -68,7 +69,19 @@ def _add_head(parser: argparse.ArgumentParser) -> None:
     add("--forward", type=Path, metavar="F", help="your own forward solution")
     add("--anatomy", metavar="SUBJECT", help="a FreeSurfer subject with BEM surfaces")
     add("--subjects-dir", type=Path, metavar="DIR", help="FreeSurfer's subjects")
-    add("--trans", type=Path, metavar="FIF", help="the coregistration with --anatomy")
+    add(
+        "--trans",
+        type=Path,
+        metavar="FIF",
+        help="the coregistration with --anatomy (default: fitted to the scalp)",
+    )
+    add(
+        "--cortex",
+        nargs=2,
+        type=Path,
+        metavar=("LEFT", "RIGHT"),
+        help="cortical surfaces: FreeSurfer, GIFTI or MNI .obj",
+    )
     _options.add_head_error(parser)
 
 
@@ -102,4 +115,18 @@ def run(args: argparse.Namespace) -> int:
         "laplacian": laplacian,
         "reference": laplacian if args.reference == "scd" else "average",
     }
-    return run_study(args, analyze_scalp, analyze_scalp_cohort, options)
+    return run_study(
+        args, analyze_scalp, analyze_scalp_cohort, options, _compare_conditions
+    )
+
+
+def _compare_conditions(inst: Any, subject: str, laplacian: Any, **options: Any) -> Any:
+    from mne_zerolag.studies._comparison import compare_conditions
+
+    taken = inspect.signature(compare_conditions).parameters
+    if options.get("method") == "fitted":
+        del options["method"]
+    if others := [k for k, v in options.items() if k not in taken and v is not False]:
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in others)
+        raise ValueError(f"--conditions of one recording does not go with {flags}.")
+    return compare_conditions(inst, **{k: options[k] for k in taken if k in options})

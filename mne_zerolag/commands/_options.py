@@ -26,10 +26,11 @@ def expand_wildcards(path: Path) -> list[Path]:
     path = path.expanduser()
     if path.exists() or not set(str(path)) & set("*?["):
         return [path]
-    # Brackets are likelier part of a folder's name than a set of characters.
-    for pattern in (str(path).replace("[", "[[]"), str(path)):
-        if found := glob.glob(pattern, recursive=True):  # noqa: PTH207
-            return sorted(map(Path, found))
+    # Brackets in a folder that exists are part of its name.
+    start = next(folder for folder in path.parents if folder.is_dir())
+    pattern = Path(glob.escape(str(start)), path.relative_to(start))
+    if found := glob.glob(str(pattern), recursive=True):  # noqa: PTH207
+        return sorted(map(Path, found))
     raise FileNotFoundError(f"No file matches {path}. Check the path.")
 
 
@@ -97,6 +98,42 @@ def add_mending(parser: Any) -> None:
         action="store_false",
         help="analyse the recording as it is, with any faults that the checks find",
     )
+
+
+def add_preparation(parser: argparse.ArgumentParser) -> None:
+    """Add all flags that say what is read, and what is done before a study."""
+    add_recording(parser)
+    group = parser.add_argument_group("choosing and cleaning the data")
+    for add in (add_channels, add_span, add_mending):
+        add(group)
+    recipes = group.add_mutually_exclusive_group()
+    recipes.add_argument(
+        "--clean",
+        action="store_true",
+        help="the scalp paper's cleaning: PREP, eye removal and autoreject",
+    )
+    recipes.add_argument(
+        "--prepare",
+        action="store_true",
+        help="the source paper's: filter, reject spans, remove eye and heart "
+        "components, interpolate and resample",
+    )
+    group.add_argument(
+        "--ica",
+        type=Path,
+        metavar="FILE",
+        help="your own ICA, whose excluded components are left out; in a cohort, as "
+        "in 'icas/{name}-ica.fif'",
+    )
+    group = parser.add_argument_group("events and conditions")
+    add_events(group)
+    group.add_argument(
+        "--conditions",
+        nargs=2,
+        metavar=("A", "B"),
+        help="compare two annotations, or two event types, within each recording",
+    )
+    add_bare_array(parser)
 
 
 def add_events(parser: Any) -> None:

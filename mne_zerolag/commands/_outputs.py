@@ -20,6 +20,7 @@ from mne_zerolag.studies.sources._cohort_result import SourceCohort
 
 _REPORT_FILES = ("report.html", "pairs.csv", "couplings.csv")
 _GROUP_TABLES = ("group", "comparison", "wilcoxon")
+_CLEANING = ("clean", "prepare", "ica")
 _FOR_COHORT = ("participants", "compare", "threshold_rad", "n_jobs", "scheduler")
 
 
@@ -28,14 +29,28 @@ def run_study(
     study: Study,
     cohort_study: Callable[..., Any],
     options: dict[str, Any],
+    of_conditions: Study | None = None,
 ) -> int:
     """Analyse one recording or a cohort, and return the exit status."""
-    options = options | _options.given(args, *_options.READING, *_options.PREPARING)
+    shared = (*_options.READING, *_options.PREPARING, *_CLEANING, "conditions")
+    options = options | _options.given(args, *shared)
+    if args.window and not (args.events or args.conditions):
+        raise ValueError(
+            "--window is counted from events. Name them with --events, or cut the "
+            "recording with --tmin and --tmax."
+        )
     files = [path for one in args.files for path in _options.expand_wildcards(one)]
     first, *others = find_recordings(files, participants=args.participants)
     if not others:
         if args.compare or args.scheduler:
             raise ValueError("--compare and --scheduler need more than one recording.")
+        if args.conditions:
+            if of_conditions is None:
+                raise ValueError(
+                    "This study compares conditions over several participants. For one "
+                    "recording use analyze --conditions."
+                )
+            study = of_conditions
         fname = check_outputs(args, first.name)
         result = analyze_file(study, with_options(first, options), rng=args.seed)
         write_study(result, fname, args)

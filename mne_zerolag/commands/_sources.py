@@ -8,28 +8,14 @@ from mne_zerolag.commands import _options
 
 HELP = "Map source networks, and test their synchrony against leakage."
 
-_PASSED_ON = (
-    "prepare",
-    "method",
-    "n_surrogates",
-    "fmin",
-    "fmax",
-    "bands",
-    "head_error",
-)
+_PASSED_ON = ("method", "n_surrogates", "fmin", "fmax", "bands", "head_error")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags."""
     _options.add_files(parser)
     _options.add_output(parser)
-    _options.add_recording(parser)
-    parser.add_argument(
-        "--prepare",
-        action="store_true",
-        help="filter, reject spans, remove eye and heart components, interpolate and "
-        "resample, as the paper does",
-    )
+    _options.add_preparation(parser)
     for edge, default in (("fmin", 1), ("fmax", 40)):
         parser.add_argument(
             f"--{edge}",

@@ -3,10 +3,13 @@ import subprocess
 import sys
 
 import mne
+import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import mne_zerolag as zl
+from mne_zerolag.commands import _outputs
 from mne_zerolag.commands._main import main
 from mne_zerolag.commands._options import METHODS
 from mne_zerolag.surrogates._registry import NULLS
@@ -92,6 +95,104 @@ def test_real_recordings_are_refused_for_their_real_reason(
 ):
     assert main(["analyze", str(next(data_dir.glob(name))), "-o", str(tmp_path)]) == 1
     assert reason in capsys.readouterr().err
+
+
+@pytest.fixture
+def written(monkeypatch):
+    """The results that commands would draw reports of."""
+    results = []
+    monkeypatch.setattr(
+        _outputs, "write_report", lambda one, *_, **__: results.append(one)
+    )
+    return results
+
+
+@pytest.fixture(scope="module")
+def blocks(tmp_path_factory):
+    """Three recordings with two conditions in turn, and an event every second."""
+    folder = tmp_path_factory.mktemp("blocks [a]")
+    for seed in range(3):
+        raw, _ = zl.simulate_recording("10-20", duration=32, sfreq=100, rng=seed)
+        raw.set_annotations(mne.Annotations(range(0, 32, 4), 4, ["rest", "task"] * 4))
+        raw.annotations.append(range(1, 31), 0, ["left", "right"] * 15)
+        raw.save(folder / f"p{seed}_raw.fif")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("flags", "n_channels", "n_epochs"),
+    [
+        ("--bad c3 O1 --bad Cz --tmin 2 --tmax 12 --no-mend", 16, 10),
+        (
+            "--channels Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 --events left --window 0 0.5",
+            10,
+            15,
+        ),
+    ],
+)
+def test_flags_choose_channels_and_times(
+    blocks, tmp_path, written, flags, n_channels, n_epochs
+):
+    command = ["analyze", str(blocks / "p0*.fif"), "-o", str(tmp_path), *QUICK]
+    assert main([*command, *flags.split()]) == 0
+    (study,) = written
+    assert (len(study.test.ch_names), study.test.nave) == (n_channels, n_epochs)
+    assert study.settings["mend"] == ("--no-mend" not in flags)
+
+
+def test_a_bare_array_and_an_ica_file_give_what_the_library_does(
+    blocks, tmp_path, written
+):
+    raw = mne.io.read_raw(blocks / "p0_raw.fif", preload=True).set_annotations(None)
+    np.save(tmp_path / "a.npy", 1e6 * raw.get_data())
+    ica = mne.preprocessing.ICA(5, method="infomax", random_state=0, max_iter=3)
+    ica.fit(raw, verbose="error").exclude = [0]
+    ica.save(tmp_path / "a-ica.fif")
+    flags = ["--sfreq", "100", "--unit", "uV", "--ch-names", *raw.ch_names, *QUICK]
+    flags += ["--ica", str(tmp_path / "{name}-ica.fif"), "-o", str(tmp_path)]
+    assert main(["analyze", str(tmp_path / "a.npy"), *flags]) == 0
+    options = {"n_surrogates": 19, "bands": {"a": (8, 13)}, "ica": ica}
+    expected = zl.surrogate_test(raw, **options).observed
+    assert_allclose(written[0].test.observed, expected, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:No corrected p-value")
+def test_a_cohorts_conditions_are_paired_and_a_flag_renews_it(
+    blocks, tmp_path, written
+):
+    command = ["analyze", str(blocks / "p[01]_raw.fif"), "-o", str(tmp_path), *QUICK]
+    command += ["--conditions", "rest", "task"]
+    result = tmp_path / "p1_raw_task-zerolag.h5"
+    assert main(command) == 0
+    cohort = zl.read_zerolag(tmp_path / "cohort-zerolag.h5")
+    assert cohort.comparison.settings["design"] == "paired"
+    assert cohort.participant_names == ["p0_raw", "p1_raw"]
+    assert set(cohort.subjects["n_epochs"]) == {16}
+    assert len(pd.read_csv(tmp_path / "comparison.csv")) == 171
+    stamp = result.stat().st_mtime_ns
+    assert main(command) == 0 and result.stat().st_mtime_ns == stamp
+    assert main([*command, "--bad", "Cz"]) == 0
+    assert "Cz" not in zl.read_zerolag(result).test.ch_names
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ("analyze p0_raw.fif --window 0 1", "--events"),
+        ("analyze p0_raw.fif --bad C33", "C33"),
+        ("analyze p0_raw.fif --ica p1_raw.fif", "not a readable ICA"),
+        ("analyze p0_raw.fif --conditions rest task --clean", "not go with --clean"),
+        ("sources p0_raw.fif --conditions rest task", "analyze --conditions"),
+        ("analyze p?_raw.fif --conditions open shut", "It has: rest, task"),
+        ("analyze q*.fif", "No file matches"),
+    ],
+)
+def test_flags_that_cannot_work_say_why(
+    blocks, tmp_path, monkeypatch, capsys, arguments, said
+):
+    monkeypatch.chdir(blocks)
+    assert main([*arguments.split(), "-o", str(tmp_path)]) == 1
+    assert said in capsys.readouterr().err
 
 
 def test_names_stay_text_and_assumptions_are_said(tmp_path):

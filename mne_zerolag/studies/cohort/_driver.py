@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +16,16 @@ from mne_zerolag.head._source_regions import Parcels
 from mne_zerolag.io._recordings import load_recording
 from mne_zerolag.preparation._cleaning import require_cleaning
 from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.spectral._conditions import list_conditions, select_condition
+from mne_zerolag.spectral._segments import Recording
 from mne_zerolag.studies.cohort._participants import Members, split_subjects
 from mne_zerolag.studies.cohort._runner import cohort_seed, run_cohort
 from mne_zerolag.studies.cohort._subjects import (
     PathLike,
     Subject,
     find_recordings,
+    participant_of,
+    split_recordings,
     subject_seed,
 )
 from mne_zerolag.utils._arguments import Rng
@@ -32,11 +36,22 @@ _READING = (
     *("montage", "electrodes", "bads", "channels"),
     *("sfreq", "ch_names", "unit", "stream"),
 )
-_HEAD = ("forward", "anatomy", "subjects_dir", "trans")
+_HEAD = ("forward", "anatomy", "subjects_dir", "trans", "cortex")
+# Results are read several times over. Beyond this size, one is held at a time.
+_HELD_BYTES = 2e8
 _SET_PER_RECORDING = ("inst", "subject", "head_rng", "rng", "verbose")
 # Text under these keys always names a file; under others, if there is such a file.
 _ALWAYS_FILES = ("electrodes", "forward", "subjects_dir", "ica", "atlas", "ch_names")
-_NEVER_FILES = ("anatomy", "bads", "channels", "events", "names", "pairs", "stream")
+_NEVER_FILES = (
+    "anatomy",
+    "bads",
+    "channels",
+    "events",
+    "names",
+    "pairs",
+    "stream",
+    "conditions",
+)
 
 
 def analyze_file(
@@ -46,10 +61,12 @@ def analyze_file(
     options = subject.options | seeds
     reading = {key: options.pop(key) for key in _READING if key in options}
     inst, notes = load_recording(subject.path, strict=strict, **reading)
+    if (condition := options.pop("condition", None)) is not None:
+        inst = _select(inst, condition)
     own = {key: options.pop(key, None) for key in _HEAD}
     if any(value is not None for value in own.values()):
         if options.get("head") is not None:
-            raise ValueError("Give head, or forward or anatomy, not both.")
+            raise ValueError("Give head, or the files to make one from, not both.")
         options["head"] = make_head_model(inst.info, subject=own.pop("anatomy"), **own)
     if isinstance(options.get("ica"), Path):
         options["ica"] = _read_ica(options["ica"])
@@ -70,16 +87,24 @@ def analyze_files(
     **running: Any,
 ) -> Members:
     """Run a study on every recording that has no up-to-date result in ``out_dir``."""
+    conditions, has_window = options.pop("conditions", None), "window" in options
     options = _with_defaults(study, options)
     if options.get("clean"):
         require_cleaning()
-    if compare is not None and options["method"] != "fitted":
+    if (compare or conditions) is not None and options["method"] != "fitted":
         raise ValueError("A comparison needs the fitted null. Leave method out.")
     subjects = [
         with_options(one, options)
         for one in find_recordings(paths, participants=participants)
     ]
     _check_own_ica(subjects)
+    if conditions is not None:
+        if compare is not None or options.get("events") is not None:
+            raise ValueError("conditions takes the place of compare and of events.")
+        subjects, compare = (
+            split_recordings(subjects, conditions, has_window),
+            "condition",
+        )
     contrast = None if compare is None else split_subjects(subjects, compare)
     seed = cohort_seed(rng, out_dir)
     run = run_cohort(
@@ -90,7 +115,9 @@ def analyze_files(
         **running,
     )
     labels = {one.name: one.labels for one in subjects if one.name in run.files}
-    return Members(labels, run.read, seed, contrast, run.failures)
+    size = sum(file.stat().st_size for file in run.files.values())
+    read = cache(run.read) if size < _HELD_BYTES else run.read
+    return Members(labels, read, seed, contrast, run.failures)
 
 
 def _analyze_member(study: Study, seed: int, subject: Subject) -> Any:
@@ -121,7 +148,7 @@ def with_options(subject: Subject, options: dict[str, Any]) -> Subject:
 
     The fingerprint follows paths by their content, and workers may start elsewhere.
     """
-    who = subject.labels.get("participant", subject.name)
+    who = participant_of(subject.name, subject.labels)
 
     def resolve(value: Any, key: object) -> Any:
         if type(value) is dict:
@@ -173,6 +200,15 @@ def _subject_of(forward: mne.Forward | Path) -> str | None:
     return None
 
 
+def _select(inst: Recording, condition: str) -> Recording:
+    if condition not in (known := list_conditions(inst)):
+        raise ValueError(
+            f"The recording has no condition {condition!r}. It has: "
+            f"{list_names(known) or 'none'}. For brief events give a window (--window)."
+        )
+    return select_condition(inst, condition)
+
+
 def _read_ica(path: Path) -> mne.preprocessing.ICA:
     if not path.is_file():
         raise FileNotFoundError(f"There is no ICA at {path}. Check the path.")
@@ -191,7 +227,7 @@ def _read_ica(path: Path) -> mne.preprocessing.ICA:
 def _check_own_ica(subjects: list[Subject]) -> None:
     owners: dict[object, str] = {}
     for one in subjects:
-        ica, who = one.options.get("ica"), one.labels.get("participant", one.name)
+        ica, who = one.options.get("ica"), participant_of(one.name, one.labels)
         key = ica if isinstance(ica, Path) else id(ica)
         if ica is not None and owners.setdefault(key, who) != who:
             raise ValueError(

@@ -6,18 +6,20 @@ from typing import Any
 
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.studies.cohort._group import compare_groups, group_test
-from mne_zerolag.studies.cohort._subjects import Subject
+from mne_zerolag.studies.cohort._subjects import Subject, participant_of
 from mne_zerolag.utils._logging import warn, warning_listener
 
 Labels = Mapping[str, Mapping[str, str]]
 People = dict[str, list[str]]
 
+_OF_ONE_RECORDING = ("rank", "head_fit", "mended")
+
 
 def by_participant(labels: Labels) -> People:
-    """Return each participant's recordings. An unlabelled one is its own person."""
+    """Return each participant's recordings."""
     people: People = {}
     for name, own in labels.items():
-        people.setdefault(own.get("participant", name), []).append(name)
+        people.setdefault(participant_of(name, own), []).append(name)
     return people
 
 
@@ -80,6 +82,15 @@ class Members:
     def people(self) -> People:
         """Each participant's recordings."""
         return by_participant(self.labels)
+
+    def settings(self, first: dict[str, Any]) -> dict[str, Any]:
+        """Return the first recording's settings, less what holds for it alone."""
+        settings = {key: first[key] for key in first if key not in _OF_ONE_RECORDING}
+        if self.contrast is not None:
+            settings["compared"] = self.contrast.names
+            if settings.get("events") in ([name] for name in self.contrast.names):
+                settings["events"] = list(self.contrast.names)
+        return settings | {"seed": self.seed}
 
     def notes(self) -> list[str]:
         """Say how recordings became participants."""

@@ -42,6 +42,13 @@ class Cohort(StoredResult):
         return list(self._people)
 
     @property
+    def unknown_participants(self) -> list[str]:
+        """The recordings of unknown origin, each file of which counts as a person."""
+        return [
+            n for n in self.findings if "participant" not in self._labels.get(n, {})
+        ]
+
+    @property
     def _people(self) -> People:
         return by_participant({n: self._labels.get(n, {}) for n in self.findings})
 

@@ -5,8 +5,8 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,8 @@ _BIDS_LABELS = {
     "acq": "acquisition",
     "run": "run",
 }
+# No column of a table has a space in its name.
+_CUT_FROM = "cut from"
 _PARTICIPANT_COLUMNS = ("participant", "participant_id", "subject", "subject_id")
 _FORBIDDEN_IN_NAMES = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
 
@@ -49,6 +51,29 @@ class Subject:
     labels: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     anatomy: list[Path] = field(default_factory=list)
+
+
+def participant_of(name: str, labels: Mapping[str, str]) -> str:
+    """Return whose a recording is. Each file of unknown origin is its own person."""
+    return labels.get("participant", labels.get(_CUT_FROM, name))
+
+
+def split_recordings(
+    subjects: list[Subject], conditions: Sequence[str], at_events: bool
+) -> list[Subject]:
+    """Make a recording of each condition in each file, labelled ``condition``."""
+    if isinstance(conditions, str) or len(set(map(str, conditions))) != 2:
+        raise ValueError(f"conditions must be two different names, got {conditions!r}.")
+    return [
+        replace(
+            one,
+            name=_FORBIDDEN_IN_NAMES.sub("_", f"{one.name}_{name}"),
+            labels=one.labels | {"condition": name, _CUT_FROM: one.name},
+            options=one.options | {"events" if at_events else "condition": name},
+        )
+        for one in subjects
+        for name in map(str, conditions)
+    ]
 
 
 def subject_seed(seed: int, name: str) -> int:

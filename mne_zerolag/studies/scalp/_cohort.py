@@ -74,7 +74,9 @@ def analyze_scalp_cohort(
     %(verbose)s
     **options
         For :func:`analyze_scalp`, such as ``bands`` or ``clean``, where ``ica`` is a
-        file; and for :func:`read_recording`, such as ``bads``.
+        file; and for :func:`read_recording`, such as ``bads``. With ``conditions``, two
+        names as in :func:`compare_conditions`, each recording is analysed once for
+        each, and the two are compared over participants.
 
     Returns
     -------

@@ -35,7 +35,8 @@ def gather(members: Members, threshold: float) -> ScalpCohort:
         if study.cleaning is not None:
             logs[name] = study.cleaning
     example: ScalpStudy = members.read(next(iter(members.labels)))
-    example.test = replace(example.test, observed_excess=None, surrogate_excess=None)
+    test = replace(example.test, observed_excess=None, surrogate_excess=None)
+    example = replace(example, test=test)
     names = list(dict.fromkeys([*example.connectivity.ch_names, *sorted(places)]))
     info = mne.create_info(names, max(span[2] for span in spans), "eeg")
     info.set_montage(
@@ -48,13 +49,11 @@ def gather(members: Members, threshold: float) -> ScalpCohort:
         group, comparison = members.test(
             members.read, "channel pairs", notes, **options
         )
-    settings = example.settings | {
-        "seed": members.seed,
+    settings = members.settings(example.settings) | {
         "threshold": threshold,
         "frequencies": frequencies,
     }
     settings |= {"fmin": float(freqs[0]), "fmax": float(freqs[-1])}
-    del settings["rank"]
     return ScalpCohort(
         subjects=pd.DataFrame(rows),
         info=info,

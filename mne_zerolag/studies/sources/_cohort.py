@@ -156,7 +156,7 @@ def gather(members: Members) -> SourceCohort:
         },
         networks=networks,
         notes=notes + _joint_notes(list(light.values())),
-        settings=first.settings | {"seed": members.seed},
+        settings=members.settings(first.settings),
         subjects=list(light),
         failures=members.failures,
         findings={name: study.findings for name, study in light.items()},
