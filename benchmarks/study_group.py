@@ -1,134 +1,160 @@
-"""Level and power of the group tests, on cohorts that share one wrong head.
+"""Level and power of the group tests, on cohorts that share one inexact head.
 
-Each cohort gets its own recomputed head (another skull conductivity, a shifted cap,
-tilted sources), which all its subjects share and the analysis does not know. Every
-subject has its own uneven power, and half of them lack a few channels. A second
-condition differs in source power alone; a third adds one mirrored pair in antiphase.
+All participants of a cohort have the same recomputed head (another skull, a shifted
+cap, tilted sources), which the analysis does not know, and the same mirrored pair of
+sources. Each recording has its own lifelike background, and half lack two channels.
 
-    python benchmarks/study_group.py [--cohorts N] [--subjects N] [--cap NAME]
+    python benchmarks/study_group.py ROWS.csv [--cohorts N] [--participants N]
 """
 
 import argparse
-from collections.abc import Sequence
+from itertools import product
+from typing import Any
 
+import lifelike
 import mne
 import numpy as np
 import pandas as pd
+import rows
 
 import mne_zerolag as zl
-from mne_zerolag.stats._permutations import flip_signs
+from mne_zerolag.couplings._find import couplings_of_search
+from mne_zerolag.couplings._regions import regions_of_search
+from mne_zerolag.preparation._prepared import prepare
+from mne_zerolag.stats._group import one_group
 from mne_zerolag.studies.cohort._pair_values import find_layout, pair_values
+from mne_zerolag.surrogates._test import run_test_and_search
 
-BANDS = {"alpha": (8, 13)}
 ALPHA = 0.05
-N_SURROGATES = 59
-
-Cohort = dict[str, zl.SurrogateTest]
-
-
-def make_cohort(
-    head: zl.HeadModel,
-    n_subjects: int,
-    head_seed: int,
-    random: np.random.Generator,
-    power: str = "uneven",
-    couplings: Sequence[zl.Coupling] = (),
-) -> Cohort:
-    """Simulate subjects in ``head`` and test each with the template."""
-    tests = {}
-    for number in range(n_subjects):
-        raw, _ = zl.simulate_recording(
-            true_head=head, sfreq=64, power=power, couplings=couplings, rng=random
-        )
-        if number % 2:
-            raw.info["bads"] = random.choice(raw.ch_names, 2, replace=False).tolist()
-        tests[str(number)] = zl.surrogate_test(
-            raw,
-            bands=BANDS,
-            n_surrogates=N_SURROGATES,
-            keep_surrogates=True,
-            head_rng=head_seed,
-            rng=random,
-        )
-    return tests
+N_SURROGATES = 39
+KINDS = ("surrogate_test", "region_coupling", "find_couplings")
+# The pair's correlation, and each end's share of the background's power in the band.
+CONDITIONS = {
+    "silent": (0.0, 0.0),
+    "independent": (0.0, 0.1),
+    "coupled": (0.6, 0.1),
+    "louder": (0.6, 0.3),
+}
+QUESTIONS = {
+    "shared: nothing coupled": ("silent",),
+    "shared: independent pair": ("independent",),
+    "shared: coupled": ("coupled",),
+    "differ: power, uncoupled": ("independent", "silent"),
+    "differ: power, coupled": ("louder", "coupled"),
+    "differ: coupling": ("coupled", "independent"),
+}
 
 
-def score(result: zl.GroupTest) -> tuple[bool, float]:
-    """Return whether anything is significant, and the uncorrected share of pairs."""
-    table = result.to_data_frame().dropna(subset="p_value")
-    return (table.p_corrected <= ALPHA).any(), (table.p_value <= ALPHA).mean()
+def mirrored_pair(head: lifelike.TrueHead, random: np.random.Generator) -> np.ndarray:
+    """Return the unit maps of a lateral source that shows well, and of its mirror."""
+    sizes = head.leadfield.std(axis=0)
+    strong = np.flatnonzero(sizes > np.median(sizes))
+    first = random.choice(strong[head.places[strong, 0] < -0.035])
+    gaps = np.linalg.norm(head.places[strong] - head.places[first] * [-1, 1, 1], axis=1)
+    ends = [first, strong[gaps.argmin()]]
+    return head.leadfield[:, ends] / sizes[ends]
 
 
-def score_plain(first: Cohort, second: Cohort | None = None) -> tuple[bool, float]:
-    """Score a permutation t-test over subjects, which ignores the shared head."""
-    layout = find_layout([*first.items(), *(second or {}).items()])
-
-    def excess(cohort: Cohort) -> np.ndarray:
-        rows = np.array([pair_values(*one).placed_in(layout) for one in cohort.items()])
-        return rows[:, 0] - rows[:, 1:].mean(axis=1)
-
-    values = excess(first) - (excess(second) if second else 0)
-    permuted = flip_signs(values, 999, np.random.default_rng(0))
-    return (permuted.against_max <= ALPHA).any(), (permuted.pointwise <= ALPHA).mean()
-
-
-def run_cohort(number: int, options: argparse.Namespace) -> dict[str, tuple]:
-    """Return the scores of one cohort by the name of the test."""
-    random = np.random.default_rng([options.seed, number])
-    head = zl.make_wrong_head(options.cap, rng=random)
-    common = (head, options.subjects, int(random.integers(2**31)), random)
-    uneven = make_cohort(*common)
-    scores = {
-        "no coupling: group test": score(zl.group_test(uneven)),
-        "no coupling: plain t-test": score_plain(uneven),
-    }
-    if number >= options.comparisons:
-        return scores
-    even = make_cohort(*common, power="even")
-    pair = zl.simulate_recording(
-        true_head=head, duration=1, couplings=[zl.Coupling()], rng=random
-    )[1].couplings.loc[0, ["source1", "source2"]]
-    coupling = zl.Coupling(
-        sources=[int(one) for one in pair], strength=options.strength
+def record(
+    head: lifelike.TrueHead, maps: np.ndarray, condition: str, random: Any
+) -> mne.io.BaseRaw:
+    """Return a minute of background with the pair added."""
+    correlation, strength = CONDITIONS[condition]
+    data = lifelike._background(head, 0.0, round(60 * lifelike.SFREQ), random)
+    noise = random.standard_normal((2, data.shape[1]))
+    alpha, (first, own) = (
+        mne.filter.filter_data(one, lifelike.SFREQ, *lifelike.ALPHA, method="iir")
+        for one in (data - data.mean(axis=0), noise)
     )
-    coupled = make_cohort(*common, couplings=[coupling])
+    both = np.array([first, correlation * first + np.sqrt(1 - correlation**2) * own])
+    data += np.sqrt(strength * alpha.var()) * maps @ (both / both.std())
+    return mne.io.RawArray(data, head.info.copy())
 
-    def compare(other: Cohort, paired: bool) -> tuple[bool, float]:
-        return score(zl.compare_groups(other, uneven, paired=paired, rng=random))
 
-    return scores | {
-        "power differs: paired": compare(even, True),
-        "power differs: two groups": compare(even, False),
-        "power differs: plain paired t-test": score_plain(even, uneven),
-        "coupled: group test": score(zl.group_test(coupled)),
-        "coupled against not: paired": compare(coupled, True),
-        "coupled against not: two groups": compare(coupled, False),
-    }
+def analyse(raw: mne.io.BaseRaw, head_seed: int, seed: int) -> list[Any]:
+    """Return the three kinds of result, from one set of surrogates."""
+    prepared = prepare(raw, bands={"alpha": lifelike.ALPHA}, mend=False)
+    options = {"n_surrogates": N_SURROGATES, "head_rng": head_seed, "rng": seed}
+    test, search = run_test_and_search(prepared, None, keep_surrogates=True, **options)
+    settings = {"n_surrogates": N_SURROGATES, "seed": seed, "head_seed": head_seed}
+    return [
+        test,
+        regions_of_search(prepared, search, "homotopic", settings),
+        couplings_of_search(prepared, search, settings),
+    ]
+
+
+def score(table: pd.DataFrame) -> dict[str, float]:
+    """Return whether anything is significant, and the clearest effect."""
+    table = table.dropna(subset="p_value").assign(size=lambda t: -t["effect"].abs())
+    clearest = table.nsmallest(1, ["p_corrected", "size"])["effect"]
+    return {"any": (table["p_corrected"] <= ALPHA).any(), "effect": clearest.sum()}
+
+
+def plain_t_test(results: list[Any]) -> pd.DataFrame:
+    """Test the participants' values against zero, as if they shared no head."""
+    layout = find_layout(enumerate(results))
+    values = np.array([pair_values("", one).placed_in(layout) for one in results])
+    found = one_group(values[:, 0] - values[:, 1:].mean(axis=1), rng=0)
+    return pd.DataFrame(found.columns())
+
+
+def measure(seed: int, participants: int) -> list[dict]:
+    """Simulate one cohort, and ask every question of every kind of result."""
+    random = np.random.default_rng(seed)
+    head = lifelike.true_head("wrong", lifelike.cap(64), random)
+    maps = mirrored_pair(head, random)
+    results: dict[str, list] = {name: [] for name in CONDITIONS}
+    for number, condition in product(range(participants), CONDITIONS):
+        raw = record(head, maps, condition, random)
+        if number % 2:
+            raw.info["bads"] = raw.ch_names[number::32]
+        results[condition].append(analyse(raw, seed, int(random.integers(2**62))))
+    scores = []
+    for (question, names), (column, kind) in product(
+        QUESTIONS.items(), enumerate(KINDS)
+    ):
+        sides = [[one[column] for one in results[name]] for name in names]
+        if len(sides) == 1:
+            tables = {"group_test": zl.group_test(*sides).to_data_frame()}
+            if kind != "find_couplings":
+                tables["plain t-test"] = plain_t_test(*sides)
+        else:
+            tables = {
+                design: zl.compare_groups(*sides, paired=paired, rng=0).to_data_frame()
+                for design, paired in (("paired", True), ("two groups", False))
+            }
+        about = {"question": question, "kind": kind}
+        scores += [about | {"test": name} | score(one) for name, one in tables.items()]
+    # The planted pair's own value, which power should leave alone.
+    values = {k: np.array([one[1].values[0] for one in results[k]]) for k in results}
+    pair = np.nanargmax(np.abs(np.nanmean(np.vstack(list(values.values())), axis=0)))
+    sign = np.sign(np.nanmean(values["louder"][:, pair]))
+    return scores + [
+        {"question": f"value: {name}", "effect": sign * np.nanmean(own[:, pair])}
+        for name, own in values.items()
+    ]
 
 
 def main() -> None:
     """Print how often each test rejects."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cohorts", type=int, default=40)
-    parser.add_argument("--comparisons", type=int, default=14, help="of the cohorts")
-    parser.add_argument("--subjects", type=int, default=10)
-    parser.add_argument("--cap", default="biosemi64")
-    parser.add_argument("--strength", type=float, default=0.1)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    mne.set_log_level("warning")
-    rows = [
-        (name, *scores)
-        for number in range(options.cohorts)
-        for name, scores in run_cohort(number, options).items()
-    ]
-    table = pd.DataFrame(rows, columns=["test", "any", "share"])
-    summary = table.groupby("test", sort=False).agg(
-        cohorts=("any", "size"),
-        significant_after_correction=("any", "sum"),
-        uncorrected_share_of_pairs=("share", "mean"),
+    parser.add_argument("path", help="the rows so far, to which new ones are added")
+    parser.add_argument("--cohorts", type=int, default=10)
+    parser.add_argument("--participants", type=int, default=8)
+    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--n-jobs", type=int)
+    args = parser.parse_args()
+    mne.set_log_level("error")
+    seeds = range(args.first_seed, args.first_seed + args.cohorts)
+    cases = rows.grid(seed=seeds, participants=[args.participants])
+    table = rows.run(args.path, measure, cases, n_jobs=args.n_jobs)
+    tests = table.dropna(subset="test").groupby(
+        ["question", "test", "kind"], sort=False
     )
-    print(summary.round(3).to_string())
+    print(rows.markdown(tests["any"].agg(rows.share).unstack(sort=False)))
+    values = table[table["test"].isna()].groupby("question", sort=False)["effect"]
+    print(rows.markdown(values.agg(["mean", "sem"]).round(3)))
 
 
 if __name__ == "__main__":

@@ -14,12 +14,12 @@ from mne_zerolag.io._tables import write_table
 from mne_zerolag.report._write import write_report
 from mne_zerolag.studies.cohort._driver import Study, analyze_file, with_options
 from mne_zerolag.studies.cohort._job import RECORDS, result_name
-from mne_zerolag.studies.cohort._result import COHORT_FILE
+from mne_zerolag.studies.cohort._result import COHORT_FILE, GROUP_TESTS
 from mne_zerolag.studies.cohort._subjects import find_recordings
 from mne_zerolag.studies.sources._cohort_result import SourceCohort
 
 _REPORT_FILES = ("report.html", "pairs.csv", "couplings.csv")
-_GROUP_TABLES = ("group", "comparison", "wilcoxon")
+_GROUP_TABLES = (*GROUP_TESTS, "couplings", "homotopic_values", "wilcoxon")
 _CLEANING = ("clean", "prepare", "ica")
 _FOR_COHORT = ("participants", "compare", "threshold_rad", "n_jobs", "scheduler")
 
@@ -101,7 +101,12 @@ def _group_tables(cohort: Any) -> dict[str, pd.DataFrame]:
             cohort.wilcoxon_test(method=m).assign(method=m) for m in cohort.methods
         ]
         tables |= {"group": cohort.group_test(), "wilcoxon": pd.concat(ranks)}
-    return tables
+    else:
+        tables |= {
+            "couplings": cohort.couplings,
+            "homotopic_values": cohort.homotopic_values,
+        }
+    return {name: table for name, table in tables.items() if table is not None}
 
 
 def _close(paragraphs: list[str], report: Path) -> None:

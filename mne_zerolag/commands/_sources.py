@@ -8,7 +8,15 @@ from mne_zerolag.commands import _options
 
 HELP = "Map source networks, and test their synchrony against leakage."
 
-_PASSED_ON = ("method", "n_surrogates", "fmin", "fmax", "bands", "head_error")
+_PASSED_ON = (
+    "method",
+    "n_surrogates",
+    "fmin",
+    "fmax",
+    "bands",
+    "head_error",
+    "find_nodes",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,6 +68,12 @@ def _add_regions(group: Any) -> None:
         type=Path,
         metavar="A",
         help="a NIfTI atlas in MNI space, or a FreeSurfer annotation",
+    )
+    group.add_argument(
+        "--find-nodes",
+        action="store_true",
+        help="test the nodes of the seeds' maps: found in the first half of the data, "
+        "tested in the second",
     )
 
 

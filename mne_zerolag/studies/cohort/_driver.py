@@ -41,7 +41,15 @@ _HEAD = ("forward", "anatomy", "subjects_dir", "trans", "cortex")
 _HELD_BYTES = 2e8
 _SET_PER_RECORDING = ("inst", "subject", "head_rng", "rng", "verbose")
 # Text under these keys always names a file; under others, if there is such a file.
-_ALWAYS_FILES = ("electrodes", "forward", "subjects_dir", "ica", "atlas", "ch_names")
+_ALWAYS_FILES = (
+    "electrodes",
+    "forward",
+    "subjects_dir",
+    "ica",
+    "atlas",
+    "ch_names",
+    "cortex",
+)
 _NEVER_FILES = (
     "anatomy",
     "bads",
@@ -84,6 +92,7 @@ def analyze_files(
     participants: PathLike | None,
     compare: str | None,
     rng: Rng,
+    is_tested: bool = True,
     **running: Any,
 ) -> Members:
     """Run a study on every recording that has no up-to-date result in ``out_dir``."""
@@ -91,7 +100,11 @@ def analyze_files(
     options = _with_defaults(study, options)
     if options.get("clean"):
         require_cleaning()
-    if (compare or conditions) is not None and options["method"] != "fitted":
+    if (
+        is_tested
+        and (compare or conditions) is not None
+        and options["method"] != "fitted"
+    ):
         raise ValueError("A comparison needs the fitted null. Leave method out.")
     subjects = [
         with_options(one, options)
@@ -154,7 +167,7 @@ def with_options(subject: Subject, options: dict[str, Any]) -> Subject:
         if type(value) is dict:
             return {name: resolve(item, name) for name, item in value.items()}
         if type(value) in (list, tuple):
-            inner = key if key in _NEVER_FILES else None
+            inner = None if key == "ch_names" else key
             return type(value)(resolve(item, inner) for item in value)
         if isinstance(value, Parcels):
             return replace(value, atlas=resolve(value.atlas, "atlas"))

@@ -6,12 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from mne_zerolag.couplings._results import SourceCouplings
 from mne_zerolag.sensors._channels import list_names, rows_by_name
 from mne_zerolag.stats._group import GroupStatistics, combine, one_group, two_sides
 from mne_zerolag.stats._p_values import CORRECTIONS
 from mne_zerolag.stats._permutations import FEWEST_PARTICIPANTS
 from mne_zerolag.studies.cohort._group_result import GroupTest, RegionGroupTest
 from mne_zerolag.studies.cohort._pair_values import PairValues, find_layout, pair_values
+from mne_zerolag.studies.cohort._shared_couplings import (
+    compare_couplings,
+    count_findings,
+    shared_couplings,
+)
 from mne_zerolag.utils._arguments import (
     Rng,
     check_count,
@@ -43,14 +49,19 @@ def group_test(
     effect. The spread between participants counts too, so that one of them cannot make
     an effect. Nothing is fitted or drawn again.
 
+    Results of :func:`find_couplings` have no value where nothing was found. For them,
+    couplings at like places are matched, and the test is whether more participants have
+    one than false findings explain. See :doc:`/cohorts`.
+
     Parameters
     ----------
     tests : dict | list
         For each participant one result, or a list of that person's results, which are
-        combined first. All are from :func:`surrogate_test` with
-        ``keep_surrogates=True``, or from :func:`analyze_sources`; with the fitted null,
-        the same ``head_rng`` and different ``rng``. Participants may lack pairs. A
-        mapping is read one participant at a time, so it may load them on demand.
+        combined first. All are from one of :func:`find_couplings`,
+        :func:`region_coupling`, :func:`analyze_sources`, and :func:`surrogate_test`
+        with ``keep_surrogates=True``. The last three need the fitted null, the same
+        ``head_rng`` and different ``rng``. Participants may lack pairs. A mapping is
+        read one participant at a time, so it may load them on demand.
     correction : "max" | "fdr" | "bonferroni"
         How ``p_corrected`` allows for all pairs and bands.
     alpha : float
@@ -64,12 +75,12 @@ def group_test(
 
     See Also
     --------
-    compare_groups, analyze_scalp_cohort
+    compare_groups, region_coupling, analyze_scalp_cohort
 
     Examples
     --------
     >>> tests = {
-    ...     name: zl.surrogate_test(raw, keep_surrogates=True, head_rng=0, rng=number)
+    ...     name: zl.region_coupling(raw, "homotopic", head_rng=0, rng=number)
     ...     for number, (name, raw) in enumerate(recordings.items())
     ... }
     >>> zl.group_test(tests).plot()
@@ -77,11 +88,17 @@ def group_test(
     settings = _settings("one group", correction, alpha)
     tests = _as_mapping(tests, "tests")
     _require(len(tests), "A group test")
-    layout = find_layout(_named(tests, list(tests)))
+    keys = list(tests)
+    if _are_searches(tests):
+        return shared_couplings(_held(tests, keys), settings)
+    layout = find_layout(_named(tests, keys))
     statistics = one_group(
-        _values(layout, tests, list(tests)), surrogates=True, correction=correction
+        _values(layout, tests, keys), surrogates=True, correction=correction
     )
-    return _result(layout, statistics, {"all": list(map(str, tests))}, settings)
+    result = _result(layout, statistics, {"all": list(map(str, keys))}, settings)
+    if isinstance(result, RegionGroupTest) and layout.kind == "RegionCoupling":
+        result._table = count_findings(result._table, _held(tests, keys))
+    return result
 
 
 @fill_doc
@@ -105,8 +122,11 @@ def compare_groups(
     surrogates ask whether it is more than independent sources give when their power
     differs between the two and the head model is inexact.
 
-    Coupled sources that merely grow stronger also raise the excess. A difference
-    therefore does not show that their correlation has changed.
+    To ask whether coupling itself has changed, compare results of
+    :func:`region_coupling`, whose values have the sources' power taken out. The excess
+    of :func:`surrogate_test` and :func:`analyze_sources` also rises when coupled
+    sources merely grow stronger. Of :func:`find_couplings`, the coherence is compared
+    in those participants in whom a coupling was found, by permutation alone.
 
     Parameters
     ----------
@@ -155,6 +175,11 @@ def compare_groups(
         f"{n_permutations} permutations",
         "Ask for fewer",
     )
+    if _are_searches(sides[0]):
+        held = map(_held, sides, keys)
+        return compare_couplings(
+            dict(zip(map(str, names), held, strict=True)), settings
+        )
     subjects = {str(n): list(map(str, own)) for n, own in zip(names, keys, strict=True)}
     layout = find_layout(chain(*map(_named, sides, keys, names)))
     statistics = two_sides(
@@ -219,6 +244,14 @@ def _recordings(results: Mapping, key: str) -> list[Any]:
     if isinstance(own, list | tuple) and not own:
         raise ValueError(f"{key} has no result. Leave that participant out.")
     return list(own) if isinstance(own, list | tuple) else [own]
+
+
+def _are_searches(results: Mapping) -> bool:
+    return isinstance(_recordings(results, next(iter(results)))[0], SourceCouplings)
+
+
+def _held(results: Mapping, keys: list[str]) -> dict[str, list[Any]]:
+    return {str(key): _recordings(results, key) for key in keys}
 
 
 def _named(

@@ -35,7 +35,42 @@ _DIFFERENT_EXCESS = (
 _WORDS = {
     "SurrogateTest": ("the excess in channel pairs", _SHARED_EXCESS, _DIFFERENT_EXCESS),
     "SourceStudy": ("the excess in region pairs", _SHARED_EXCESS, _DIFFERENT_EXCESS),
+    "RegionCoupling": (
+        "zero-lag coupling of named regions",
+        "The value is the zero-lag part of two regions' coherency, without leakage: "
+        "above 0 in phase, below 0 in antiphase. Its mean must stand out from the "
+        "variation between participants, and from an error of the head model that all "
+        "share. Coupling whose sign varies between people cancels in the mean; n_found "
+        "counts those in whom it is significant alone.",
+        "The value is the zero-lag part of two regions' coherency, without leakage and "
+        "with their power taken out. A difference must exceed both the variation "
+        "between participants and what an inexact head model gives.",
+    ),
+    "SourceCouplings": (
+        "couplings",
+        "Couplings of one band are matched if both ends lie within 25 mm or in the "
+        "same regions. The p-value says whether more participants have one than false "
+        "findings anywhere explain. It does not say that everybody has it.",
+        "The coherence is compared in those participants in whom the coupling was "
+        "found. How often it was found is told apart (p_found), since stronger sources "
+        "are found more often with their coupling unchanged.",
+    ),
 }
+_EFFECTS = {
+    "SourceStudy": ("Mean excess (Fisher z)", "Excess (Fisher z)"),
+    "RegionCoupling": ("Mean zero-lag coherency", "Zero-lag coherency"),
+    "SourceCouplings": ("Share of participants", "Coherence"),
+}
+
+
+def _in_words(row: pd.Series) -> str:
+    amount = f"{row['effect']:+.2g}"
+    if "n_found" in row and "coherence" in row:
+        amount = (
+            f"in {row['n_found']} of {row['n_subjects']}, of whom {row['n_zero_lag']} "
+            f"at zero lag and {row['n_lagged']} lagged"
+        )
+    return f"{row.iloc[0]} with {row.iloc[1]} ({row['band']}, {amount})"
 
 
 class _GroupResult(StoredResult):
@@ -91,8 +126,12 @@ class _GroupResult(StoredResult):
             ]
         table = self.to_data_frame()
         found = table[table["p_corrected"] <= alpha]
+        asides = self._asides(table)
         if found.empty:
-            return [f"{who} are not shown to {verb} {what} (corrected p > {alpha:g})."]
+            return [
+                f"{who} are not shown to {verb} {what} (corrected p > {alpha:g}).",
+                *asides,
+            ]
         counts, p_values = found["band"].value_counts(), self.band_p_values
         bands = ", ".join(
             f"{counts[band]} in {band} (p = {p_values[band]:.2g})"
@@ -100,13 +139,20 @@ class _GroupResult(StoredResult):
             if band in counts
         )
         ranked = found.assign(size=-found["effect"].abs())
-        clearest = "; ".join(
-            f"{row.iloc[0]} with {row.iloc[1]} ({row['band']}, {row['effect']:+.2g})"
-            for _, row in ranked.nsmallest(
-                _MOST_NAMED, ["p_corrected", "size"]
-            ).iterrows()
-        )
-        return [f"{who} {verb} {what}: {bands}.", f"The clearest: {clearest}."]
+        clearest = ranked.nsmallest(_MOST_NAMED, ["p_corrected", "size"])
+        named = "; ".join(_in_words(row) for _, row in clearest.iterrows())
+        return [f"{who} {verb} {what}: {bands}.", f"The clearest: {named}.", *asides]
+
+    def _asides(self, table: pd.DataFrame) -> list[str]:
+        if "p_found" not in table:
+            return []
+        first, second = self.subjects
+        return [
+            f"{row['region1']} with {row['region2']} ({row['band']}) was found in "
+            f"{row['n_found1']} of {first} and {row['n_found2']} of {second}. A change "
+            "of power alone can cause that; region_coupling tells the two apart."
+            for _, row in table[table["p_found"] <= self.settings["alpha"]].iterrows()
+        ]
 
     def _rows(self) -> dict[str, str]:
         alpha = self.settings["alpha"]
@@ -272,7 +318,9 @@ class RegionGroupTest(_GroupResult):
             ``region1, region2``, what is known of their places, ``band``,
             ``n_subjects``, the mean ``effect`` with its standard ``error``, ``p_value``
             and ``p_corrected``. In a comparison the effect is the first side's minus
-            the second's.
+            the second's. Of :func:`find_couplings`, the effect is the share of
+            participants who have the coupling, or the difference in its coherence.
+            :doc:`/cohorts` explains the further columns.
         """
         return self._table.copy()
 
@@ -297,10 +345,13 @@ class RegionGroupTest(_GroupResult):
         from mne_zerolag.viz._group import plot_region_effects
 
         alpha = self.settings["alpha"] if alpha is None else alpha
+        label = _EFFECTS[self._kind][len(self.subjects) - 1]
+        if len(self.subjects) == 2:
+            label += f": {' minus '.join(self.subjects)}"
         return plot_region_effects(
             self._table,
             value="effect",
-            label="Mean" if len(self.subjects) == 1 else " minus ".join(self.subjects),
+            label=label,
             alpha=check_fraction("alpha", alpha),
             title=self.title,
             axes=axes,

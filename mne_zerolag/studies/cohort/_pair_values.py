@@ -9,12 +9,15 @@ import mne
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.couplings._results import RegionCoupling
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.studies.sources._leakage import BROADBAND
 from mne_zerolag.studies.sources._study import SourceStudy
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import warn
+
+PLACES = [f"mni_{axis}{end}_mm" for end in "12" for axis in "xyz"]
 
 _SHARED = ("n_surrogates", "statistic", "reference", "head_seed", "mode", "bandwidth")
 _RECIPE = "Analyse all with the fitted null, the same head_rng and a different rng."
@@ -46,7 +49,10 @@ class PairValues:
 
     def placed_in(self, layout: "PairValues") -> np.ndarray:
         """Return the rows in the pairs and bands of a group; NaN for absent pairs."""
-        (own, turned), (theirs, turned_there) = _keys(self.pairs), _keys(layout.pairs)
+        (own, turned), (theirs, turned_there) = (
+            pair_keys(self.pairs),
+            pair_keys(layout.pairs),
+        )
         places = theirs.get_indexer(own)
         rows = self.rows[..., [list(self.bands).index(band) for band in layout.bands]]
         if self.is_directed:
@@ -59,10 +65,15 @@ class PairValues:
 def pair_values(name: str, result: Any) -> PairValues:
     """Return a result's values, if they can be pooled with those of others."""
     result = getattr(result, "test", result)  # of a scalp study
+    if isinstance(result, RegionCoupling):
+        rows = np.concatenate([result.values[np.newaxis], result.null_values]).mT
+        about = ["region1", "region2", *PLACES, "distance_mm"]
+        pairs = result.table[about].iloc[: len(result.pairs)]
+        return PairValues("RegionCoupling", pairs, result.bands, result.settings, rows)
     if not isinstance(result, SurrogateTest | SourceStudy):
         raise TypeError(
-            f"{name} is a {type(result).__name__}. Give results of surrogate_test or "
-            "analyze_sources."
+            f"{name} is a {type(result).__name__}. Give results of one of "
+            "region_coupling, find_couplings, surrogate_test and analyze_sources."
         )
     if (method := result.settings["method"]) != "fitted":
         raise ValueError(
@@ -70,7 +81,11 @@ def pair_values(name: str, result: Any) -> PairValues:
             f"participants to a false group effect. {_RECIPE}"
         )
     if isinstance(result, SourceStudy):
-        return source_values(result)
+        settings = result.settings
+        pairs = pd.DataFrame(result.pairs, columns=["region1", "region2"])
+        pairs["distance_mm"] = result._pair_table()["distance_mm"]
+        bands = {BROADBAND: (settings["fmin"], settings["fmax"]), **settings["bands"]}
+        return PairValues("SourceStudy", pairs, bands, settings, result._test.excess)
     if result.observed_excess is None or result.surrogate_excess is None:
         raise ValueError(
             f"The test of {name} did not keep its surrogates. Run surrogate_test with "
@@ -86,29 +101,27 @@ def pair_values(name: str, result: Any) -> PairValues:
     )
 
 
-def source_values(study: SourceStudy) -> PairValues:
-    """Return a source study's excess over its null, whichever that is."""
-    settings = study.settings
-    pairs = pd.DataFrame(study.pairs, columns=["region1", "region2"])
-    pairs["distance_mm"] = study._pair_table()["distance_mm"]
-    bands = {BROADBAND: (settings["fmin"], settings["fmax"]), **settings["bands"]}
-    return PairValues("SourceStudy", pairs, bands, settings, study._test.excess)
-
-
 def find_layout(results: Iterable[tuple[str, Any]]) -> PairValues:
     """Check that named results can be pooled; return all pairs and the shared bands."""
     channels: dict[str, tuple[str, np.ndarray]] = {}
-    seen: dict[object, str] = {}
+    seen: dict[bytes, str] = {}
+    seeds: dict[int, str] = {}
     all_bands: list[dict] = []
     for name, result in results:
         own = pair_values(name, result)
         if not all_bands:
             leader, first, pairs = name, own, own.pairs
         _check_alike(leader, first, name, own)
-        check_distinct(name, own.rows[0].tobytes(), own.settings["seed"], seen)
+        check_distinct(name, own.rows[0], seen)
+        if (seed := own.settings["seed"]) in seeds:
+            raise ValueError(
+                f"{seeds[seed]} and {name} were tested with the same rng, so their "
+                f"surrogates are not independent. {_RECIPE}"
+            )
+        seeds[seed] = name
         all_bands.append(own.bands)
         pairs = pd.concat([pairs, own.pairs], ignore_index=True)
-        pairs = pairs[~_keys(pairs)[0].duplicated()].reset_index(drop=True)
+        pairs = pairs[~pair_keys(pairs)[0].duplicated()].reset_index(drop=True)
         if own.info is not None:
             kinds = own.info.get_channel_types()
             for ch, kind in zip(own.info["chs"], kinds, strict=True):
@@ -124,9 +137,9 @@ def find_layout(results: Iterable[tuple[str, Any]]) -> PairValues:
     return replace(first, pairs=pairs, bands=bands, settings=shared, info=info)
 
 
-def _keys(pairs: pd.DataFrame) -> tuple[pd.MultiIndex, np.ndarray]:
+def pair_keys(pairs: pd.DataFrame) -> tuple[pd.MultiIndex, np.ndarray]:
     """Return each pair's names in alphabetical order, and whether that turned it."""
-    first, second = pairs.iloc[:, :2].to_numpy(dtype=str).T
+    first, second = pairs.iloc[:, :2].to_numpy(dtype=str).reshape(-1, 2).T
     turned = first > second
     ordered = [np.where(turned, second, first), np.where(turned, first, second)]
     return pd.MultiIndex.from_arrays(ordered), turned
@@ -145,19 +158,14 @@ def _check_alike(leader: str, first: PairValues, name: str, own: PairValues) -> 
             )
 
 
-def check_distinct(name: str, data: bytes, seed: int, seen: dict[object, str]) -> None:
-    """Refuse a recording or a seed that is among those seen, and add both to them."""
-    content = hashlib.sha256(data).digest()
-    if content in seen:
+def check_distinct(name: str, values: np.ndarray, seen: dict[bytes, str]) -> None:
+    """Refuse a recording whose values have been seen, and remember them."""
+    content = hashlib.sha256(values.tobytes()).digest()
+    if content in seen and np.isfinite(values).any():
         raise ValueError(
             f"{seen[content]} and {name} are the same recording. Leave one out."
         )
-    if seed in seen:
-        raise ValueError(
-            f"{seen[seed]} and {name} were tested with the same rng, so their "
-            f"surrogates are not independent. {_RECIPE}"
-        )
-    seen[content] = seen[seed] = name
+    seen[content] = name
 
 
 def common_bands(each: list[dict]) -> dict[str, tuple[float, float]]:

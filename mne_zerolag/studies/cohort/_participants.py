@@ -1,7 +1,7 @@
 """Whose each recording is, and the two sides of a comparison."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mne_zerolag.sensors._channels import list_names
@@ -83,6 +83,11 @@ class Members:
         """Each participant's recordings."""
         return by_participant(self.labels)
 
+    def holding(self, results: dict[str, Any]) -> "Members":
+        """Return those that have one of these results, which they then read."""
+        labels = {name: self.labels[name] for name in results}
+        return replace(self, labels=labels, read=results.__getitem__)
+
     def settings(self, first: dict[str, Any]) -> dict[str, Any]:
         """Return the first recording's settings, less what holds for it alone."""
         settings = {key: first[key] for key in first if key not in _OF_ONE_RECORDING}
@@ -111,19 +116,17 @@ class Members:
             )
         return notes
 
-    def test(
-        self, read: Callable[[str], Any], what: str, notes: list[str], **options: Any
-    ) -> tuple[Any, Any]:
+    def test(self, what: str, notes: list[str], **options: Any) -> tuple[Any, Any]:
         """Return the group test and the comparison; note why either is missing."""
         group = comparison = None
         remarks: list[str] = []
         try:
             with warning_listener(remarks.append):
-                group = group_test(self._on_demand(self.people, read), **options)
+                group = group_test(self._on_demand(self.people), **options)
                 if (sides := self.contrast) is not None:
                     comparison = compare_groups(
-                        self._on_demand(sides.first, read),
-                        self._on_demand(sides.second, read),
+                        self._on_demand(sides.first),
+                        self._on_demand(sides.second),
                         paired=sides.paired,
                         names=sides.names,
                         rng=self.seed,
@@ -138,11 +141,11 @@ class Members:
                 warn(remark)
         return group, comparison
 
-    def _on_demand(self, people: People, read: Callable[[str], Any]) -> Mapping:
+    def _on_demand(self, people: People) -> Mapping:
         left = {
             who: [n for n in own if n in self.labels] for who, own in people.items()
         }
-        return _OnDemand({who: own for who, own in left.items() if own}, read)
+        return _OnDemand({who: own for who, own in left.items() if own}, self.read)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,11 @@ from mne_zerolag.studies.cohort._subjects import COHORT_NAME
 from mne_zerolag.utils._html import html_table
 
 COHORT_FILE = result_name(COHORT_NAME)
+GROUP_TESTS = (
+    *("shared_couplings", "couplings_comparison"),
+    *("homotopic", "homotopic_comparison"),
+    *("group", "comparison"),
+)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -76,7 +81,7 @@ class Cohort(StoredResult):
         tests : dict of GroupTest | RegionGroupTest
             Those that could be run, by the name of their table on the command line.
         """
-        tests = {"group": self.group, "comparison": self.comparison}
+        tests = {name: getattr(self, name, None) for name in GROUP_TESTS}
         return {name: test for name, test in tests.items() if test is not None}
 
     def describe(self) -> list[str]:

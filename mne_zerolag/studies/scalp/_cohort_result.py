@@ -11,6 +11,7 @@ import pandas as pd
 from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE, circular_mean
 from mne_zerolag.sensors._pairs import make_pairs
 from mne_zerolag.spectral._tapers import in_range
+from mne_zerolag.studies.cohort._group_result import RegionGroupTest
 from mne_zerolag.studies.cohort._result import Cohort
 from mne_zerolag.studies.scalp._cohort_plots import CohortPlots
 from mne_zerolag.studies.scalp._directions import compare_directions, mean_phases
@@ -35,8 +36,8 @@ class ScalpCohort(CohortPlots, Cohort):
 
     The analyses of IH and AP pairs use the chosen reference, and the others the
     Laplacian. They rest on the source shuffle, whose p-values are not calibrated; the
-    test to rely on is ``group``. Every statistic is over participants: the recordings
-    of one person are combined first.
+    tests to rely on are those of :meth:`group_tests`. Every statistic is over
+    participants: the recordings of one person are combined first.
 
     Attributes
     ----------
@@ -46,8 +47,15 @@ class ScalpCohort(CohortPlots, Cohort):
         Every channel that any recording has.
     freqs : ndarray
         The frequencies that all have, in Hz.
+    couplings, homotopic_values : pandas.DataFrame | None
+        Each recording's table of :func:`find_couplings`, and of :func:`region_coupling`
+        for the mirrored regions, with ``subject`` and ``participant`` in front.
+    shared_couplings, homotopic : RegionGroupTest | None
+        Their :func:`group_test`.
+    couplings_comparison, homotopic_comparison : RegionGroupTest | None
+        Their :func:`compare_groups`.
     group, comparison : GroupTest | None
-        From :func:`group_test` and :func:`compare_groups`.
+        The same two tests of the excess in channel pairs.
     example : ScalpStudy
         The first recording.
     findings, cleaning, failures : dict
@@ -66,6 +74,12 @@ class ScalpCohort(CohortPlots, Cohort):
     _table: pd.DataFrame
     _shares: pd.DataFrame
     _phases: dict[str, Any]
+    couplings: pd.DataFrame | None = None
+    homotopic_values: pd.DataFrame | None = None
+    shared_couplings: RegionGroupTest | None = None
+    couplings_comparison: RegionGroupTest | None = None
+    homotopic: RegionGroupTest | None = None
+    homotopic_comparison: RegionGroupTest | None = None
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return :meth:`ScalpStudy.to_data_frame` of all recordings, in one table."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.connectivity._phase import zero_lag_index
-from mne_zerolag.sensors._channels import positions, rows_by_name
+from mne_zerolag.sensors._channels import list_names, positions, rows_by_name
 from mne_zerolag.sensors._pairs import make_pairs
 from mne_zerolag.stats._group import combine
 from mne_zerolag.studies.cohort._participants import Members
@@ -23,6 +23,7 @@ def gather(members: Members, threshold: float) -> ScalpCohort:
     """Return the cohort of all recordings that have a result."""
     places: dict[str, np.ndarray] = {}
     rows, tables, shares, spans, findings, logs = [], [], [], [], {}, {}
+    searches, mirrored = {}, {}
     for name in track(members.labels, "Reading results"):
         study: ScalpStudy = members.read(name)
         con = study.connectivity
@@ -32,6 +33,7 @@ def gather(members: Members, threshold: float) -> ScalpCohort:
         shares.append(study.phase_shares().query("draw == 0").assign(subject=name))
         spans.append((con.freqs, study.settings["frequencies"], con.info["sfreq"]))
         findings[name] = study.findings
+        searches[name], mirrored[name] = study.couplings, study.homotopic
         if study.cleaning is not None:
             logs[name] = study.cleaning
     example: ScalpStudy = members.read(next(iter(members.labels)))
@@ -43,12 +45,10 @@ def gather(members: Members, threshold: float) -> ScalpCohort:
         mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error"
     )
     freqs, frequencies = _shared_frequencies(spans)
-    notes, group, comparison = members.notes(), None, None
+    notes, tests = members.notes(), {}
     if example.settings["method"] == "fitted":
         options = {key: example.settings[key] for key in ("correction", "alpha")}
-        group, comparison = members.test(
-            members.read, "channel pairs", notes, **options
-        )
+        tests = _group_tests(members, searches, mirrored, notes, options)
     settings = members.settings(example.settings) | {
         "threshold": threshold,
         "frequencies": frequencies,
@@ -58,8 +58,7 @@ def gather(members: Members, threshold: float) -> ScalpCohort:
         subjects=pd.DataFrame(rows),
         info=info,
         freqs=freqs,
-        group=group,
-        comparison=comparison,
+        **tests,
         example=example,
         findings=findings,
         cleaning=logs,
@@ -71,6 +70,42 @@ def gather(members: Members, threshold: float) -> ScalpCohort:
         _shares=pd.concat(shares, ignore_index=True).drop(columns="draw"),
         _phases=_pool(members, info, freqs, settings),
     )
+
+
+def _group_tests(
+    members: Members,
+    searches: dict[str, Any],
+    mirrored: dict[str, Any],
+    notes: list[str],
+    options: dict[str, Any],
+) -> dict[str, Any]:
+    """Return the cohort's tests, and the tables behind those of couplings."""
+    fields: dict[str, Any] = {}
+    for what, results, (table, group, comparison) in [
+        (
+            "couplings",
+            searches,
+            ("couplings", "shared_couplings", "couplings_comparison"),
+        ),
+        (
+            "mirrored regions",
+            mirrored,
+            ("homotopic_values", "homotopic", "homotopic_comparison"),
+        ),
+    ]:
+        if lacking := [name for name, one in results.items() if one is None]:
+            notes.append(f"Not tested for {what}: {list_names(lacking)}.")
+        if own := {name: one for name, one in results.items() if one is not None}:
+            holders = members.holding(own)
+            fields[group], fields[comparison] = holders.test(what, notes, **options)
+            whose = {n: who for who, names in holders.people.items() for n in names}
+            tables = {(n, whose[n]): one.to_data_frame() for n, one in own.items()}
+            joined = pd.concat(tables, names=["subject", "participant"])
+            fields[table] = joined.reset_index([0, 1]).reset_index(drop=True)
+    fields["group"], fields["comparison"] = members.test(
+        "channel pairs", notes, **options
+    )
+    return fields
 
 
 def _subject_row(study: ScalpStudy) -> dict[str, Any]:

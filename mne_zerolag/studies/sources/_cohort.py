@@ -1,7 +1,10 @@
 """The source study of many recordings."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +15,9 @@ from mne_zerolag.stats._p_values import fisher
 from mne_zerolag.stats._permutations import FEWEST_PARTICIPANTS
 from mne_zerolag.studies.cohort._driver import analyze_files
 from mne_zerolag.studies.cohort._participants import Members
+from mne_zerolag.studies.cohort._runner import cohort_seed
 from mne_zerolag.studies.cohort._subjects import PathLike
-from mne_zerolag.studies.sources._analyze import analyze_sources
+from mne_zerolag.studies.sources._analyze import _check_halves, analyze_sources
 from mne_zerolag.studies.sources._cohort_result import SourceCohort
 from mne_zerolag.studies.sources._leakage import PairTest
 from mne_zerolag.studies.sources._measures import MEASURES, Measures
@@ -22,6 +26,11 @@ from mne_zerolag.studies.sources._study import SourceStudy
 from mne_zerolag.utils._arguments import Rng
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, track, verbose
+
+_REMEDIES = {
+    "sampling rate": "Resample them alike, as prepare=True (--prepare) does.",
+    "regions": "Give all the same source model.",
+}
 
 
 @fill_doc
@@ -68,6 +77,8 @@ def analyze_sources_cohort(
     **options
         For :func:`analyze_sources`, such as ``regions``, ``prepare`` or ``method``,
         where ``ica`` is a file; and for :func:`read_recording`, such as ``bads``.
+        With ``find_nodes``, the nodes are those of the group's mean maps in the first
+        half of every recording, and are tested in the second.
 
     Returns
     -------
@@ -83,19 +94,33 @@ def analyze_sources_cohort(
     >>> cohort = zl.analyze_sources_cohort("my_bids_dataset", "results", compare="task")
     >>> cohort.comparison.plot()
     """
-    members = analyze_files(
+    paths = paths if isinstance(paths, str | os.PathLike) else list(paths)
+    options |= {"montage": montage, "electrodes": electrodes}
+    running = {"n_jobs": n_jobs, "scheduler": scheduler, "overwrite": overwrite}
+    run = partial(
+        analyze_files,
         analyze_sources,
         paths,
-        out_dir,
-        options | {"montage": montage, "electrodes": electrodes},
         participants=participants,
         compare=compare,
-        n_jobs=n_jobs,
-        scheduler=scheduler,
-        overwrite=overwrite,
-        rng=rng,
+        **running,
     )
-    return gather(members)
+    if not options.pop("find_nodes", False):
+        return gather(run(out_dir, options, rng=rng))
+    # All must be tested in the same regions, so the nodes are those of the mean maps.
+    _check_halves(True, options.get("half"), options.get("pairs"))
+    seed, cheap = cohort_seed(rng, out_dir), {"method": "shift", "n_surrogates": 19}
+    first_halves = Path(out_dir) / "first-halves"
+    maps = gather(
+        run(
+            first_halves, options | cheap | {"half": "first"}, rng=seed, is_tested=False
+        )
+    )
+    regions, pairs = maps.get_nodes()
+    options |= {"regions": regions, "pairs": pairs, "seeds": list(maps.networks)}
+    cohort = gather(run(out_dir, options | {"half": "second"}, rng=seed))
+    cohort.settings["find_nodes"] = True
+    return cohort
 
 
 def gather(members: Members) -> SourceCohort:
@@ -124,7 +149,7 @@ def gather(members: Members) -> SourceCohort:
 
     notes, group, comparison = members.notes(), None, None
     if first.settings["method"] == "fitted":
-        group, comparison = members.test(members.read, "region pairs", notes)
+        group, comparison = members.test("region pairs", notes)
     statistics = dict.fromkeys(["p_value", "p_corrected"], np.nan)
     if len(members.people) >= FEWEST_PARTICIPANTS:
         statistics = one_group(each(excess), surrogates=True).columns()
@@ -141,7 +166,7 @@ def gather(members: Members) -> SourceCohort:
         )
         for seed, network in first.networks.items()
     }
-    logs = {name: getattr(study, "log", None) for name, study in light.items()}
+    logs = {name: study.cleaning for name, study in light.items()}
     return SourceCohort(
         model=first.model,
         regions=first.regions,
@@ -186,10 +211,10 @@ def _check_alike(first: SourceStudy, other: SourceStudy) -> None:
         traits(first).items(), traits(other).values(), strict=True
     ):
         if one != another:
+            remedy = _REMEDIES.get(trait, "Give an fmin and fmax that all support.")
             raise ValueError(
                 f"{first.subject} and {other.subject} differ in {trait} ({one} and "
-                f"{another}), so their measures cannot be averaged. Let the study "
-                "prepare the recordings, and give an fmin and fmax that all support."
+                f"{another}), so their measures cannot be averaged. {remedy}"
             )
 
 

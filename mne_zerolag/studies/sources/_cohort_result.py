@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,14 @@ from mne_zerolag.studies.sources._leakage import BROADBAND, PairTest
 from mne_zerolag.studies.sources._networks import KINDS
 from mne_zerolag.studies.sources._nodes import Pair
 from mne_zerolag.studies.sources._pair_result import SUMMARIES, PairResult
+from mne_zerolag.utils._docs import fill_doc
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mne_zerolag.viz._style import FigureLike
+
+_MOST_DRAWN = 8
 
 
 @dataclass(eq=False, repr=False)
@@ -76,8 +85,9 @@ class SourceCohort(Cohort, PairResult):
             The values.
         """
         values = self._values(measure, pairs, kind, method)
-        if not by_participant:
-            return values
+        return self._by_person(values) if by_participant else values
+
+    def _by_person(self, values: np.ndarray) -> np.ndarray:
         of = dict(zip(self.subjects, values, strict=True))
         return np.array(
             [combine(map(of.__getitem__, own)) for own in self._people.values()]
@@ -116,6 +126,24 @@ class SourceCohort(Cohort, PairResult):
             self._pair_table(), [BROADBAND, *self.settings["bands"]]
         )
         return table.assign(**self._statistics, method=self.methods[0])
+
+    @fill_doc
+    def plot(self, *, fig: "FigureLike" = None, show: bool = True) -> "Figure":
+        """Draw the comparison, or else the group test, or else the pairs' curves.
+
+        Parameters
+        ----------
+        %(fig)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        if (test := self.comparison or self.group) is None:
+            return self.plot_pairs(self.pairs[:_MOST_DRAWN], fig=fig, show=show)
+        return test.plot(axes=fig and fig.add_subplot(), show=show)
 
     @property
     def _remarks(self) -> list[str]:

@@ -131,6 +131,17 @@ def test_a_null_that_is_not_calibrated_gives_no_verdict(studies):
         zl.group_test(shifted)
 
 
+def test_nodes_are_the_groups_and_are_tested_in_other_data(planting, folder, tmp_path):
+    paths = sorted(folder.glob("*.fif"))[:2]
+    options = QUICK | {"model": planting.model, "find_nodes": True, "n_leakage": 1}
+    cohort = zl.analyze_sources_cohort(paths, tmp_path, rng=0, **options)
+    gaps = np.linalg.norm(cohort.regions.centres - planting.places[1], axis=1)
+    assert gaps.min() < 0.025
+    halves = [tmp_path / "first-halves", tmp_path]
+    first, second = (zl.read_zerolag(one / "s0_raw-zerolag.h5") for one in halves)
+    assert first.times.max() < second.times.min()
+
+
 def test_unknown_options_and_unlike_recordings_are_refused(planting, folder, tmp_path):
     with pytest.raises(TypeError, match="Unknown options: region"):
         zl.analyze_sources_cohort(folder, tmp_path, region="PCC")
