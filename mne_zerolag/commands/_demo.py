@@ -4,7 +4,7 @@ import argparse
 
 from mne_zerolag.commands import _options
 
-HELP = "Analyse a simulated recording with planted coupling."
+HELP = "Analyse a simulated recording with a zero-lag pair and a lagged one."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def run(args: argparse.Namespace) -> int:
     from mne_zerolag.studies.scalp._analyze import analyze_scalp
 
     fname = check_outputs(args, "simulated")
-    raw, truth = demo_recording()
+    raw, truth = demo_recording(lagged=True)
     study = analyze_scalp(raw, subject="simulated", rng=0)
     study.planted = truth.couplings
     write_study(study, fname, args)
