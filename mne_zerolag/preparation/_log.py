@@ -150,7 +150,6 @@ class CleaningLog(StoredResult):
             ("Blinks", self.n_blinks, blinks),
             *((f"Epochs dropped: {fate}", counts[fate], "") for fate in FATES[1:4]),
             ("Epochs kept", counts["kept"], f"of {len(self.fates)}"),
-            ("Repairs in single epochs", sum(self.repaired.values()), "by autoreject"),
         ]
         others = [
             ("Channels shifted in time", len(self.delays), self._skew()),
@@ -162,8 +161,9 @@ class CleaningLog(StoredResult):
             ("Channels marked bad", len(self.marked_bad), _why(self.marked_bad)),
             ("Components projected out", sum(self.components.values()), kinds),
             *((f"Epochs dropped: {fate}", counts[fate], "") for fate in FATES[4:]),
+            ("Repairs in single epochs", sum(self.repaired.values()), "by autoreject"),
         ]
-        cleaned = "seed" in self.settings
+        cleaned = "seed" in self.settings and self.settings.get("recipe") != "prepare"
         rows = [row for row in others if row[1]]
         rows += [row for row in cleaning if row[1] or cleaned]
         return pd.DataFrame(rows, columns=["step", "count", "detail"])

@@ -249,6 +249,13 @@ def test_saccades_blinks_and_muscle_are_no_faults(pure, head, data, random):
     assert warned(mne.io.RawArray(data, pure.info), head) <= {"drift"}
 
 
+def test_neither_a_join_nor_a_loud_stretch_is_a_fault(pure, head, data, random):
+    data[:, at(8, 33)] *= 40
+    shifted = mne.io.RawArray(data + random.normal(0, 1e-2, (32, 1)), pure.info)
+    joined = mne.concatenate_raws([mne.io.RawArray(data, pure.info), shifted])
+    assert not zl.mend_recording(joined, head)[1].changed
+
+
 def test_nothing_is_done_if_nothing_would_be_left(pure, head, data):
     data[:, 100::SFREQ] = np.nan
     _, log = zl.mend_recording(mne.io.RawArray(data, pure.info), head)

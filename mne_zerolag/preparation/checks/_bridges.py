@@ -70,7 +70,7 @@ def _relative(values: np.ndarray, distances: np.ndarray | None = None) -> np.nda
     """Divide by the median between neighbours, those at the least ``distances``."""
     order = np.argsort(values if distances is None else distances, axis=1)
     usual = np.median(np.take_along_axis(values, order[:, 1 : 1 + _N_NEIGHBOURS], 1))
-    return values / max(usual, 1e-12 * values.max(), np.finfo(float).tiny)
+    return values / max(usual, 1e-12 * np.abs(values).max(), np.finfo(float).tiny)
 
 
 def _private_part(covariance: np.ndarray) -> np.ndarray:

@@ -55,10 +55,15 @@ def check_annotations(inst: Recording) -> list[Finding]:
     return [Finding("annotations", "note", [], message)] if unused else []
 
 
+def _tapering(segments: Segments, bands: Bands) -> Tapering:
+    limits = band_tapering_range(bands, segments.n_times, segments.sfreq)
+    mode = "multitaper" if segments.n_times > 2 * _HALF_BANDWIDTH else "fourier"
+    return Tapering(segments.n_times, segments.sfreq, *limits, mode)
+
+
 def check_amount(segments: Segments, bands: Bands) -> list[Finding]:
     """Warn if a band holds too few independent samples."""
-    limits = band_tapering_range(bands, segments.n_times, segments.sfreq)
-    tapering = Tapering(segments.n_times, segments.sfreq, *limits)
+    tapering = _tapering(segments, bands)
     each = [tapering.degrees_of_freedom(m) for m in band_masks(tapering.freqs, bands)]
     wanted = max(_LARGEST_ERROR**-2, _SAMPLES_PER_CHANNEL * len(segments.ch_names))
     needed = int(np.ceil(wanted / min(each)))
@@ -195,8 +200,8 @@ def drift_slopes(
         lasting = values[1:] * values[:-1]
         error = lasting.std(axis=0) / np.sqrt(len(lasting))
         return np.maximum(lasting.mean(axis=0) - 3 * error, 0)
-    starts = found.starts[sound]
-    in_a_row = starts[2:] - starts[:-2] == 2 * found.size
+    starts, spans = found.starts[sound], found.spans[sound]
+    in_a_row = (starts[2:] - starts[:-2] == 2 * found.size) & (spans[2:] == spans[:-2])
     slopes = (values[2:] - values[:-2])[in_a_row] * segments.sfreq / (2 * found.size)
     return (slopes**2).sum(axis=0) / max(len(slopes), 1)
 
@@ -205,8 +210,7 @@ def _leaks(
     segments: Segments, summary: Summary, bands: Bands, signal: np.ndarray
 ) -> np.ndarray:
     """Return (n, n_bands): the share of a band's power that this signal would make."""
-    limits = band_tapering_range(bands, segments.n_times, segments.sfreq)
-    tapering = Tapering(segments.n_times, segments.sfreq, *limits)
+    tapering = _tapering(segments, bands)
     masks = band_masks(tapering.freqs, bands).T
     leak = (np.abs(tapering.transform(signal[None, None])) ** 2).sum(axis=(1, 2, 3))
     power = summary.own_power[:, tapering.bins] @ masks

@@ -25,6 +25,7 @@ _SHORTEST_FLAT = 0.1  # s
 _LEVEL_LAG = 0.025  # s; differences over it are free of drift and weigh no noise up
 # Shares of the usual amplitude. Intracranial channels differ too much to compare.
 _FAINT, _FAINT_FOR_ITSELF, _ALWAYS_FAINT, _ALL_FAINT = 0.12, 0.25, 0.06, 0.03
+_HISS, _NOT_VOLTS = 6e-6, 0.1
 
 _SHARP_RISE, _FILTERED_RISE, _PLATEAU = 0.008, 0.04, 0.1  # s
 _STEP_OVER_PLATEAU, _STEP_OVER_USUAL = 6.0, 10.0
@@ -52,12 +53,14 @@ class Scan:
     stretches : the faults
     starts, size : the first sample of each window, and their length. The windows are
         the seconds of a Raw, or the epochs
+    spans : for each window, the number of the unbroken span that it lies in
     means, slopes : (n_windows, n), of each window; slopes are per second
     """
 
     stretches: list[Stretch]
     starts: np.ndarray
     size: int
+    spans: np.ndarray
     means: np.ndarray
     slopes: np.ndarray
 
@@ -95,7 +98,9 @@ def scan(segments: Segments, *, is_scalp: bool) -> Scan:
     for window, row in np.argwhere(_faint(levels, is_scalp)):
         start = int(window_starts[window])
         stretches.append(Stretch("flat", int(row), start - reach, start + size + reach))
-    return Scan(_merged(stretches, 0), window_starts, size, means, slopes)
+    ends = [stop for _, stop in good_spans(segments.inst)] if is_raw else []
+    spans = np.searchsorted(ends, window_starts, side="right")
+    return Scan(_merged(stretches, 0), window_starts, size, spans, means, slopes)
 
 
 def touched(stretches: list[Stretch], starts: np.ndarray, size: int) -> np.ndarray:
@@ -254,8 +259,10 @@ def _faint(levels: np.ndarray, is_scalp: bool) -> np.ndarray:
     if not len(alive):
         return faint
     own = levels[:, alive]
+    # Beside a seizure or strong line noise a sound signal is faint too, but no hiss.
+    hiss = own < _HISS if np.nanmedian(own) < _NOT_VOLTS else True
     if not is_scalp:
-        faint[:, alive] = own < _ALL_FAINT * np.nanquantile(own, 0.75, axis=0)
+        faint[:, alive] = hiss & (own < _ALL_FAINT * np.nanquantile(own, 0.75, axis=0))
         return faint
     live = np.isfinite(own).any(axis=1)
     peers = np.full((len(own), 1), np.nan)
@@ -265,7 +272,7 @@ def _faint(levels: np.ndarray, is_scalp: bool) -> np.ndarray:
     best = np.nanquantile(own / peers, 0.95, axis=0)
     limits = np.clip(_FAINT_FOR_ITSELF * best, _ALWAYS_FAINT, _FAINT)
     # Exact zeros are found to the sample elsewhere.
-    faint[:, alive] = (shares < limits) | (own < _ALL_FAINT * usual)
+    faint[:, alive] = hiss & ((shares < limits) | (own < _ALL_FAINT * usual))
     return faint
 
 

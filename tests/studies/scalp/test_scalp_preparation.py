@@ -14,9 +14,7 @@ SHUFFLE = QUICK | {"method": "shuffle"}
 
 @pytest.fixture(scope="module")
 def raw():
-    coupling = zl.Coupling(sources=[(-0.045, -0.05, 0.045), (0.045, -0.05, 0.045)])
-    options = {"duration": 30, "sfreq": 128, "couplings": [coupling], "rng": 0}
-    return zl.simulate_recording("biosemi32", **options)[0]
+    return zl.simulate_recording("biosemi32", duration=30, sfreq=128, rng=0)[0]
 
 
 def count_calls(monkeypatch, owner, name):
@@ -30,7 +28,8 @@ def count_calls(monkeypatch, owner, name):
     return calls
 
 
-def test_the_recording_is_read_checked_and_cut_once(raw, tmp_path, monkeypatch):
+def test_the_recording_is_read_checked_and_cut_once(tmp_path, monkeypatch):
+    raw = zl.demo_recording()[0]
     raw.save(tmp_path / "a_raw.fif")
     stored = mne.io.read_raw(tmp_path / "a_raw.fif")
     reads = count_calls(monkeypatch, type(stored), "_read_segment_file")
