@@ -12,12 +12,11 @@ over processes that share the file. The tables cover the whole file.
 """
 
 import argparse
-import itertools
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from joblib import Parallel, delayed
-from tqdm import tqdm
+from rows import markdown, run
 
 from mne_zerolag.simulation._caps import cap_info
 from mne_zerolag.simulation._conditions import CAPS, CONDITIONS
@@ -62,40 +61,29 @@ def parse_arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def missing_cases(args: argparse.Namespace) -> list[tuple[tuple, list[str]]]:
-    """List the recordings to simulate, each with the nulls that it still lacks."""
-    done = set()
-    if args.csv.exists():
-        rows = pd.read_csv(args.csv, float_precision="round_trip")
-        done = set(rows[[*CASE, "method"]].itertuples(index=False, name=None))
+def list_cases(args: argparse.Namespace) -> list[dict]:
+    """List the cases by seed, so that an early stop covers all conditions alike."""
+    at_hand = {"other": args.bem, "own": False}
     conditions = args.conditions or [
-        name for name, one in CONDITIONS.items() if args.bem or one.head != "other"
+        name for name, one in CONDITIONS.items() if at_hand.get(one.head, True)
     ]
-    cases = []
-    # Seeds outermost, so that a run stopped early has covered all conditions alike.
-    for number, channels, condition in itertools.product(
-        range(*args.seeds), args.channels, conditions
-    ):
-        for strength in args.strengths if CONDITIONS[condition].coupled else [0.0]:
-            case = (channels, condition, strength, args.n_surrogates, number)
-            if methods := [m for m in args.methods if (*case, m) not in done]:
-                cases.append((case, methods))
-    return cases
+    return [
+        {"number": number, "channels": channels, "condition": condition}
+        | {"strength": strength, "n_surrogates": args.n_surrogates, "method": method}
+        for number in range(*args.seeds)
+        for channels in args.channels
+        for condition in conditions
+        for strength in (args.strengths if CONDITIONS[condition].coupled else [0.0])
+        for method in args.methods
+    ]
 
 
-def run_case(case: tuple, methods: list[str], bem: str | None) -> pd.DataFrame:
-    """Return one row for each null."""
-    channels, condition, strength, n_surrogates, number = case
-    own = {"strength": strength, "n_surrogates": n_surrogates}
-    settings = SETTINGS | own | {"methods": methods, "bem": bem}
-    rows = run_recording(cap_info(CAPS[channels]), condition, number, settings)
-    return pd.DataFrame(rows).assign(channels=channels, **own)
-
-
-def markdown(table: pd.DataFrame) -> str:
-    """Write a table in Markdown."""
-    rows = [table.columns, ["---"] * table.shape[1], *table.astype(str).to_numpy()]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+def measure(
+    number: int, channels: int, condition: str, method: str, **own: object
+) -> list[dict]:
+    """Score one null on one recording."""
+    settings = SETTINGS | own | {"methods": [method]}
+    return run_recording(cap_info(CAPS[channels]), condition, number, settings)
 
 
 def among_detections(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -131,13 +119,13 @@ def print_tables(path: Path) -> None:
 def main() -> None:
     """Compute what the file lacks, and print its tables."""
     args = parse_arguments()
-    cases = [] if args.tables else missing_cases(args)
-    results = Parallel(n_jobs=args.n_jobs, return_as="generator")(
-        delayed(run_case)(case, methods, args.bem) for case, methods in cases
-    )
-    for rows in tqdm(results, total=len(cases), mininterval=10, disable=not cases):
-        with args.csv.open("a") as file:
-            file.write(rows.to_csv(header=file.tell() == 0, index=False))
+    if not args.tables:
+        run(
+            args.csv,
+            partial(measure, bem=args.bem),
+            list_cases(args),
+            n_jobs=args.n_jobs,
+        )
     print_tables(args.csv)
 
 

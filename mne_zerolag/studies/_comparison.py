@@ -166,12 +166,13 @@ def compare_conditions(
         ]
     )
     differences -= differences.mean(axis=0)
-    spread = np.maximum(differences.std(axis=0), 1e-12)
     is_first_block = is_first[np.unique(block_of, return_index=True)[1]]
     arrangements = _arrangements(is_first_block, n_surrogates, exchange_seed)
     exchanged = _exchanged(null, first.ch_names, arrangements)
     p_values, p_corrected = np.maximum(
-        *(_p_values(np.abs(values) / spread) for values in (differences, exchanged))
+        _p_values(differences / _spread(differences)),
+        # A true difference would widen its own scale, and the exchanges' too.
+        _p_values(exchanged / _spread(differences[1:])),
     )
     for test in tests.values():
         test.observed_excess = test.surrogate_excess = None
@@ -321,12 +322,21 @@ def _exchanged(
     return np.concatenate(parts)
 
 
-def _p_values(sizes: np.ndarray) -> np.ndarray:
+def _spread(values: np.ndarray) -> np.ndarray:
+    """Return each pair's standard deviation, drawn halfway to that of its band.
+
+    From few surrogates, the smallest of thousands would be small by chance.
+    """
+    variances = values.var(axis=0)
+    return np.sqrt((variances + variances.mean(axis=0)) / 2 + 1e-24)
+
+
+def _p_values(scores: np.ndarray) -> np.ndarray:
     """Return row 0's p-values, uncorrected and corrected for all pairs and bands."""
+    sizes = np.abs(scores)
     sizes[0] *= _TIE
-    return np.array(
-        [pointwise_p(sizes), p_against(sizes[1:].max(axis=(1, 2)), sizes[0])]
-    )
+    peaks = sizes[1:].max(axis=(1, 2))
+    return np.array([pointwise_p(sizes), p_against(peaks, sizes[0])])
 
 
 def _power_ratios(null: FittedNull, is_first: np.ndarray) -> dict[str, float]:
