@@ -59,7 +59,9 @@ _COMPANIONS = {
 _LINK = re.compile(rb"^\s*(DataFile|MarkerFile|File)\s*=(.+)$", re.I | re.M)
 _EDF_STARTS = (b"0       ", b"\xffBIOSEMI")
 _EXTRA = '"mne-zerolag[formats]"'
+#: Marks that some formats give as numbers.
 _GDF_MARKS = {"32766": "boundary", "1023": "BAD_rejected_trial"}
+_EEGLAB_MARKS = {"-99": "boundary", "-99.0": "boundary"}
 #: No EEG varies by more, in volts.
 _LARGEST_SPREAD = 0.01
 # MNE's remarks on matters that cannot affect an analysis, or that are dealt with.
@@ -340,7 +342,9 @@ def _open(path: Path, given: Header, notes: list[str]) -> Recording:
         return mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="warning")
     if suffix == ".set":
         try:
-            return mne.io.read_raw_eeglab(path, verbose="warning")
+            return _spelt_out(
+                mne.io.read_raw_eeglab(path, verbose="warning"), _EEGLAB_MARKS
+            )
         except TypeError:
             return mne.read_epochs_eeglab(path, verbose="warning")
     if suffix == ".cnt" and not start.startswith((b"RIFF", b"RF64")):
@@ -353,9 +357,12 @@ def _open(path: Path, given: Header, notes: list[str]) -> Recording:
             return mne.io.read_raw_egi(path, verbose="warning")
     reader, options = _reader(path, notes)
     raw = reader(path, verbose="warning", **options)
-    if suffix == ".gdf":
-        codes = set(raw.annotations.description) & set(_GDF_MARKS)
-        raw.annotations.rename({code: _GDF_MARKS[code] for code in codes})
+    return _spelt_out(raw, _GDF_MARKS) if suffix == ".gdf" else raw
+
+
+def _spelt_out(raw: mne.io.BaseRaw, marks: dict[str, str]) -> mne.io.BaseRaw:
+    if codes := set(raw.annotations.description) & set(marks):
+        raw.annotations.rename({code: marks[code] for code in codes})
     return raw
 
 

@@ -38,6 +38,7 @@ from mne_zerolag.sensors._names import (
     biosemi_wiring,
     bipolar_names,
     electrode_like,
+    has_scalp_names,
     match_contacts,
     match_names,
     net_size,
@@ -264,7 +265,7 @@ def _straighten(inst: Recording, notes: list[str]) -> None:
     chs = [ch for ch in info["chs"] if ch["ch_name"] in placed]
     chs = [ch for ch in chs if ch["kind"] == FIFF.FIFFV_EEG_CH]
     names, xyz = [ch["ch_name"] for ch in chs], np.array([ch["loc"][:3] for ch in chs])
-    if not chs:
+    if not chs or not (has_scalp_names(names) or _is_cap(xyz)):
         return
     scale = metres_per_unit(xyz)
     if scale != 1:
@@ -290,6 +291,13 @@ def _straighten(inst: Recording, notes: list[str]) -> None:
         if name in placed and kind in ELECTRODE_TYPES
     }
     _set_montage(inst, mne.channels.make_dig_montage(places, coord_frame="head"))
+
+
+def _is_cap(xyz: np.ndarray) -> bool:
+    """Tell electrodes that cover a sphere from an implant that a file calls EEG."""
+    centre, radius = fit_sphere(xyz)
+    is_round = np.linalg.norm(xyz - centre, axis=1).std() < 0.15 * radius
+    return bool(is_round and np.sort(np.ptp(xyz, axis=0))[1] > radius)
 
 
 def _axes_by_names(names: list[str], xyz: np.ndarray, notes: list[str]) -> str:

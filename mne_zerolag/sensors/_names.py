@@ -118,7 +118,8 @@ def match_names(names: Sequence[str], known: Sequence[str]) -> dict[str, str]:
         if synonyms.get(electrode) not in (None, *present):
             # The modern name comes first where a montage has both.
             keys.insert(0 if electrode in _OLD_NAMES else 2, synonyms[electrode])
-        if name in exact and electrode not in _OLD_NAMES:
+        # No cap lists T2, T3 and T7 together, but a depth electrode named T does.
+        if name in exact and (electrode not in _OLD_NAMES or "t2" in by_electrode):
             matched[name] = name
         elif key := next((key for key in keys if key in by_electrode), None):
             matched[name] = by_electrode[key]

@@ -312,3 +312,16 @@ def test_real_files_equal_what_mne_reads_when_told_how(data_dir):
     assert_allclose(open_recording(path, []).get_data(), 1e-6 * expected)
     with pytest.raises(MissingPositionsError, match="--montage"):
         zl.read_recording(path)
+
+
+@pytest.mark.parametrize(("name", "mark"), [("a.set", -99), ("a.mat", "boundary")])
+def test_eeglab_boundaries_and_linked_data(tmp_path, name, mark):
+    MICROVOLTS.T.astype("<f4").tofile(tmp_path / "other.fdt")
+    fields = {"nbchan": 4, "trials": 1, "pnts": 400, "srate": 200.0, "xmin": 0.0}
+    fields["chanlocs"] = np.rec.fromarrays([NAMES], names="labels")
+    fields["event"] = np.rec.fromrecords([(mark, 101.0)] * 2, names="type,latency")
+    savemat(tmp_path / name, {"EEG": fields | {"data": "other.fdt"}})
+    raw = zl.read_recording(tmp_path / name)
+    assert_signals(raw)
+    assert good_spans(raw) == [(0, 100), (100, 400)]
+    assert recording_files(tmp_path / name) == sorted(tmp_path.iterdir())

@@ -282,3 +282,15 @@ def test_names_in_the_spelling_of_a_forward_model():
     ]
     sockets = [f"{bank}{number}" for bank in "AB" for number in range(1, 33)]
     assert respell(["Fp1", "Cz"], sockets) == ["A1", "B16"]
+
+
+def test_an_implant_that_a_file_calls_eeg_keeps_its_names_and_places(tmp_path):
+    names = [f"{stem}{k}" for stem in ("T", "P", "ACC") for k in range(1, 9)]
+    xyz = [(3.5 * k, 5 * j, 4.0) for j in range(3) for k in range(1, 9)]
+    rows = (f"{name},{x},{y},{z}" for name, (x, y, z) in zip(names, xyz, strict=True))
+    (tmp_path / "contacts.csv").write_text("\n".join(rows))
+    recorded = [row for row in range(24) if row % 8 < 6]
+    path = write(tmp_path, [names[row] for row in recorded])
+    raw = zl.read_recording(path, electrodes=tmp_path / "contacts.csv")
+    assert pick_names(raw.info) == [names[row] for row in recorded]
+    assert_allclose(1e3 * positions(raw.info), np.array(xyz)[recorded])
