@@ -289,8 +289,6 @@ class OffsetPLI(SpectralResult, StoredResult):
         first, second = pair_rows(pairs, self.ch_names)
         return self._values[:, first, second].swapaxes(0, 1) - self.bias
 
-    _of_pairs = get_pairs
-
     def _highest(self) -> tuple[str, str, int, float]:
         """Return the channels, the offset's row and the value of the highest mean."""
         bias = self.bias.mean(axis=-1)[:, np.newaxis, np.newaxis]

@@ -109,12 +109,17 @@ class Page:
             logs = {"": logs}
         if not logs:
             return
-        tables = {name: log.to_data_frame() for name, log in logs.items()}
-        table = pd.concat(tables, names=["recording"]).reset_index(level=0)
         if len(logs) == 1:
-            html = _table(table.drop(columns="recording"))
+            (log,) = logs.values()
+            html = _list(log.describe()) + _folded(
+                "Counts", _table(log.to_data_frame())
+            )
         else:
-            html = _folded(f"Each of the {len(logs)} recordings", _table(table))
+            steps = pd.concat([log.to_data_frame() for log in logs.values()])
+            counts = steps[steps["count"] > 0].groupby("step", sort=False)["count"]
+            table = counts.agg(recordings="size", total="sum").reset_index()
+            each = [f"{name}: {' '.join(log.describe())}" for name, log in logs.items()]
+            html = _table(table) + _folded("Each recording", _list(each))
         self._add(html, "Mending and cleaning", None)
 
     def add_text(
@@ -165,7 +170,7 @@ class Page:
         """Add text for a paper's methods, the software, and the works that it cites."""
         versions = package_versions()
         paragraphs = [
-            *paragraphs,
+            *filter(None, paragraphs),
             f"The analysis used mne-zerolag {versions['mne-zerolag']} and MNE-Python "
             f"{versions['mne']} (Gramfort et al., 2013).",
         ]
@@ -251,14 +256,14 @@ def _rasterize_crowds(fig: Figure) -> None:
 
 
 def _box(merged: Merged) -> str:
-    warns = merged.severity == "warning"
+    looks = "danger" if merged.is_fault else "secondary"
     first, *others = (
         f"{list_names(names)}: {message}" if merged.n_recordings > 1 else message
         for message, names in merged.messages.items()
     )
     more = _folded(f"{len(others)} more like it", _list(others)) if others else ""
     return (
-        f'<div class="alert alert-{"danger" if warns else "secondary"} py-2 '
+        f'<div class="alert alert-{looks} py-2 '
         f'zerolag-text"><b>{merged.severity.capitalize()}: {escape(merged.name)}.</b> '
         f"{escape(first)}{more}</div>"
     )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from mne_zerolag.report._methods import RECIPE_METHODS
 from mne_zerolag.report._page import Page
 from mne_zerolag.report._verdict import Doubt
 from mne_zerolag.studies.sources._networks import ALPHA, SeedNetwork
@@ -31,17 +32,6 @@ _MOST_PAIRS_DRAWN = 8
 _MOST_SEEDS_DRAWN = 6
 _MOST_PEAKS = 12
 _MENDING = "Technical faults were looked for, and mended where that was safe. "
-RECIPE_METHODS = {
-    "clean": "Line noise was removed, and channels that failed the tests of PREP "
-    "(Bigdely-Shamlo et al., 2015) were interpolated (Perrin et al., 1989). Blinks "
-    "were projected out, as were independent components that ICLabel "
-    "(Pion-Tonachini et al., 2019) took for eyes, muscles or the heart with a "
-    "probability of 0.8 or more. Epochs with a saccade or beyond autoreject's global "
-    "threshold (Jas et al., 2017) were rejected. ",
-    "prepare": "Flat, loud and unrelated channels were interpolated (Perrin et al., "
-    "1989), seconds of excessive amplitude were rejected, and independent components "
-    "that followed the eyes or an ECG channel were projected out. ",
-}
 _FEW_CHANNELS = 32
 _SHORT_SECONDS = 50
 _CAVEATS = {
@@ -203,33 +193,6 @@ def in_brackets(raw: pd.Series, leakage: pd.Series, digits: int) -> list[str]:
         for value, leaked in zip(raw, leakage, strict=True)
     )
     return [cell.replace("nan", "–") for cell in cells]
-
-
-def summary(result: PairResult, tests: pd.DataFrame, amount: str) -> list[str]:
-    """Say what was analysed, which pairs differ from leakage, and what that means."""
-    model, method = result.model.settings, result.methods[0]
-    found = tests[tests["p_corrected"] <= ALPHA]
-    above = found["observed"] > found["expected"]
-    labels = found["band"] + above.map({True: " above", False: " below"}).astype(str)
-    pairs = [
-        f"{first} with {second} ({', '.join(bands)})"
-        for (first, second), bands in labels.groupby(
-            [found["ch1"], found["ch2"]], sort=False
-        )
-    ]
-    verdict = (
-        f"In {len(pairs) or 'none'} of {len(result.pairs)} pairs the zero-lag "
-        f"coherency differs from leakage ({NULL_NAMES[method]}, "
-        f"{result.settings['n_surrogates']} surrogates, corrected p ≤ {ALPHA:g})"
-    )
-    verdict += f": {'; '.join(pairs)}." if 0 < len(pairs) <= _MOST_PAIRS_DRAWN else "."
-    return [
-        f"{amount}, {result.settings['fmin']:g}-{result.settings['fmax']:g} Hz. "
-        f"{model['inverse']} on {len(result.model.kernel):,} sources of "
-        f"{'the template' if model['head'] == 'template' else 'your own head model'}.",
-        verdict,
-        _CAVEATS[method],
-    ]
 
 
 def add_tests(page: Page, tests: pd.DataFrame) -> None:

@@ -10,6 +10,10 @@ from mne_zerolag.sensors._findings import Finding
 #: Of one recording, or of several by name.
 Findings: TypeAlias = Iterable[Finding] | Mapping[str, Iterable[Finding]]
 
+# These warn of what could not be seen, and cast no doubt on what was.
+_LIMITS = ("little power",)
+# Faults in more than this share of a cohort are a grave doubt.
+_FEW_RECORDINGS = 0.2
 # Any other check goes by its own name.
 _FAULTS = {
     "across-patients": "signals shared between patients",
@@ -55,11 +59,21 @@ class Merged:
     n_recordings: int
 
     @property
+    def recordings(self) -> set[str]:
+        """Those that have it."""
+        return set().union(*self.messages.values())
+
+    @property
+    def is_fault(self) -> bool:
+        """Whether it can make a p-value wrong."""
+        return self.severity == "warning" and self.check not in _LIMITS
+
+    @property
     def name(self) -> str:
         """The fault in a few words, with where it is."""
         fault = _FAULTS.get(self.check, self.check.replace("-", " ").replace("_", " "))
         if self.n_recordings > 1:
-            count = len(set().union(*self.messages.values()))
+            count = len(self.recordings)
             return f"{fault} in {count} of {self.n_recordings} recordings"
         if len(self.channels) > 6:
             return f"{fault} ({len(self.channels)} channels)"
@@ -81,22 +95,29 @@ def merge_findings(findings: Findings) -> list[Merged]:
 
 def unmended(findings: Findings) -> str:
     """Name the faults that are left, to stand beside p-values; nothing if none is."""
-    return "; ".join(
-        one.name for one in merge_findings(findings) if one.severity == "warning"
-    )
+    return "; ".join(one.name for one in merge_findings(findings) if one.is_fault)
 
 
 def doubts_of(findings: Findings) -> list[Doubt]:
-    """Return the one doubt that the faults left in the data raise, if there are any."""
-    if not (faults := unmended(findings)):
-        return []
-    return [
-        Doubt(
-            f"Faults are left that can pass for coupling or hide it: {faults}.",
-            "Apply the remedies under Checks, and run again.",
-            grave=True,
+    """Return the doubts that the warnings raise: one for all faults together."""
+    merged, doubts = merge_findings(findings), []
+    if faults := [one for one in merged if one.is_fault]:
+        affected = set().union(*(one.recordings for one in faults))
+        doubts.append(
+            Doubt(
+                "Faults are left that can pass for coupling or hide it: "
+                f"{'; '.join(one.name for one in faults)}.",
+                "Apply the remedies under Checks, and run again.",
+                grave=len(affected) > _FEW_RECORDINGS * faults[0].n_recordings,
+            )
         )
-    ]
+    for one in merged:
+        if one.severity == "warning" and not one.is_fault:
+            several = f"The test has {one.name}; see Checks."
+            doubts.append(
+                Doubt(several if one.n_recordings > 1 else [*one.messages][0])
+            )
+    return doubts
 
 
 def trust(doubts: Sequence[Doubt]) -> str:

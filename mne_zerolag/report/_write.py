@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 # The module whose ``build`` makes the page of each class, imported when needed.
 _BUILDERS = {
     "ScalpStudy": "_scalp",
-    "ScalpCohort": "_scalp_cohort",
+    "ScalpCohort": "_cohort",
     "IntracranialStudy": "_intracranial",
     "SourceStudy": "_sources",
-    "SourceCohort": "_source_cohort",
+    "SourceCohort": "_cohort",
     "Calibration": "_calibration",
     "SourceCouplings": "_couplings",
     "RegionCoupling": "_couplings",
@@ -69,6 +69,8 @@ def write_report(
     verbose: Verbose = None,
 ) -> Path:
     """Write a study's ``report.html``, its table as ``pairs.csv``, and its figures.
+
+    A scalp study's couplings go to ``couplings.csv``.
 
     Parameters
     ----------

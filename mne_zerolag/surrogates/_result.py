@@ -20,10 +20,14 @@ from mne_zerolag.sensors._references import (
     describe_reference,
     reference_from_state,
 )
+from mne_zerolag.utils._arguments import check_fraction, check_option
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from mne_zerolag.viz._style import AxesLike, FigureLike
 
 
 @dataclass(eq=False, repr=False)
@@ -199,8 +203,14 @@ class SurrogateTest(StoredResult):
         interval = phase_interval(self.coherency, self.nave)
         return classify_interval(*interval, tolerance_rad)
 
+    @fill_doc
     def plot_topomap(
-        self, probes: str | Sequence[str], *, band: str | None = None, show: bool = True
+        self,
+        probes: str | Sequence[str],
+        *,
+        band: str | None = None,
+        fig: FigureLike = None,
+        show: bool = True,
     ) -> Figure:
         """Map the recorded and expected statistic from a probe, and their difference.
 
@@ -210,36 +220,93 @@ class SurrogateTest(StoredResult):
             One channel, or several to show side by side.
         band : str | None
             The band's name. ``None`` is the one with the smallest p-value.
-        show : bool
-            Whether to show the figure.
+        %(fig)s
+        %(show)s
 
         Returns
         -------
         fig : matplotlib.figure.Figure
             The figure.
         """
-        from mne_zerolag.viz._probes import plot_test_probes
+        from mne_zerolag.viz._probes import plot_excess_maps
 
-        return plot_test_probes(self, probes, band, show)
+        band = (
+            min(self.bands, key=self.band_p_values.__getitem__)
+            if band is None
+            else band
+        )
+        check_option("band", band, self.bands)
+        column = list(self.bands).index(band)
+        return plot_excess_maps(
+            self.info,
+            self.observed[..., column],
+            self.expected[..., column],
+            self.p_corrected[..., column] <= self.settings["alpha"],
+            probes,
+            statistic=self.settings["statistic"],
+            title="{}, {:g}–{:g} Hz".format(band, *self.bands[band]),
+            mended=self.settings.get("mended", ()),
+            fig=fig,
+            show=show,
+        )
 
-    def plot_pairs(self, *, alpha: float | None = None, show: bool = True) -> Figure:
+    @fill_doc
+    def plot_pairs(
+        self, *, alpha: float | None = None, fig: FigureLike = None, show: bool = True
+    ) -> Figure:
         """Plot each band's significant pairs, and recorded against expected values.
 
         Parameters
         ----------
         alpha : float | None
             The level for ``p_corrected``. ``None`` is the test's own.
-        show : bool
-            Whether to show the figure.
+        %(fig)s
+        %(show)s
 
         Returns
         -------
         fig : matplotlib.figure.Figure
             The figure.
         """
-        from mne_zerolag.viz._probes import plot_test_pairs
+        from mne_zerolag.viz._probes import plot_excess_pairs
 
-        return plot_test_pairs(self, alpha, show)
+        alpha = (
+            self.settings["alpha"] if alpha is None else check_fraction("alpha", alpha)
+        )
+        return plot_excess_pairs(
+            self.info,
+            self.to_data_frame(),
+            statistic=self.settings["statistic"],
+            alpha=alpha,
+            mended=self.settings.get("mended", ()),
+            fig=fig,
+            show=show,
+        )
+
+    plot = plot_pairs
+
+    @fill_doc
+    def plot_power_shares(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Plot where each band's power comes from, and the weakest detectable coupling.
+
+        Parameters
+        ----------
+        axes : list of matplotlib.axes.Axes | None
+            Two to draw in. ``None`` makes a new figure.
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            A picture of ``band_fit``.
+        """
+        from mne_zerolag.viz._head_checks import plot_power_shares
+
+        if self.band_fit is None:
+            raise ValueError(
+                "This test has no shares of power. Run it again with method='fitted'."
+            )
+        return plot_power_shares(self.band_fit, axes, show)
 
     def _rows(self) -> dict[str, str]:
         significant = (self.p_corrected <= 0.05).sum() // 2

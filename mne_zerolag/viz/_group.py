@@ -124,6 +124,7 @@ def plot_region_effects(
 def plot_epoch_counts(counts: Mapping[str, Mapping[str, int]]) -> Figure:
     """Draw a bar for each subject: epochs kept, and dropped for each reason."""
     table = pd.DataFrame(counts).T.fillna(0)
+    table = table.loc[:, table.any()]
     fig, (ax,) = new_axes((8.0, 1.3 + 0.22 * len(table)))
     start = np.zeros(len(table))
     for fate, colour in zip(table.columns, cycle(_FATE_COLOURS)):

@@ -30,6 +30,46 @@ _POINTS = {
     "fiducials": {"color": "#009e73", "markersize": 12},
 }
 _SIGNALS = {"Recorded": "black", "Simulated": "#e69f00", "Surrogate": "#56b4e9"}
+_KINDS = {
+    "cortex": "#009e73",
+    "eyes": "#56b4e9",
+    "muscles": "#e69f00",
+    "sensors": "0.7",
+}
+
+
+def plot_power_shares(table: pd.DataFrame, axes: AxesLike, show: bool) -> Figure:
+    """Draw each band's shares of power beside its ``weakest_detectable``."""
+    size, rows = (9, 1.3 + 0.4 * len(table)), np.arange(len(table))
+    fig, (left, right) = new_axes(size, axes, 1, 2, width_ratios=[1.6, 1])
+    start = np.zeros(len(table))
+    for kind, colour in _KINDS.items():
+        shares = 100 * table[kind].to_numpy()
+        bars = left.barh(rows, shares, left=start, color=colour, label=kind)
+        labels = [f"{share:.0f}" if share >= 4 else "" for share in shares]
+        left.bar_label(bars, labels, label_type="center", fontsize="small")
+        start = start + shares
+    left.set_yticks(rows, [plain(band) for band in table["band"]])
+    left.set(xlabel="Share of the band's power (%)", xlim=(0, 100))
+    weakest = 100 * table["weakest_detectable"].to_numpy()
+    seen = np.where(weakest <= 100, weakest, 0)
+    labels = [
+        "unknown"
+        if np.isnan(one)
+        else f"{one:.2g}"
+        if one < 99.5
+        else "none detectable"
+        for one in weakest
+    ]
+    right.bar_label(right.barh(rows, seen, color="0.35"), labels, padding=3)
+    right.set(
+        xlabel="Weakest detectable coupling\n(% of the cortex's power)", yticks=[]
+    )
+    right.set_xlim(0, max(1.25 * seen.max(), 20))
+    for ax in (left, right):
+        ax.set_ylim(len(table) - 0.5, -0.5)
+    legend(fig, left.get_legend_handles_labels()[0], None if axes is None else left)
+    return finish(fig, show)
 
 
 def plot_leadfield(

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mne_zerolag.sensors._channels import rows_by_name
-from mne_zerolag.utils._arguments import check_fraction, check_option
 from mne_zerolag.viz._style import (
     ANTIPHASE,
     GREY,
@@ -225,38 +224,3 @@ def plot_index_maps(
     )
     fig.suptitle(title)
     return finish(fig, show)
-
-
-def plot_test_probes(
-    self: Any, probes: Any, band: Any, show: bool, fig: Any = None
-) -> Figure:
-    """Map a surrogate test from some probes."""
-    band = min(self.bands, key=self.band_p_values.__getitem__) if band is None else band
-    check_option("band", band, self.bands)
-    column = list(self.bands).index(band)
-    return plot_excess_maps(
-        self.info,
-        self.observed[..., column],
-        self.expected[..., column],
-        self.p_corrected[..., column] <= self.settings["alpha"],
-        probes,
-        statistic=self.settings["statistic"],
-        title="{}, {:g}–{:g} Hz".format(band, *self.bands[band]),
-        mended=self.settings.get("mended", ()),
-        fig=fig,
-        show=show,
-    )
-
-
-def plot_test_pairs(self: Any, alpha: Any, show: bool, fig: Any = None) -> Figure:
-    """Draw a surrogate test's pairs."""
-    alpha = self.settings["alpha"] if alpha is None else check_fraction("alpha", alpha)
-    return plot_excess_pairs(
-        self.info,
-        self.to_data_frame(),
-        statistic=self.settings["statistic"],
-        alpha=alpha,
-        mended=self.settings.get("mended", ()),
-        fig=fig,
-        show=show,
-    )

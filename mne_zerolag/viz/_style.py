@@ -43,7 +43,7 @@ def new_figure(size: tuple[float, float], fig: FigureLike = None) -> Figure:
             f"fig must be a Matplotlib Figure or SubFigure, got {type(fig).__name__}. "
             "This plot makes its own axes."
         )
-    if fig.axes:
+    if fig.axes or fig.subfigs:
         raise ValueError(
             "fig already has axes, and this plot makes its own. Give an empty figure, "
             "or a part of yours from fig.subfigures()."

@@ -32,6 +32,32 @@ _POLAR_THRESHOLDS = (0.01, 0.025, 0.05, 0.1)
 class CohortPlots:
     """The ``plot_*`` methods of ``ScalpCohort``."""
 
+    @property
+    def kept_signals(self: Any) -> tuple[str, ...]:
+        """The signals that :meth:`plot_subject_phases` can draw of this result."""
+        return SIGNALS if "classes" in self._phases else SIGNALS[:1]
+
+    @fill_doc
+    def plot(self: Any, *, fig: FigureLike = None, show: bool = True) -> Figure:
+        """Plot the group's test of channel pairs or, without one, the phase shares.
+
+        Parameters
+        ----------
+        %(fig)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._style import new_figure
+
+        if self.group is not None:
+            return self.group.plot_topomap(fig=fig, show=show)
+        axes = None if fig is None else new_figure((10, 3.6), fig).subplots(1, 3)
+        return self.plot_phase_shares(axes=axes, show=show)
+
     @fill_doc
     def plot_phase_shares(
         self: Any, *, axes: AxesLike = None, show: bool = True

@@ -16,11 +16,11 @@ from mne_zerolag.connectivity._phase import (
     classify_dominant,
 )
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
-from mne_zerolag.head._model import HeadModel
+from mne_zerolag.head._model import HeadModel, thinned
 from mne_zerolag.sensors._pairs import flat_positions, make_pairs, pair_rows
 from mne_zerolag.sensors._references import Laplacian, Reference, reference_matrix
 from mne_zerolag.spectral._cross_spectra import fold, mix, mix_folded
-from mne_zerolag.spectral._segments import Recording, Segments
+from mne_zerolag.spectral._segments import Segments
 from mne_zerolag.surrogates._shuffle import ShuffleNull
 from mne_zerolag.utils._logging import track
 
@@ -159,7 +159,7 @@ def _example_names(pairs: pd.DataFrame, ch_names: list[str]) -> tuple[str, ...]:
 
 
 def example_pair(
-    segments: Segments | Recording,
+    segments: Segments,
     con: ZeroLagConnectivity,
     pairs: pd.DataFrame,
     seed: int,
@@ -168,8 +168,6 @@ def example_pair(
     pair = _example_names(pairs, con.ch_names)
     if not pair or con.nave < 2:
         return None
-    if not isinstance(segments, Segments):
-        segments = Segments(segments, "eeg", duration=con.settings["duration"])
     options = {key: con.settings[key] for key in ("fmin", "fmax", "bandwidth")}
     with mne.use_log_level("warning"):
         bootstrap = zerolag_of_segments(
@@ -201,11 +199,7 @@ def head_check(
             [epoch, null.mixing(None) @ epoch, null.mixing(rng) @ epoch]
         ),
         "electrodes": own.electrode_positions,
-        "sources": _thinned(own.source_positions),
-        "scalp": None if scalp is None else _thinned(scalp),
+        "sources": thinned(own.source_positions).astype(np.float32),
+        "scalp": None if scalp is None else thinned(scalp).astype(np.float32),
         "fiducials": surfaces.fiducials,
     }
-
-
-def _thinned(points: np.ndarray) -> np.ndarray:
-    return points[:: -(-len(points) // 3000)].astype(np.float32)

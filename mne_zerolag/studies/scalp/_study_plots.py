@@ -41,18 +41,9 @@ class StudyPlots:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        from mne_zerolag.viz._probes import plot_excess_pairs
-
-        settings = self.test.settings
-        return plot_excess_pairs(
-            self.test.info,
-            self.test.to_data_frame(),
-            statistic=settings["statistic"],
-            alpha=settings["alpha"],
-            mended=self.mended_channels,
-            fig=fig,
-            show=show,
-        )
+        if self.couplings is not None and len(self.couplings):
+            return self.couplings.plot(fig=fig, show=show)
+        return self.test.plot_pairs(fig=fig, show=show)
 
     @fill_doc
     def plot_pair(

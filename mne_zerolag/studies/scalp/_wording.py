@@ -7,116 +7,92 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.sensors._references import describe_reference
-from mne_zerolag.studies.scalp._measures import DOMINANT
+from mne_zerolag.sensors._findings import caveat
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._result import SurrogateTest
 
 if TYPE_CHECKING:
     from mne_zerolag.studies.scalp._study import ScalpStudy
 
-_STEADY_SURROGATES = 1999
-
 
 def describe_study(study: ScalpStudy) -> list[str]:
-    """Say in plain words what was found, and what that means."""
-    test, settings = study.test, study.settings
-    null = NULLS[test.method]
-    paragraphs = [
-        verdict(test),
-        *_best_pair(test),
-        _classes(study),
-        f"{null.meaning} {null.caveat}",
-        f"{len(test.ch_names)} channels, {test.nave} epochs of "
-        f"{settings['duration']:g} s, reference: {describe_reference(test.reference)}. "
-        f"Tested against {settings['n_surrogates']} surrogates of the {test.method} "
-        "null" + (f", on the {settings['head']} head." if null.needs_head else "."),
-    ]
-    if study.planted is not None:
-        paragraphs.insert(0, _planted(study.planted))
-    return paragraphs
+    """Return the finding, the faults beside it, and what was mended."""
+    sentences = state_finding(study)
+    if faults := caveat(study.findings):
+        sentences.insert(1, f"Read every p-value with the {faults}.")
+    if study.test.method != "fitted":
+        sentences.append(NULLS[study.test.method].caveat)
+    if study.cleaning is not None:
+        sentences.append(f"Before the analysis: {study.cleaning.headline()}")
+    return sentences
 
 
-def verdict(test: SurrogateTest) -> str:
-    """Answer "is there any excess?" for all bands."""
-    alpha, smallest = test.settings["alpha"], 1 / (1 + test.settings["n_surrogates"])
-    if smallest > alpha:
-        return (
-            f"No answer is possible: with {test.settings['n_surrogates']} surrogates "
-            f"the smallest p is {smallest:.2g}, above the level of {alpha:g}."
-        )
-    found, rest = (
-        ", ".join(
-            f"{band} (p = {p:.2g})"
-            for band, p in test.band_p_values.items()
-            if (p <= alpha) == significant
-        )
-        for significant in (True, False)
+def state_finding(study: ScalpStudy) -> list[str]:
+    """Return the couplings, the test of channel pairs, and any planted truth."""
+    test, found = study.test, study.couplings
+    channels = _channel_test(test)
+    if found is None or not is_decidable(test):
+        sentences = [*channels, *_best_pair(test)]
+    else:
+        sentences = [*found.describe(), " ".join(channels)]
+    return sentences + ([] if study.planted is None else [_planted(study.planted)])
+
+
+def is_decidable(test: SurrogateTest) -> bool:
+    """Tell whether there are enough surrogates for a p-value to reach the level."""
+    return 1 / (1 + test.settings["n_surrogates"]) <= test.settings["alpha"]
+
+
+def place(row: pd.Series, end: int) -> str:
+    """Name one end of a source pair, in MNI space if that is known."""
+    point = [row.get(f"mni_{axis}{end}_mm", np.nan) for axis in "xyz"]
+    frame = "MNI"
+    if np.isnan(point).any():
+        point, frame = [row[f"{axis}{end}_mm"] for axis in "xyz"], "head frame"
+    return f"{row[f'region{end}']} ({frame} {', '.join(f'{x:z.0f}' for x in point)})"
+
+
+def _channel_test(test: SurrogateTest) -> list[str]:
+    alpha, count = test.settings["alpha"], test.settings["n_surrogates"]
+    if not is_decidable(test):
+        return [
+            f"No answer is possible: with {count} surrogates the smallest p is "
+            f"{1 / (1 + count):.2g}, above the level of {alpha:g}."
+        ]
+    p_values = test.band_p_values
+    found = ", ".join(f"{b} (p = {p:.2g})" for b, p in p_values.items() if p <= alpha)
+    what = "volume conduction" if test.method == "fitted" else f"the {test.method} null"
+    answer = (
+        f"The channels hold more zero-lag structure than {what} explains in {found}."
     )
-    several = sum(p <= alpha for p in test.band_p_values.values()) > 1
-    spill = " A strong effect in one band spills into its neighbours." * several
+    if not found:
+        answer = (
+            f"In no band are the channels shown to hold more zero-lag structure than "
+            f"{what} explains (smallest p = {min(p_values.values()):.2g})."
+        )
     pairs = (test.p_corrected <= alpha).any(axis=-1).sum() // 2
     total = len(test.ch_names) * (len(test.ch_names) - 1) // 2
-    answer = (
-        f"There is more zero-lag structure than the {test.method} null explains in "
-        f"{found}" + (f", and no clear excess in {rest}." if rest else ".")
-        if found
-        else f"No band shows a clear excess over the {test.method} null: {rest}."
-    )
-    count = f"{pairs} of {total} channel pairs are significant after correction."
-    if pairs and not found:
-        count += (
-            " The two tests differ near their level; more surrogates may settle it."
-        )
-    elif pairs and test.settings["n_surrogates"] < _STEADY_SURROGATES:
-        count += (
-            f" That count varies with the seed; {_STEADY_SURROGATES:,} surrogates "
-            "steady it."
-        )
-    return f"{answer}{spill} {count}"
-
-
-def _classes(study: ScalpStudy) -> str:
-    con = study.connectivity
-    labels = con.classify_dominant()[np.triu_indices(len(con.ch_names), 1)]
-    same, opposite = (np.mean(labels == label) for label in DOMINANT[:2])
-    return (
-        f"From {con.freqs[0]:g} to {con.freqs[-1]:g} Hz, {same:.0%} of pairs stay in "
-        f"phase and {opposite:.0%} in antiphase. Volume conduction alone gives many "
-        "such pairs; only the test tells them apart."
-    )
+    return [answer, f"Significant channel pairs: {pairs} of {total:,}."]
 
 
 def _best_pair(test: SurrogateTest) -> list[str]:
-    found = test.source_pairs[
-        test.source_pairs["p_corrected"] <= test.settings["alpha"]
-    ]
+    pairs = test.source_pairs
+    found = pairs[pairs["p_corrected"] <= test.settings["alpha"]]
     if found.empty:
         return []
     best = found.sort_values(["p_corrected", "excess"], ascending=[True, False]).iloc[0]
     return [
-        f"The pair of sources that best explains it is {_pair_words(best)}, "
-        f"{best['sign']}, in {best['band']} (p = {best['p_corrected']:.2g})."
+        f"The pair of sources that best explains it is {place(best, 1)} with "
+        f"{place(best, 2)}, {best['sign']}, in {best['band']} "
+        f"(p = {best['p_corrected']:.2g})."
     ]
-
-
-def place(row: pd.Series, end: int) -> str:
-    return ", ".join(f"{row[f'{axis}{end}_mm']:.0f}" for axis in "xyz")
-
-
-def _pair_words(row: pd.Series) -> str:
-    return " with ".join(
-        f"{row[f'region{end}']} ({place(row, end)} mm)" for end in (1, 2)
-    )
 
 
 def _planted(couplings: pd.DataFrame) -> str:
     planted = "; ".join(
-        f"{_pair_words(row)}, with a correlation of {row['correlation']:g} at "
-        f"{row['fmin_hz']:g}–{row['fmax_hz']:g} Hz"
+        f"{row['region1']} with {row['region2']} at {row['fmin_hz']:g}–"
+        f"{row['fmax_hz']:g} Hz, correlation {row['correlation']:g}, "
+        + (f"lagged by {abs(row['lag_ms']):.0f} ms" if row["lag_ms"] else "at zero lag")
         for _, row in couplings.iterrows()
     )
-    return (
-        f"This recording is simulated, in a head that differs from the model. Planted "
-        f"coupling: {planted}. All other sources are independent."
-    )
+    return f"This recording is simulated. Planted: {planted or 'no coupling'}."

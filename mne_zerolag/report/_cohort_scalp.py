@@ -1,94 +1,70 @@
-"""The report of a scalp cohort."""
+"""What a cohort's report holds of the scalp study: the figures of its paper."""
 
-from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE
-from mne_zerolag.report._group import add_cleaning, add_group_test
+from mne_zerolag.report._methods import (
+    channel_test_methods,
+    in_reference,
+    preparation_methods,
+)
 from mne_zerolag.report._page import Page
 from mne_zerolag.report._scalp import add_head, add_phases
 from mne_zerolag.sensors._channels import list_names
-from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._pairs import make_pairs
 from mne_zerolag.sensors._references import describe_reference, reference_from_state
 from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
 from mne_zerolag.surrogates._registry import NULLS
 
+TITLE = "Zero-lag coupling"
 
-def build(cohort: ScalpCohort) -> Page:
-    """Return the page: the answer, the calibrated tests, then the paper's analyses."""
-    page = Page(f"Zero-lag coupling in {len(cohort.subjects)} recordings")
-    null = NULLS[cohort.settings["method"]]
-    page.add_text("Summary", [*summary(cohort), f"{null.meaning} {null.caveat}"])
-    page.add_findings(_pooled_findings(cohort))
-    page.add_table(
-        cohort.subjects.drop(columns="notes"),
-        "Recordings",
-        "Each p answers whether that recording has any excess in the band, corrected "
-        "over its bands and not over recordings.",
+
+def recordings(cohort: ScalpCohort) -> pd.DataFrame:
+    """Return each recording's size and the p-value of each band."""
+    return cohort.subjects.drop(columns="notes").rename(
+        columns=lambda name: name.replace(
+            "p_", "p, ", name.startswith("p_")
+        ).removeprefix("n_")
     )
-    for test in (cohort.group, cohort.comparison):
-        if test is not None:
-            add_group_test(page, test)
+
+
+def add_paper(page: Page, cohort: ScalpCohort) -> None:
+    """Add the analyses of O'Reilly et al. (2021)."""
     _add_directions(page, cohort)
     _add_orientation(page, cohort)
     _add_distance(page, cohort)
     _add_example(page, cohort)
-    add_cleaning(page, cohort.cleaning)
-    assumed = cohort.subjects.groupby("notes", sort=False)["subject"].agg(list_names)
-    page.add_text(
-        "What was assumed",
-        [f"{names}: {notes or 'nothing.'}" for notes, names in assumed.items()],
+    noted = cohort.subjects[cohort.subjects["notes"] != ""]
+    assumed = noted.groupby("notes", sort=False)["subject"].agg(list_names)
+    if len(assumed):
+        notes = [f"{names}: {note}" for note, names in assumed.items()]
+        page.add_text("What was assumed", notes)
+
+
+def methods(cohort: ScalpCohort) -> list[str]:
+    """Return the paragraphs on each recording's test and on the paper's analyses."""
+    own = cohort.settings
+    couplings = (
+        "In each recording, pairs of dipoles were added to that model while the "
+        "best remaining pair was significant, and homotopic regions were tested. "
+        "Couplings of different participants were matched by band and place."
     )
-    page.add_settings(cohort.settings)
-    return page
-
-
-def summary(cohort: ScalpCohort) -> list[str]:
-    """Say in plain words what the cohort shows, and which recordings are missing."""
-    alpha, method = cohort.settings["alpha"], cohort.settings["method"]
-    found = (cohort.subjects.filter(regex="^p_") <= alpha).any(axis=1).sum()
-    paragraphs = [
-        f"{found} of {len(cohort.subjects)} recordings show, in some band, more "
-        f"zero-lag structure than the {method} null explains."
-    ]
-    for test, what in [
-        (cohort.group, "The group shares an excess"),
-        (cohort.comparison, "The two sides differ"),
-    ]:
-        if test is not None:
-            bands = [
-                f"{b} (p = {p:.2g})"
-                for b, p in test.band_p_values.items()
-                if p <= alpha
-            ]
-            paragraphs.append(
-                f"{what} in {', '.join(bands) or 'no band that can be shown'}."
-            )
-    warned = [
-        name
-        for name, own in cohort.findings.items()
-        if any(f.severity == "warning" for f in own)
-    ]
-    if warned:
-        paragraphs.append(f"The checks warn of {list_names(warned)}. Read them first.")
-    paragraphs += [
-        f"Not analysed: {name}: {why}" for name, why in cohort.failures.items()
-    ]
-    return paragraphs + cohort.notes
-
-
-def _pooled_findings(cohort: ScalpCohort) -> list[Finding]:
-    """List each finding once, with the recordings that have it."""
-    owners: dict[str, tuple[Finding, list[str]]] = {}
-    for name, findings in cohort.findings.items():
-        for finding in findings:
-            owners.setdefault(finding.message, (finding, []))[1].append(name)
     return [
-        replace(one, message=f"{list_names(names)}: {one.message}")
-        for one, names in owners.values()
+        preparation_methods(cohort.cleaning.values(), len(cohort.findings)),
+        channel_test_methods(own),
+        *[couplings] * (cohort.shared_couplings is not None),
+        f"Phases from {own['fmin']:g} to {own['fmax']:g} Hz were described as in "
+        f"O'Reilly et al., 2021, beside {own['n_shuffles']} source shuffles. At single "
+        f"frequencies, {in_reference(own['laplacian'])}, a phase within "
+        f"{own['threshold']:g} rad of 0 or π counted as in-phase or antiphase.",
     ]
+
+
+def settings(cohort: ScalpCohort) -> dict[str, Any]:
+    """Return the options to list."""
+    return cohort.settings
 
 
 def _add_directions(page: Page, cohort: ScalpCohort) -> None:
@@ -112,7 +88,7 @@ def _add_directions(page: Page, cohort: ScalpCohort) -> None:
     page.add_figure(
         cohort.plot_phase_shares(show=False),
         "Shares of pairs",
-        "A line is one recording, a bar the mean. A pair is in phase or in antiphase "
+        "A line is one participant, a bar the mean. A pair is in phase or in antiphase "
         "if it stays within a quarter cycle of 0 or π at every frequency.",
         section=section,
     )
@@ -120,16 +96,19 @@ def _add_directions(page: Page, cohort: ScalpCohort) -> None:
         _readable(cohort.compare_directions()),
         "Tests of the shares",
         "d is IH minus AP over the pooled standard deviation. Both come from the same "
-        "recordings, so the paired test is the fitting one.",
+        "participants, so the paired test is the fitting one.",
         section=section,
     )
-    page.add_figure(
-        cohort.plot_subject_phases(show=False), "Single recordings", section=section
-    )
+    for signal in cohort.kept_signals:
+        page.add_figure(
+            cohort.plot_subject_phases(signal=signal, show=False),
+            f"Single participants: {signal}",
+            section=section,
+        )
     page.add_figure(
         cohort.plot_mean_phases(show=False),
         "Mean phases",
-        "Over the upper frequencies and all recordings. Dots mark pairs whose 95% "
+        "Over the upper frequencies and all participants. Dots mark pairs whose 95% "
         "interval holds 0 or π and stays within one sample of it.",
         section=section,
     )
@@ -150,22 +129,24 @@ def _readable(tests: pd.DataFrame) -> pd.DataFrame:
 def _add_orientation(page: Page, cohort: ScalpCohort) -> None:
     section, count = "Orientation and scale", len(make_pairs(cohort.info, "rotated"))
     for label in (ANTIPHASE, IN_PHASE):
-        page.add_figure(
-            cohort.plot_polar(label, show=False),
-            f"Polar maps: {label}",
-            f"The {count} rotated pairs, by orientation (angle) and distance (radius). "
-            "A cell shows the mean of its pairs, or in the last row the most "
-            "significant one.",
-            section=section,
-        )
+        for by in ("frequency", "threshold"):
+            page.add_figure(
+                cohort.plot_polar(label, by=by, show=False),
+                f"Polar maps by {by}: {label}",
+                f"The {count} rotated pairs, by orientation (angle) and distance "
+                "(radius). A cell is the mean of its pairs. In the last row a dot is a "
+                "pair, tested against the shuffles, which are not calibrated.",
+                section=section,
+                p_values=True,
+            )
     for fig, title, caption in [
         (cohort.plot_threshold_sweep(show=False), "The threshold", "Of all pairs."),
         (
             cohort.plot_orientation_index(show=False),
             "Orientation index",
             "It peaks at the orientation that the selected pairs favour, and is "
-            "undefined for a recording with none. Above, the median with its 95% "
-            "interval; below, single recordings.",
+            "undefined for a participant with none. Above, the median with its 95% "
+            "interval; below, single participants.",
         ),
         (
             cohort.plot_spatial_scales(show=False),
@@ -193,18 +174,19 @@ def _add_distance(page: Page, cohort: ScalpCohort) -> None:
         page.add_figure(
             cohort.plot_selected_pairs(frequency, show=False),
             f"Selected pairs: {frequency:g} Hz",
-            "A pair is selected if its share of recordings is above both its own 99th "
-            "percentile and that of pairs at a like distance.",
+            "A pair is selected if its share of participants is above both its own "
+            "99th percentile and that of pairs at a like distance.",
             section=section,
         )
     for frequency in dict.fromkeys([frequencies[0], frequencies[-1]]):
         page.add_figure(
             cohort.plot_zero_lag_index(frequency, show=False),
             f"Zero-lag index: {frequency:g} Hz",
-            "+1 where the recordings' phases with the starred channel gather at 0, −1 "
-            "where at π. The p-values take the shuffles as normal and are not "
-            "corrected.",
+            "+1 where the participants' phases with the starred channel gather at 0, "
+            "−1 where at π. The p-values of the difference take the shuffles as normal "
+            "and are not corrected; their colour is that of the recorded index.",
             section=section,
+            p_values=True,
         )
 
 
@@ -217,4 +199,10 @@ def _add_example(page: Page, cohort: ScalpCohort) -> None:
             f"IH and AP pairs: {signal}",
             section=section,
         )
+    page.add_figure(
+        study.plot_shuffles(show=False),
+        "Source shuffles",
+        "A line is one shuffle, a bar their mean.",
+        section=section,
+    )
     add_head(page, study, section)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mne_zerolag as zl
-from mne_zerolag.report._group import add_cleaning, add_group_test
+from mne_zerolag.report._cohort import add_group_test
 from mne_zerolag.report._page import Page
 
 AWKWARD = r"<b>$\oops$"
@@ -49,12 +49,3 @@ def test_the_verdict_and_that_names_stay_text(comparison):
     assert AWKWARD not in html
     few = replace(comparison, settings=comparison.settings | {"smallest_p": 0.125})
     assert "cannot be told" in html_of(add_group_test, few)
-
-
-def test_cleaning_section():
-    fates = np.array(["kept", "saccade", "kept"])
-    log = zl.CleaningLog({"C3": ["flat"]}, [], [50.0], 4, True, fates, {}, {})
-    assert "C3 (flat)" in html_of(add_cleaning, {"a": log})
-    html = html_of(add_cleaning, {"a": log, AWKWARD: log})
-    assert "2 of 3" in html
-    assert AWKWARD not in html

@@ -1,3 +1,0 @@
-"""Moved to ``connectivity._epochs``."""
-
-from mne_zerolag.connectivity._epochs import ZeroLagBootstrap  # noqa: F401
