@@ -1,32 +1,44 @@
 """How often the source study is wrong, and how often it finds what was planted.
 
-python benchmarks/study_sources.py level       # no coupling: false rejections
-python benchmarks/study_sources.py group       # the same for cohorts
+python benchmarks/study_sources.py level --csv level.csv   # false rejections
+python benchmarks/study_sources.py nodes --csv nodes.csv   # the chain from a seed
+python benchmarks/study_sources.py group       # false rejections in cohorts
 python benchmarks/study_sources.py recovery    # a mirrored pair, anywhere
 python benchmarks/study_sources.py dipoles     # localisation of single dipoles
-python benchmarks/study_sources.py skew --files EEGBCI/*R02.edf
+python benchmarks/study_sources.py real --files EEGBCI/*R02.edf
+
+The first two use lifelike recordings, and resume from their CSV file.
 """
 
 import argparse
 import tempfile
+from functools import cache
 from itertools import combinations
 from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
+import rows
+from lifelike import lifelike
+from rows import share
 
 import mne_zerolag as zl
 from mne_zerolag.head._kernels import outward_directions
 from mne_zerolag.head._source_space import space_from_template
-from mne_zerolag.sensors._channels import positions
 from mne_zerolag.simulation._caps import cap_info
-from mne_zerolag.simulation._conditions import simulate_condition
-from mne_zerolag.studies.sources._cohort_result import gather
+from mne_zerolag.studies.cohort._participants import Members
+from mne_zerolag.studies.sources._analyze import METHODS
+from mne_zerolag.studies.sources._cohort import gather
 
 CAP = "biosemi64"
-CONDITIONS = ("even", "uneven", "wrong_head", "patches")
+CONDITIONS = {
+    "inexact head": {},
+    "eyes and muscles": {"eyes": True, "muscles": True},
+    "20 mm patches": {"patches": 0.02},
+    "head colin27": {"head": "colin27"},
+}
+FIRST_SEED = 10_000
 DISTANT_MM = 60
 FOUND_MM = 25
 COHORT_SIZE = 12
@@ -34,12 +46,10 @@ COHORT_SIZE = 12
 QUICK = {"n_surrogates": 19, "n_leakage": 1}
 
 
-def share(hits: pd.Series) -> str:
-    """Return a count with its 95% interval."""
-    if hits.isna().all():
-        return "not tested"
-    low, high = binomtest(int(hits.sum()), len(hits)).proportion_ci()
-    return f"{hits.sum()} of {len(hits)} ({low:.0%}-{high:.0%})"
+@cache
+def model_of(head: str) -> zl.SourceModel:
+    """Return the source model of the cap that comes with a lifelike head."""
+    return zl.make_source_model(lifelike(0, head=head, duration=1)[0].info)
 
 
 def distant_pairs(model: zl.SourceModel) -> list[tuple[str, str]]:
@@ -53,33 +63,55 @@ def distant_pairs(model: zl.SourceModel) -> list[tuple[str, str]]:
     ]
 
 
-def level(n_recordings: int, conditions: list[str]) -> pd.DataFrame:
-    """Count rejections at 5% on distant pairs."""
-    model = zl.make_source_model(cap_info(CAP))
-    pairs, rows = distant_pairs(model), []
-    for number, condition in enumerate(conditions):
-        for seed in range(1000 * number, 1000 * number + n_recordings):
-            raw, _ = simulate_condition(condition, seed, CAP)
-            options = {"model": model, "pairs": pairs, "rng": seed + 10**6, **QUICK}
-            studies = [zl.analyze_sources(raw, **options)]
-            if seed % 4 == 0:  # the time shift errs often enough to need fewer
-                studies += [
-                    zl.analyze_sources(raw, method="shift", seeds=[], **options)
-                ]
-            rows += [{"condition": condition} | _errors(study) for study in studies]
-    print(f"{len(pairs)} pairs at least {DISTANT_MM} mm apart")
-    groups = pd.DataFrame(rows).groupby(["method", "condition"], sort=False)
+def level(csv: Path, n_recordings: int) -> pd.DataFrame:
+    """Count rejections at 5% on distant pairs, with nothing coupled."""
+    seeds = range(FIRST_SEED, FIRST_SEED + n_recordings)
+    # The time shift errs often enough to need fewer.
+    cases = [
+        case
+        for case in rows.grid(seed=seeds, condition=CONDITIONS, method=METHODS)
+        if case["method"] == "fitted" or case["seed"] % 4 == 0
+    ]
+    groups = rows.run(csv, _errors, cases).groupby(["method", "condition"], sort=False)
     return groups.agg({"tests": "mean", "any pair": share, "any source": share})
 
 
-def _errors(study: zl.SourceStudy) -> dict[str, object]:
+def _errors(seed: int, condition: str, method: str) -> dict[str, object]:
+    raw, _ = lifelike(seed, **CONDITIONS[condition])
+    model = model_of(CONDITIONS[condition].get("head", "wrong"))
+    study = zl.analyze_sources(
+        raw, model=model, pairs=distant_pairs(model), method=method, rng=seed, **QUICK
+    )
     table = study.to_data_frame()
     maps = [(one.p_corrected <= 0.05).any() for one in study.networks.values()]
     return {
-        "method": study.methods[0],
         "tests": (table["p_value"] <= 0.05).mean(),
         "any pair": (table["p_corrected"] <= 0.05).any(),
-        "any source": any(maps) if maps else None,
+        "any source": any(maps),
+    }
+
+
+def nodes(csv: Path, n_recordings: int) -> pd.DataFrame:
+    """Seed one end of a planted pair, coupled or not, and test the nodes found."""
+    seeds = range(FIRST_SEED, FIRST_SEED + n_recordings)
+    table = rows.run(csv, _chain, rows.grid(seed=seeds, coupled=[False, True]))
+    return table.groupby("coupled")[["any node", "near", "any pair"]].agg(share)
+
+
+def _chain(seed: int, coupled: bool) -> dict[str, bool]:
+    raw, truth = lifelike(seed, n_pairs=1, coupled=coupled, band=(2, 35), duration=120)
+    options = {"model": model_of("wrong"), "seeds": {"seed": truth.mni[0, 0]}, **QUICK}
+    try:
+        study = zl.analyze_sources(raw, find_nodes=True, rng=seed, **options)
+    except ValueError as error:
+        if "has a node" not in str(error):
+            raise
+        return {"any node": False, "near": False, "any pair": False}
+    away = 1000 * np.linalg.norm(study.regions.centres - truth.mni[0, 1], axis=1)
+    return {
+        "any node": True,
+        "near": away.min() <= FOUND_MM,
+        "any pair": (study.to_data_frame()["p_corrected"] <= 0.05).any(),
     }
 
 
@@ -87,7 +119,7 @@ def group(n_cohorts: int) -> pd.Series:
     """Count the cohorts with any rejection, when all subjects share a wrong head."""
     model = zl.make_source_model(cap_info(CAP))
     options = {"model": model, "pairs": distant_pairs(model), "seeds": [], **QUICK}
-    rows = []
+    found = []
     for number in range(n_cohorts):
         rng = np.random.default_rng([7, number])
         head = zl.make_wrong_head(CAP, rng=rng)
@@ -95,16 +127,17 @@ def group(n_cohorts: int) -> pd.Series:
             zl.simulate_recording(true_head=head, sfreq=125, power="uneven", rng=rng)[0]
             for _ in range(COHORT_SIZE)
         )
-        studies = (
-            zl.analyze_sources(raw, head_rng=number, rng=rng, **options) for raw in raws
-        )
-        cohort = gather(studies, {}, number)
+        studies = {
+            str(k): zl.analyze_sources(raw, head_rng=number, rng=rng, **options)
+            for k, raw in enumerate(raws)
+        }
+        cohort = gather(Members({name: {} for name in studies}, studies.get, number))
         tables = {"group_test": cohort.group_test()}
         for method in ("fitted", "shift"):
             table = cohort.wilcoxon_test(method=method)
             tables[f"Wilcoxon, {method}"] = table[table["measure"] == "correlation"]
-        rows.append({k: (v["p_corrected"] <= 0.05).any() for k, v in tables.items()})
-    return pd.DataFrame(rows).apply(share)
+        found.append({k: (v["p_corrected"] <= 0.05).any() for k, v in tables.items()})
+    return pd.DataFrame(found).apply(share)
 
 
 def recovery(n_recordings: int) -> pd.DataFrame:
@@ -119,7 +152,7 @@ def recovery(n_recordings: int) -> pd.DataFrame:
         "crowns of gyri": (outward > 0.8) & (depth < 0.03),
         "anywhere": np.ones(len(places), bool),
     }
-    rng, rows = np.random.default_rng(0), []
+    rng, found = np.random.default_rng(0), []
     for kind, allowed in kinds.items():
         left = np.flatnonzero(allowed & (places[:, 0] < -DISTANT_MM / 2000))
         right = np.flatnonzero(allowed & (places[:, 0] > DISTANT_MM / 2000))
@@ -136,8 +169,8 @@ def recovery(n_recordings: int) -> pd.DataFrame:
             study = zl.analyze_sources(
                 raw, model=model, regions=regions, rng=rng, **QUICK
             )
-            rows.append({"sources": kind} | _found(study, places[ends[1]]))
-    return pd.DataFrame(rows).groupby("sources", sort=False).agg(share)
+            found.append({"sources": kind} | _found(study, places[ends[1]]))
+    return pd.DataFrame(found).groupby("sources", sort=False).agg(share)
 
 
 def _found(study: zl.SourceStudy, place: np.ndarray) -> dict[str, bool]:
@@ -156,75 +189,66 @@ def _found(study: zl.SourceStudy, place: np.ndarray) -> dict[str, bool]:
 def dipoles() -> pd.DataFrame:
     """Locate a noiseless dipole at every point of the grid, made by the BEM."""
     info = cap_info(CAP)
-    truth, rows = space_from_template(info, "volume", "bem"), {}
+    truth, table = space_from_template(info, "volume", "bem"), {}
     for inverse in ("LAURA", "eLORETA"):
         for conductor in ("bem", "lsmac"):
             model = zl.make_source_model(info, inverse=inverse, conductor=conductor)
             fields = np.einsum("csk,sk->cs", truth.gain, model.source_orientations)
             found = np.abs(model.kernel @ fields).argmax(axis=0)
             errors = 1000 * np.linalg.norm(truth.mni[found] - truth.mni, axis=1)
-            rows[inverse, conductor] = np.quantile(errors, [0.5, 0.9])
+            table[inverse, conductor] = np.quantile(errors, [0.5, 0.9])
     gains = truth.gain, space_from_template(info, "volume", "lsmac").gain
     bem, lsmac = ((gain - gain.mean(axis=0)).reshape(len(gain), -1) for gain in gains)
     sizes = np.linalg.norm(bem, axis=0) * np.linalg.norm(lsmac, axis=0)
     median, low = np.quantile(np.sum(bem * lsmac, axis=0) / sizes, [0.5, 0.05])
     print(f"LSMAC's maps against the BEM's: median r {median:.3f}, 5% below {low:.3f}")
-    return pd.DataFrame(rows, index=["median_mm", "90%_mm"]).T.round(1)
+    return pd.DataFrame(table, index=["median_mm", "90%_mm"]).T.round(1)
 
 
-def skew(files: list[Path]) -> pd.DataFrame:
-    """Undo sampling of one channel after another, and count the rejected pairs."""
-    with tempfile.TemporaryDirectory() as folder:
-        for path in files:
-            raw = zl.read_recording(path).load_data()
-            step = 1 / (raw.info["sfreq"] * len(raw.ch_names))
-            before = _lag_per_channel(raw)
-            freqs = np.fft.rfftfreq(raw.n_times, 1 / raw.info["sfreq"])
-            delays = step * np.arange(len(raw.ch_names))
-            ramps = np.exp(-2j * np.pi * np.outer(delays, freqs))
-            raw[:] = np.fft.irfft(np.fft.rfft(raw.get_data()) * ramps, raw.n_times)
-            print(
-                f"{path.stem}: {before:.3f} ms a channel, and "
-                f"{_lag_per_channel(raw):.3f} after undoing {1000 * step:.3f}"
+def real(files: list[Path]) -> pd.DataFrame:
+    """Run the paper's analysis on some recordings, with and without mending."""
+    rejected = {}
+    for mend in (True, False):
+        with tempfile.TemporaryDirectory() as folder:
+            cohort = zl.analyze_sources_cohort(
+                files, folder, prepare=True, mend=mend, rng=0
             )
-            raw.save(Path(folder) / f"{path.stem}_raw.fif")
-        cohort = zl.analyze_sources_cohort(
-            folder, Path(folder) / "out", prepare=True, rng=0
-        )
-    table = cohort.wilcoxon_test(method="shift").groupby("measure")
-    print(table[["raw", "corrected"]].agg(["min", "max"]).round(2).to_string())
-    rejected = cohort.group_test().eval("rejected = p_corrected <= 0.05")
-    return rejected.groupby("band", sort=False)[["rejected"]].sum()
-
-
-def _lag_per_channel(raw: mne.io.BaseRaw) -> float:
-    """Regress the lead between neighbours on their distance in the file's order."""
-    con, xyz = zl.compute_zerolag(raw, fmin=20, fmax=50), positions(raw.info)
-    near = np.linalg.norm(xyz[:, None] - xyz, axis=2) < 0.045
-    first, second = np.nonzero(np.triu(near, 1))
-    leads = np.median(con.phase[second, first] / (2 * np.pi * con.freqs), axis=1)
-    return 1000 * np.polyfit(second - first, leads, 1)[0]
+        for method in cohort.methods:
+            table = cohort.wilcoxon_test(method=method).groupby("measure")
+            ranges = table[["raw", "corrected"]].agg(["min", "max"]).round(2)
+            print(f"mend={mend}, against {method}\n{ranges.to_string()}")
+        print(cohort.networks["PCC"].describe()[0])
+        for name, table in [
+            ("group", cohort.group_test()),
+            ("own", cohort.to_data_frame()),
+        ]:
+            hits = (table["p_corrected"] <= 0.05).groupby(table["band"], sort=False)
+            rejected[f"{name}, mend={mend}"] = hits.sum()
+    return pd.DataFrame(rejected)
 
 
 def main() -> None:
     """Run one part and print its table."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "part", choices=["level", "group", "recovery", "dipoles", "skew"]
+        "part", choices=["level", "nodes", "group", "recovery", "dipoles", "real"]
     )
-    parser.add_argument("--files", nargs="+", type=Path, help="for skew")
+    parser.add_argument("--files", nargs="+", type=Path, help="for real")
     parser.add_argument(
         "-n", "--n-recordings", type=int, help="of each condition, or cohorts"
     )
-    parser.add_argument("--conditions", nargs="+", default=CONDITIONS)
+    parser.add_argument("--csv", type=Path, help="for level and nodes")
     args = parser.parse_args()
+    if args.part in ("level", "nodes") and args.csv is None:
+        parser.error(f"{args.part} needs --csv")
     mne.set_log_level("warning")
     parts = {
-        "level": lambda: level(args.n_recordings or 40, args.conditions),
+        "level": lambda: level(args.csv, args.n_recordings or 40),
+        "nodes": lambda: nodes(args.csv, args.n_recordings or 40),
         "group": lambda: group(args.n_recordings or 40),
         "recovery": lambda: recovery(args.n_recordings or 20),
         "dipoles": dipoles,
-        "skew": lambda: skew(args.files),
+        "real": lambda: real(args.files),
     }
     print(parts[args.part]().to_string())
 

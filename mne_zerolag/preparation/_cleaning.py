@@ -332,8 +332,8 @@ def _usable_channels(
         eeg.set_annotations(plain_annotations(eeg))
         spans = good_spans(eeg)
     else:
-        spans = [(0, len(eeg.times))]
-    eeg.load_data().pick(names + others)
+        spans = [(0, len(eeg.load_data().times))]
+    eeg.pick(names + others).load_data()
     _windows(eeg, log)
     reasons = dict.fromkeys(eeg.info["bads"], "marked bad")
 
@@ -389,7 +389,7 @@ def _require_epochs(windows: Windows, where: str, log: CleaningLog) -> None:
 def _remove_mains(eeg: Recording, log: CleaningLog) -> Recording:
     if mains := log.settings["line_freq"] or eeg.info["line_freq"]:
         log.line_freqs = np.arange(
-            mains, eeg.info["sfreq"] / 2 - 2, mains, float
+            mains, eeg.info["sfreq"] / 2 - 2, mains, dtype=float
         ).tolist()
     else:
         log.line_freqs = mains_frequencies(eeg)

@@ -72,7 +72,8 @@ def network_nodes(
 
     A node counts if it is far from the seed and from every higher one.
     """
-    places, pairs = map_coordinates(model), []
+    places = map_coordinates(model)
+    pairs: list[Pair] = []
     members: dict[str, np.ndarray] = {}
     for network in networks:
         own = {network.name: regions.pick([network.name]).members[0]}
