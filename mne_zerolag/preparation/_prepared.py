@@ -10,49 +10,67 @@ import numpy as np
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation import _mending
 from mne_zerolag.preparation._check import check_inputs, diagnose, modelled_names
-from mne_zerolag.preparation._cleaning import run_recipe
+from mne_zerolag.preparation._cleaning import RECIPES, run_recipe
 from mne_zerolag.preparation._log import CleaningLog, joined
 from mne_zerolag.preparation.checks._signal import check_amount
 from mne_zerolag.sensors._channels import Picks
-from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.sensors._findings import Finding, caveat
 from mne_zerolag.spectral._bands import DEFAULT_BANDS, Bands, resolve_bands
 from mne_zerolag.spectral._conditions import make_event_epochs, window_samples
 from mne_zerolag.spectral._segments import Recording, Segments
-from mne_zerolag.utils._arguments import Rng
+from mne_zerolag.utils._arguments import Rng, check_option
+from mne_zerolag.utils._docs import fill_doc
+from mne_zerolag.utils._logging import Verbose, verbose
 
 _LOADED_VALUES = 2**22  # a longer recording stays on disk
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Prepared:
-    """A recording that has been checked, mended, cleaned and cut.
+    """A recording that has been checked, mended, cleaned and cut, by :func:`prepare`.
 
     Attributes
     ----------
-    inst : the recording after mending and cleaning; never write to it
-    segments : its epochs, of all good channels of the picked type
-    bands : the user's bands, or the default ones that the signal supports
-    findings : the faults that are left
-    log : what mending and cleaning did, if anything
-    ica : the decomposition whose ``exclude`` is to be left out, if one is known
-    notes : what was assumed
-    held : the lowest and highest frequency that the channels hold
-    mixing : (n, n) over the channels of ``segments``, what mending interpolated
-    settings : the options that it was prepared with
+    inst : mne.io.Raw | mne.Epochs
+        The recording as it is analysed. Copy it before you change it: if nothing had
+        to be done, it is your own.
+    bands : dict
+        Your bands, or the default ones as far as the signal holds them.
+    findings : list of Finding
+        The faults that are left.
+    log : CleaningLog | None
+        What mending and cleaning did, if anything.
+    notes : list of str
+        What was assumed.
+    held : tuple of float
+        The lowest and highest frequency that the channels hold, in Hz.
+    settings : dict
+        The options that it was prepared with.
     """
 
     inst: Recording
-    segments: Segments
+    segments: Segments  # its epochs, of all good channels of the picked type
     bands: dict[str, tuple[float, float]]
     findings: list[Finding]
     log: CleaningLog | None = None
     ica: mne.preprocessing.ICA | None = None
     notes: list[str] = field(default_factory=list)
     held: tuple[float, float] = (0.0, np.inf)
-    mixing: np.ndarray | None = None
+    mixing: np.ndarray | None = None  # (n, n), the interpolation of those channels
     settings: dict[str, Any] = field(default_factory=dict)
 
+    def __repr__(self) -> str:
+        parts = [
+            f"{len(self.segments.ch_names)} channels, {len(self.segments)} epochs",
+            ", ".join(self.bands),
+            "" if self.log is None else self.log.headline().rstrip("."),
+            caveat(self.findings),
+        ]
+        return f"<Prepared | {'; '.join(filter(None, parts))}>"
 
+
+@fill_doc
+@verbose
 def prepare(
     inst: Recording | Prepared,
     head: HeadModel | None = None,
@@ -70,14 +88,56 @@ def prepare(
     remove_evoked: bool = False,
     ica: mne.preprocessing.ICA | None = None,
     rng: Rng = None,
+    verbose: Verbose = None,
 ) -> Prepared:
-    """Check, mend, clean and cut a recording. A prepared one is returned as it is.
+    """Check, mend, clean and cut a recording once, for several analyses.
 
-    ``passband`` is for the recipe, and ``window`` and ``remove_evoked`` for ``events``.
+    :func:`analyze_scalp`, :func:`surrogate_test`, :func:`find_couplings` and
+    :func:`region_coupling` take the result in place of a recording. It then decides
+    channels, bands and epochs, and their own options for these are not used.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs | Prepared
+        The recording. It is not changed. A prepared one is returned as it is.
+    %(head)s
+    %(bands)s
+    picks : str | array-like | slice | None
+        Channels of one type. All good channels of that type are prepared.
+    %(tmin_tmax)s
+    %(duration)s
+    %(mend)s
+    recipe : "clean" | "prepare" | None
+        How to clean it next; see :doc:`/cleaning`.
+    passband : tuple of float | None
+        The edges in Hz that the recipe ``"prepare"`` filters to. ``None`` is 1 or 40.
+    events, window, remove_evoked
+        As in :func:`make_event_epochs`. ``None`` cuts a Raw into equal epochs.
+    %(ica)s
+    rng : int | numpy.random.Generator | None
+        The seed of the recipe.
+    %(verbose)s
+
+    Returns
+    -------
+    prepared : Prepared
+        The recording, with what was done to it and what is left.
+
+    See Also
+    --------
+    mend_recording, check_recording
+
+    Examples
+    --------
+    >>> prepared = zl.prepare(zl.read_recording("rest.edf"))  # doctest: +SKIP
+    >>> test = zl.surrogate_test(prepared, rng=0)  # doctest: +SKIP
+    >>> found = zl.find_couplings(prepared)  # doctest: +SKIP
     """
     if isinstance(inst, Prepared):
         return inst
     check_inputs(inst, head)
+    if recipe is not None:
+        check_option("recipe", recipe, RECIPES)
     settings: dict[str, Any] = {"tmin": tmin, "tmax": tmax}
     settings |= {"mend": bool(mend), "recipe": recipe}
     if events is not None:

@@ -156,20 +156,36 @@ def interpolation_matrix(info: mne.Info, names: list[str]) -> np.ndarray:
 
     They are made from all other channels of ``info`` that have a position.
     """
-    placed = np.flatnonzero(np.isfinite(known_positions(info)[:, 0]))
-    own = mne.pick_info(info, placed, verbose="error")
-    own["bads"] = list(names)
-    origin = "auto" if _has_head_shape(own) else (0.0, 0.0, 0.04)
-    raw = mne.io.RawArray(np.eye(len(placed)), own, verbose="error")
-    raw.interpolate_bads(origin=origin, verbose="error")
-    matrix = np.eye(info["nchan"])
-    matrix[np.ix_(placed, placed)] = raw.get_data()
+    xyz, made = known_positions(info), np.isin(info.ch_names, names)
+    sources = np.isfinite(xyz[:, 0]) & ~made
+    matrix = np.diag(1.0 * ~made)
+    matrix[np.ix_(made, sources)] = _splines(info, xyz[sources], xyz[made])
     return matrix
 
 
-def _has_head_shape(info: mne.Info) -> bool:
+def interpolation_filters(info: mne.Info) -> np.ndarray:
+    """Return (n, n) unit rows, each of which gives zero if its channel is interpolated.
+
+    That holds whichever others were interpolated with it.
+    """
+    xyz = positions(info)
+    filters = np.eye(len(xyz)) - _splines(info, xyz, xyz)
+    return filters / np.linalg.norm(filters, axis=1, keepdims=True)
+
+
+def _splines(info: mne.Info, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Return the (n_targets, n_sources) weights of ``interpolate_bads``."""
     kinds = (FIFF.FIFFV_POINT_EEG, FIFF.FIFFV_POINT_EXTRA)
-    return sum(point["kind"] in kinds for point in info["dig"] or []) >= 4
+    origin = (0.0, 0.0, 0.04)
+    if sum(point["kind"] in kinds for point in info["dig"] or []) >= 4:
+        origin = mne.bem.fit_sphere_to_headshape(info, units="m", verbose="error")[1]
+    both = mne.create_info(len(sources) + len(targets), 1.0, "eeg")
+    for channel, xyz in zip(both["chs"], [*sources, *targets], strict=True):
+        channel["loc"][:3] = xyz
+    both["bads"] = both.ch_names[len(sources) :]
+    raw = mne.io.RawArray(np.eye(both["nchan"], len(sources)), both, verbose="error")
+    raw.interpolate_bads(origin=origin, verbose="error")
+    return raw.get_data()[len(sources) :]
 
 
 def _common_modes(info: mne.Info) -> list[np.ndarray]:
