@@ -205,4 +205,4 @@ def _add_example(page: Page, cohort: ScalpCohort) -> None:
         "A line is one shuffle, a bar their mean.",
         section=section,
     )
-    add_head(page, study, section)
+    add_head(page, study, section, shuffle=True)

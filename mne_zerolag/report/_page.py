@@ -39,9 +39,12 @@ _STYLE = """
 .zerolag-table { overflow-x: auto; }
 .zerolag-table table { width: auto; font-size: 0.9rem; }
 .zerolag-table th, .zerolag-table td { text-align: left; padding: 0.2rem 0.7rem; }
-.zerolag-verdict { display: flex; flex-wrap: wrap; gap: 0.5rem 1.5rem; }
-.zerolag-verdict > div { flex: 1 1 26rem; min-width: 0; }
-.zerolag-verdict img { max-height: 27rem; }
+.zerolag-verdict { font-size: 0.93rem; max-width: 75rem; }
+.zerolag-verdict section { display: flex; flex-wrap: wrap; gap: 0.5rem 1.5rem; }
+.zerolag-verdict section { border-top: 1px solid #dee2e6; padding-top: 0.6rem; }
+.zerolag-verdict section > div { flex: 1 1 20rem; min-width: 0; }
+.zerolag-verdict section > div + div { flex: 1.6 1 32rem; }
+.zerolag-verdict img { max-height: 26rem; }
 .zerolag-verdict p, .zerolag-verdict ul { margin-bottom: 0.4rem; }
 """
 
@@ -88,19 +91,19 @@ class Page:
         )
         level = trust(doubts)
         step = next((doubt.step for doubt in doubts if doubt.step), next_step)
-        words = (
+        html = (
             _paragraphs([mended] if mended else [], "text-muted")
             + _paragraphs(finding[:1], "fs-5 fw-bold")
-            + _paragraphs(finding[1:])
             + f'<div class="alert alert-{_TRUST_LOOKS[level]} py-2 my-2">'
-            + f"<b>Trust: {level}.</b>"
-            + _list([*(doubt.reason for doubt in doubts), *grounds])
+            + f"<b>Trust: {level}.</b> {escape(' '.join(grounds))}"
+            + _list(doubt.reason for doubt in doubts)
             + f"</div><p><b>Next step.</b> {escape(step)}</p>"
         )
-        picture = ""
+        columns = [_paragraphs(finding[1:])] if finding[1:] else []
         if figure is not None:
-            picture = f"<div>{self._image(figure, 'Verdict')}{_caption(caption)}</div>"
-        html = f'<div class="zerolag-verdict"><div>{words}</div>{picture}</div>'
+            columns.append(self._image(figure, "Verdict") + _caption(caption))
+        row = "".join(f"<div>{column}</div>" for column in columns)
+        html = f'<div class="zerolag-verdict">{html}<section>{row}</section></div>'
         self._add(html, "Verdict", None)
 
     def add_log(self, logs: CleaningLog | Mapping[str, CleaningLog] | None) -> None:
@@ -164,7 +167,9 @@ class Page:
         """Add one box for each check that found something; by default, the page's."""
         merged = merge_findings(self._findings if findings is None else findings)
         boxes = "".join(_box(one) for one in merged)
-        self._add(boxes or "<p>The checks find no fault.</p>", "Checks", None)
+        self._add(
+            boxes or "<p>The checks find no fault that is left.</p>", "Checks", None
+        )
 
     def add_methods(self, paragraphs: Sequence[str]) -> None:
         """Add text for a paper's methods, the software, and the works that it cites."""

@@ -35,7 +35,7 @@ def build(study: ScalpStudy) -> Page:
         next_step=_next_step(study),
         doubts=_doubts(study),
         grounds=_grounds(study),
-        mended="" if log is None else f"Before the analysis: {log.headline()}",
+        mended="" if log is None else log.headline(),
         figure=study.plot(show=False),
         caption=_couplings.BRAIN_CAPTION if leads else _PAIRS_CAPTION,
     )
@@ -47,7 +47,7 @@ def build(study: ScalpStudy) -> Page:
     _add_fit(page, study.test)
     _add_test(page, study, pairs_shown=not leads)
     add_phases(page, study, "Phases")
-    add_head(page, study, "Head model")
+    add_head(page, study, "Head model", shuffle=study.test.method == "shuffle")
     if study.notes:
         page.add_text("What was assumed", study.notes)
     page.add_methods(_methods(study))
@@ -69,6 +69,8 @@ def _doubts(study: ScalpStudy) -> list[Doubt]:
     else:
         fit = test.band_fit
         rejected = fit["band"].map(test.band_p_values) <= test.settings["alpha"]
+        if study.couplings is not None:
+            rejected |= fit["band"].isin(study.couplings.to_data_frame()["band"])
         if len(bands := fit["band"][rejected & (fit["cortex"] < 0.5)]):
             reason = (
                 f"Most of the power in {list_names(bands)} is not cortical, and an "
@@ -163,10 +165,10 @@ def _add_test(page: Page, study: ScalpStudy, pairs_shown: bool) -> None:
     if len(found):
         mended = study.mended_channels
         listed = clearest(found, "excess", _N_LISTED).drop(columns="p_value")
-        listed[["ch1", "ch2"]] = listed[["ch1", "ch2"]].map(
-            lambda name: f"{name}*" if name in mended else name
-        )
-        caption = "pairs.csv has every pair." + " * Interpolated." * bool(mended)
+        ends = listed[["ch1", "ch2"]]
+        starred = bool(ends.isin(list(mended)).to_numpy().any())
+        listed[["ch1", "ch2"]] = ends.map(lambda name: name + "*" * (name in mended))
+        caption = "pairs.csv has every pair." + " * Interpolated." * starred
         page.add_table(listed, "The clearest pairs", caption, section=section)
     page.add_figure(
         test.plot_topomap(default_probes(test.info, _MAPPED_PROBES), show=False),
@@ -190,8 +192,9 @@ def clearest(table: pd.DataFrame, effect: str, count: int) -> pd.DataFrame:
     """Return the rows of smallest corrected p, the larger effect first among equals."""
     ranked = table.assign(smallness=-table[effect].abs())
     ranked = ranked.sort_values(["p_corrected", "smallness"]).drop(columns="smallness")
-    rounded = ranked.head(count).round({"distance_mm": 0, effect: 3})
-    return rounded.rename(columns={"distance_mm": "distance (mm)"})
+    digits = {"distance_mm": 0} | dict.fromkeys([effect, "observed", "expected"], 3)
+    names = {"distance_mm": "distance (mm)", "p_corrected": "p, corrected"}
+    return ranked.head(count).round(digits).rename(columns=names)
 
 
 def _band_table(
@@ -207,7 +210,7 @@ def _band_table(
         rows.append(
             {
                 "band": band,
-                "Hz": f"{low:g}–{high:g}",
+                "Hz": f"{low:g}–\N{WORD JOINER}{high:g}",
                 "p of the band": test.band_p_values[band],
                 "pairs towards in-phase": (excess > 0).sum(),
                 "pairs towards antiphase": (excess < 0).sum(),
@@ -258,25 +261,27 @@ def add_phases(page: Page, study: ScalpStudy, section: str) -> None:
         )
 
 
-def add_head(page: Page, study: ScalpStudy, section: str) -> None:
-    """Add the drawings by which to judge the head model."""
-    for fig, title, caption in [
-        (
-            study.plot_coregistration(show=False),
-            "Coregistration",
-            "The electrodes should lie on the scalp, evenly on both sides.",
-        ),
-        (
-            study.plot_leadfield(show=False),
-            "Leadfield correlations",
-            "What independent sources of equal power would give: near channels in "
-            "phase, far ones in antiphase.",
-        ),
-        (
-            study.plot_signals(show=False),
-            "Recorded, simulated and surrogate signals",
-            "The first epoch. If the head model suits the data, the simulated EEG "
-            "follows the recording. The shuffled surrogate should not.",
-        ),
-    ]:
-        page.add_figure(fig, title, caption, section=section)
+def add_head(page: Page, study: ScalpStudy, section: str, shuffle: bool) -> None:
+    """Add the cap on the head and, if asked, what the source shuffle rests on."""
+    page.add_figure(
+        study.plot_coregistration(show=False),
+        "Coregistration",
+        "The electrodes should lie on the scalp, evenly on both sides.",
+        section=section,
+    )
+    if not shuffle:
+        return
+    page.add_figure(
+        study.plot_leadfield(show=False),
+        "Leadfield correlations",
+        "What independent sources of equal power would give: near channels in phase, "
+        "far ones in antiphase.",
+        section=section,
+    )
+    page.add_figure(
+        study.plot_signals(show=False),
+        "Recorded, simulated and surrogate signals",
+        "The first epoch. If the head model suits the data, the simulated EEG follows "
+        "the recording. The shuffled surrogate should not.",
+        section=section,
+    )

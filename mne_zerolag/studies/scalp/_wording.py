@@ -23,7 +23,7 @@ def describe_study(study: ScalpStudy) -> list[str]:
     if study.test.method != "fitted":
         sentences.append(NULLS[study.test.method].caveat)
     if study.cleaning is not None:
-        sentences.append(f"Before the analysis: {study.cleaning.headline()}")
+        sentences.append(study.cleaning.headline())
     return sentences
 
 
