@@ -1,17 +1,22 @@
 """Adapting the null's patterns to one recording: its head, cleaning and artefacts."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 
-from mne_zerolag.preparation._subspace import Subspace, without_patterns
+from mne_zerolag.head._mesh import unit
+from mne_zerolag.preparation._subspace import without_patterns
 from mne_zerolag.spectral._cross_spectra import mix
-from mne_zerolag.surrogates._dictionary import CORTEX, KINDS, SENSORS, Dictionary
+from mne_zerolag.surrogates._band_spectra import MUSCLE_FREQUENCY, BandSpectra
+from mne_zerolag.surrogates._dictionary import CORTEX, EYES, KINDS, SENSORS, Dictionary
 from mne_zerolag.surrogates._head_errors import CAP_SHIFT, HeadErrors
 from mne_zerolag.surrogates._independent import IndependentSources, leading_modes
 
 # Modes, floor and steps of the fits that adapt the model, and of the last, closest one.
 _ROUGH_FIT = (40, 0.002, 25)
-_CLOSE_FIT = (64, 0.0005, 50)
+_TRACING_FIT = (64, 0.001, 25)
+_CLOSE_FIT = (64, 0.0005, 40)
 _SHARPNESS = np.array([-0.2, 0.0, 0.2, 0.4, 0.6])
 # The model is itself inexact, so a band counts as no more samples than this.
 _TRUSTED_FREEDOM = 50
@@ -19,13 +24,20 @@ _LARGEST_SHIFT = 0.015
 # A direction is a hole if the data have less than this share of the model's power.
 _HOLE = 0.25
 _N_HOLE_ROUNDS = 3
-# An artefact is traced in the data where it has this many times the cortex's power.
-_DOMINANT = 0.5
+# An artefact is traced where the data have this many times the cortex's power, and
+# the fit gives eyes, muscles and sensors this many times.
+_STANDS_OUT = 1.5
+_CLAIMED = 0.3
 _ARTEFACT_FLOOR = 0.002
 _MOST_ARTEFACTS = 12
-_LIKENESS_FLOOR = 0.015
+# A pattern is an eye's if this many of theirs leave less than this of its length, and
+# hardly more than as many of the cortex's.
 _N_PARTS = 3
-_LEAD = 1.0
+_EYE_LIKE = 0.7
+_EYE_LEAD = 1.1
+_LIKENESS_FLOOR = 0.015
+# A band with this share of a tested band's power is beyond a filter.
+_FILTERED_AWAY = 1e-3
 
 
 class AdaptedModel:
@@ -46,12 +58,14 @@ class AdaptedModel:
 
     def __init__(
         self,
+        recording: BandSpectra,
         spectra: np.ndarray,
-        subspace: Subspace,
         dictionary: Dictionary,
         errors: HeadErrors,
         allowance: float,
     ) -> None:
+        subspace, n_tested = recording.subspace, len(spectra)
+        spectra, highest = _with_context(recording, spectra)
         self._recorded, self._known = spectra, subspace.known
         self._dictionary, self._errors = dictionary, errors
         self._others = dictionary.others
@@ -67,8 +81,9 @@ class AdaptedModel:
             self._fit_cap(allowance)
             if self.n_holes:
                 self._find_holes(subspace.lost)
+        self._trace_artefacts(highest)
+        self.spectra, self.totals = self.spectra[:n_tested], self.totals[:n_tested]
         self._refit(_CLOSE_FIT)
-        self._trace_artefacts()
 
     @property
     def mixing(self) -> np.ndarray:
@@ -195,44 +210,83 @@ class AdaptedModel:
         distance = min(steepness / (2 * (bend + prior)), _LARGEST_SHIFT)
         self.cap_shift = distance * slope / steepness
 
-    def _trace_artefacts(self) -> None:
+    def _trace_artefacts(self, highest: np.ndarray | None) -> None:
         """Add the patterns that the data show where eyes, muscles or sensors dominate.
 
         Real ones are never quite those of the dictionary, and what a strong one leaves
-        over would pass for coupling.
+        over would pass for coupling. Coupled sources stand out in the same way, so
+        muscles are traced in the ``highest`` band alone, and eyes by their look.
         """
+        spectra, totals = self.spectra, self.totals
+        if highest is not None:
+            spectra = np.concatenate([spectra, mix(self.projector, highest[None])])
+            totals = np.r_[totals, spectra[-1].trace()]
+        model, is_cortex = self.model(*_TRACING_FIT), self.kinds == CORTEX
         span = scipy.linalg.orth(self.cleaning, 1e-3)
-        patterns, is_cortex = self.patterns @ span, self.kinds == CORTEX
-        even = mix(span.T @ self.cleaning, self._dictionary.even)
-        modes, shares = leading_modes(even, len(even))
-        whitener = modes / np.sqrt(shares + _LIKENESS_FLOOR)
-        whitened = patterns @ whitener
-        whitened /= np.linalg.norm(whitened, axis=1, keepdims=True).clip(1e-3)
+        patterns = self.patterns @ span
+        fitted = model.powers(spectra, totals)
+        totals = (fitted * (patterns**2).sum(axis=1))[:, is_cortex].sum(axis=1)
+        is_eye = self._eye_judge(span)
         traced, kinds = [], []
-        for data, powers, total in zip(
-            mix(span.T, self.spectra), self.powers, self.totals, strict=True
+        for band, (data, powers) in enumerate(
+            zip(mix(span.T, spectra), fitted, strict=True)
         ):
-            noise = _ARTEFACT_FLOOR * total + np.median(powers[self.kinds == SENSORS])
+            noise = _ARTEFACT_FLOOR * totals[band]
+            noise += np.median(powers[self.kinds == SENSORS])
             brain = _covariances(patterns[is_cortex], powers[is_cortex])
             brain += noise * np.eye(len(brain))
             ratios, filters = scipy.linalg.eigh(data, brain)
-            for one in filters.T[ratios > 1 + _DOMINANT][-_MOST_ARTEFACTS:]:
+            for one in filters.T[ratios > _STANDS_OUT][-_MOST_ARTEFACTS:]:
                 claims = powers * (patterns @ one) ** 2
                 by_kind = [claims[self.kinds == kind].sum() for kind in KINDS[1:]]
-                pattern = brain @ one
-                # Coupled sources stand out as well, but a few of the cortex's patterns
-                # make up theirs.
-                inside, outside = (
-                    _unexplained(pattern @ whitener, whitened[rows])
-                    for rows in (is_cortex, ~is_cortex)
-                )
-                if sum(by_kind) > _DOMINANT and outside < _LEAD * inside:
-                    traced.append(span @ pattern / np.linalg.norm(pattern))
+                pattern = unit(brain @ one)
+                if sum(by_kind) < _CLAIMED:
+                    continue
+                if is_eye(pattern):
+                    kinds.append(EYES)
+                elif band == len(self.spectra):
                     kinds.append(KINDS[1 + int(np.argmax(by_kind))])
+                else:
+                    continue
+                traced.append(span @ pattern)
         if traced:
             self._others = np.vstack([self._others, traced])
             self.kinds = np.r_[self.kinds, kinds]
-            self._refit(_CLOSE_FIT)
+
+    def _eye_judge(self, span: np.ndarray) -> Callable[[np.ndarray], bool]:
+        """Return a test of whether the eyes explain a pattern better than cortex."""
+        even = mix(span.T @ self.cleaning, self._dictionary.even)
+        modes, shares = leading_modes(even, len(even))
+        whitener = modes / np.sqrt(shares + _LIKENESS_FLOOR)
+        whitened = self.patterns @ span @ whitener
+        whitened /= np.linalg.norm(whitened, axis=1, keepdims=True).clip(1e-3)
+        eyes, cortex = whitened[self.kinds == EYES], whitened[self.kinds == CORTEX]
+
+        def is_eye(pattern: np.ndarray) -> bool:
+            pattern = unit(pattern @ whitener)
+            limit = min(_EYE_LIKE, _EYE_LEAD * _unexplained(pattern, cortex))
+            return len(eyes) > 0 and _unexplained(pattern, eyes) < limit
+
+        return is_eye
+
+
+def _with_context(
+    recording: BandSpectra, tested: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the spectra to adapt to, the tested first, and any to find muscles in."""
+    spectra = np.concatenate([tested, recording.context])
+    starts = np.array([low for low, _ in recording.bands.values()])
+    top = max(high for _, high in recording.bands.values())
+    starts = np.r_[starts, [low for low, _ in recording.context_bands]]
+    power = np.trace(spectra, axis1=1, axis2=2)
+    usable = power > _FILTERED_AWAY * power[: len(tested)].min()
+    high = np.flatnonzero(usable & (starts >= MUSCLE_FREQUENCY))
+    if not len(high):
+        return spectra[usable], None
+    highest = high[starts[high].argmax()]
+    # The band above the rest may hold the mains, and would mislead the head's fit.
+    usable[highest] = starts[highest] < top or highest < len(tested)
+    return spectra[usable], spectra[highest]
 
 
 def _covariances(patterns: np.ndarray, powers: np.ndarray) -> np.ndarray:

@@ -22,10 +22,12 @@ from mne_zerolag.sensors._references import (
     reference_matrix,
 )
 from mne_zerolag.spectral._bands import (
+    DEFAULT_BANDS,
     Bands,
     band_masks,
     band_tapering_range,
     check_bands,
+    highest_frequency,
     resolve_bands,
 )
 from mne_zerolag.spectral._cross_spectra import (
@@ -38,6 +40,9 @@ from mne_zerolag.spectral._cross_spectra import (
 from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.spectral._tapers import BandTapers, Tapering, check_enough_estimates
 from mne_zerolag.utils._limits import for_each, require_memory
+
+#: From here upwards, in Hz, muscles stand out from the cortex.
+MUSCLE_FREQUENCY = 25.0
 
 
 class BandSpectra:
@@ -53,6 +58,7 @@ class BandSpectra:
         those of ``block_of``, which has a rising number for each epoch. With
         several blocks and the default tapers, each band has tapers of its own here
     weights : (n_blocks,), each block's share of the epochs
+    context : (k, n, n) real, of ``context_bands``, which are not tested
     covariance : (n, n), of the cleaned signals over all frequencies
     projector : (n, n), from recorded to cleaned signals
     subspace : what the projector and any earlier cleaning left
@@ -74,6 +80,7 @@ class BandSpectra:
         ica: mne.preprocessing.ICA | None = None,
         interpolation: np.ndarray | None = None,
         block_of: np.ndarray | None = None,
+        held: tuple[float, float] = (0.0, np.inf),
     ) -> None:
         if isinstance(inst, Segments):
             assert bands is not None  # whoever cut the recording has resolved them
@@ -99,6 +106,9 @@ class BandSpectra:
                 BandTapers(segments.n_times, segments.sfreq, band)
                 for band in self.bands.values()
             ]
+        self.context_bands = []
+        if n_blocks > 1:
+            self.context_bands = _context_bands(self.bands, self.info, held)
         self.projector = projector_matrix(self.info, average=self.reference is not None)
         self._reference_matrix = reference_matrix(self.info, self.reference)
         if block_of is None:
@@ -176,6 +186,11 @@ class BandSpectra:
         )
         folded, own = np.zeros((2, n_blocks, *shape))
         covariance = np.zeros(shape[1:])
+        context = np.zeros((len(self.context_bands), 1, *shape[1:]))
+        around = [
+            BandTapers(segments.n_times, segments.sfreq, band)
+            for band in self.context_bands
+        ]
         self._power_spectrum = np.zeros(len(self.tapering.freqs))
         done = 0
         for data, parts in chunk_spectra(segments, self.tapering, self.projector):
@@ -190,11 +205,16 @@ class BandSpectra:
                 partial(self._add_own, own[:, band], data, runs, tapers)
                 for band, tapers in enumerate(self._own_tapers)
             ]
+            jobs += [
+                partial(self._add_own, total, data, {0: slice(None)}, tapers)
+                for total, tapers in zip(context, around, strict=True)
+            ]
             for_each(call, jobs)
         counts = np.bincount(block_of)
         self.csd = unfold(folded.sum(axis=0) / len(segments))
         self.blocks = unfold(own if self._own_tapers else folded)
         self.blocks /= counts.reshape(-1, 1, 1, 1)
+        self.context = unfold(context[:, 0] / len(segments)).real
         self.weights = counts / len(segments)
         self._recorded_covariance = covariance / (len(segments) * segments.n_times)
         self.covariance = mix(self.projector, self._recorded_covariance)
@@ -225,9 +245,30 @@ class BandSpectra:
         patterns = self.subspace.interpolation @ patterns
         del self.subspace
         self.projector = without_patterns(self.projector, patterns)
-        self.csd, self.blocks, self.covariance = (
-            mix(self.projector, one) for one in (self.csd, self.blocks, self.covariance)
-        )
+        for name in ("csd", "blocks", "context", "covariance"):
+            setattr(self, name, mix(self.projector, getattr(self, name)))
+
+
+def _context_bands(
+    bands: Bands, info: mne.Info, held: tuple[float, float]
+) -> list[tuple[float, float]]:
+    """Return the usual bands that are not tested, and one above all that are.
+
+    The head and the cleaning are the same in all bands, and muscles go on upwards.
+    """
+    bottom = max(held[0], info["highpass"] or 0)
+    top = min(held[1], highest_frequency(info))
+    others = [
+        (low, high)
+        for low, high in DEFAULT_BANDS.values()
+        if bottom <= low
+        and high <= top
+        and all(high <= edges[0] or edges[1] <= low for edges in bands.values())
+    ]
+    start = max(
+        MUSCLE_FREQUENCY, *(edges[1] + 1 for edges in (*bands.values(), *others))
+    )
+    return others + [(start, min(start + 30, top))] * (top - start >= 5)
 
 
 def _add_covariance(total: np.ndarray, data: np.ndarray) -> None:

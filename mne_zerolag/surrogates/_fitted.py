@@ -62,11 +62,7 @@ class FittedNull(Null):
         self._errors = HeadErrors(own, self._dictionary)
         spectra = np.tensordot(recording.weights, recording.blocks, 1)
         self.adapted = adapted = AdaptedModel(
-            np.ascontiguousarray(spectra.real),
-            recording.subspace,
-            self._dictionary,
-            self._errors,
-            self._allowance,
+            recording, spectra.real, self._dictionary, self._errors, self._allowance
         )
         self._spectra = mix(adapted.projector, spectra)
         self.blocks = recording.blocks

@@ -1,7 +1,10 @@
 """Fitting independent sources to cross-spectra, many at a time."""
 
+from functools import cached_property
+
 import numpy as np
 
+_FEWEST_PACKED = 6
 _MOMENTUM = 0.7
 _LOWEST_LOG_POWER = -25.0
 
@@ -38,14 +41,7 @@ class IndependentSources:
         # A pattern that cleaning has wiped out gets no power, rather than any.
         wiped = (whitened**2).sum(axis=1) < 1e-8
         self._sizes = np.where(wiped, np.inf, (whitened**2).sum(axis=1))
-        whitened = (whitened / np.sqrt(self._sizes)[:, np.newaxis]).astype(np.float32)
-        # With each pattern's outer product as a row, every step is a matrix product.
-        self._upper = rows, columns = np.triu_indices(len(shares))
-        whitened = np.ascontiguousarray(whitened.T)
-        self._products = (whitened[rows] * whitened[columns]).T
-        self._twice = np.where(rows == columns, 1, 2).astype(np.float32)
-        self._unpack = np.zeros((len(shares), len(shares)), dtype=int)
-        self._unpack[rows, columns] = self._unpack[columns, rows] = np.arange(len(rows))
+        self._whitened = (whitened / np.sqrt(self._sizes)[:, np.newaxis]).astype("f")
         self._noise = np.diag(floor * self._scales**2).astype(np.float32)
 
     def powers(self, spectra: np.ndarray, totals: np.ndarray) -> np.ndarray:
@@ -83,8 +79,35 @@ class IndependentSources:
         whitened = whitener.T @ spectra @ whitener / totals[:, np.newaxis, np.newaxis]
         return whitened.astype(np.float32) + self._noise
 
+    @cached_property
+    def _packed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each pattern's outer product as a row, which makes a step a matrix product.
+
+        With it come the upper triangle's cells, their weights, and each cell's column.
+        """
+        size = len(self._scales)
+        rows, columns = np.triu_indices(size)
+        whitened = np.ascontiguousarray(self._whitened.T)
+        unpack = np.zeros((size, size), dtype=int)
+        unpack[rows, columns] = unpack[columns, rows] = np.arange(len(rows))
+        twice = np.where(rows == columns, 1, 2).astype(np.float32)
+        return whitened[rows] * whitened[columns], rows * size + columns, twice, unpack
+
     def _model(self, powers: np.ndarray) -> np.ndarray:
-        return (powers @ self._products)[:, self._unpack] + self._noise
+        if len(powers) < _FEWEST_PACKED:
+            scaled = self._whitened * np.sqrt(powers)[..., np.newaxis]
+            return np.array([one.T @ one for one in scaled]) + self._noise
+        products, _, _, unpack = self._packed
+        return (powers @ products.T).take(unpack, axis=1) + self._noise
+
+    def _forms(self, matrices: np.ndarray) -> np.ndarray:
+        """Return ``aᵀ M a`` for (k, m, m) symmetric matrices and every pattern."""
+        if len(matrices) < 2 * _FEWEST_PACKED:
+            return np.einsum("kpm,pm->kp", self._whitened @ matrices, self._whitened)
+        products, upper, twice, _ = self._packed
+        return (
+            matrices.reshape(len(matrices), -1).take(upper, axis=1) * twice @ products
+        )
 
     def _fit(self, data: np.ndarray) -> np.ndarray:
         """Run the multiplicative update, with momentum, from equal powers.
@@ -93,14 +116,14 @@ class IndependentSources:
         start would let surrogates fit better than the recording, and inflate its
         excess.
         """
-        n_patterns = len(self._products)
+        n_patterns = len(self._whitened)
         start = np.trace(data - self._noise, axis1=1, axis2=2) / n_patterns
         log_powers = np.repeat(np.log(start)[:, np.newaxis], n_patterns, axis=1)
         step = np.zeros_like(log_powers)
         for _ in range(self._n_steps):
             inverse = np.linalg.inv(self._model(np.exp(log_powers)))
             both = np.concatenate([inverse @ data @ inverse, inverse])
-            forms = (both[:, *self._upper] * self._twice) @ self._products.T
+            forms = self._forms(both)
             seen, expected = np.split(np.maximum(forms, 1e-20), 2)
             step = np.clip(_MOMENTUM * step + np.log(seen / expected), -2, 2)
             log_powers = np.maximum(log_powers + step, _LOWEST_LOG_POWER)

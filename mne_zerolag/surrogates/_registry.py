@@ -53,6 +53,7 @@ def fit_null(
             inst.segments,
             bands=inst.bands,
             ica=inst.ica,
+            held=inst.held,
             interpolation=inst.mixing,
             n_blocks=null.n_blocks,
             **spectral,
