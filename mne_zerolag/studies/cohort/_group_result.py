@@ -36,7 +36,7 @@ _WORDS = {
     "SurrogateTest": ("the excess in channel pairs", _SHARED_EXCESS, _DIFFERENT_EXCESS),
     "SourceStudy": ("the excess in region pairs", _SHARED_EXCESS, _DIFFERENT_EXCESS),
     "RegionCoupling": (
-        "zero-lag coupling of named regions",
+        "zero-lag coupling between the regions tested",
         "The value is the zero-lag part of two regions' coherency, without leakage: "
         "above 0 in phase, below 0 in antiphase. Its mean must stand out from the "
         "variation between participants, and from an error of the head model that all "
@@ -47,7 +47,7 @@ _WORDS = {
         "between participants and what an inexact head model gives.",
     ),
     "SourceCouplings": (
-        "couplings",
+        "couplings found in single recordings",
         "Couplings of one band are matched if both ends lie within 25 mm or in the "
         "same regions. The p-value says whether more participants have one than false "
         "findings anywhere explain. It does not say that everybody has it.",
@@ -91,11 +91,15 @@ class _GroupResult(StoredResult):
         return {band: float(smallest.get(band, 1.0)) for band in self.bands}
 
     @property
+    def _what(self) -> str:
+        return _WORDS[self._kind][0]
+
+    @property
     def title(self) -> str:
         """The question that the test answers."""
         if len(self.subjects) == 1:
-            return f"Does the group share {_WORDS[self._kind][0]}?"
-        return f"Do {' and '.join(self.subjects)} differ in {_WORDS[self._kind][0]}?"
+            return f"Does the group share {self._what}?"
+        return f"Do {' and '.join(self.subjects)} differ in {self._what}?"
 
     @property
     def meaning(self) -> str:
@@ -111,7 +115,7 @@ class _GroupResult(StoredResult):
             The most important first.
         """
         alpha, smallest = self.settings["alpha"], self.settings["smallest_p"]
-        what, sizes = _WORDS[self._kind][0], list(map(len, self.subjects.values()))
+        what, sizes = self._what, list(map(len, self.subjects.values()))
         sides = " and ".join(self.subjects)
         if len(sizes) == 1:
             who, verb = f"The {sizes[0]} participants", "share"
@@ -128,10 +132,10 @@ class _GroupResult(StoredResult):
         found = table[table["p_corrected"] <= alpha]
         asides = self._asides(table)
         if found.empty:
-            return [
-                f"{who} are not shown to {verb} {what} (corrected p > {alpha:g}).",
-                *asides,
-            ]
+            why = f"corrected p > {alpha:g}"
+            if table["p_corrected"].isna().all():
+                why = "too few were found to test"
+            return [f"{who} are not shown to {verb} {what} ({why}).", *asides]
         counts, p_values = found["band"].value_counts(), self.band_p_values
         bands = ", ".join(
             f"{counts[band]} in {band} (p = {p_values[band]:.2g})"
@@ -308,6 +312,12 @@ class RegionGroupTest(_GroupResult):
     bands: dict[str, tuple[float, float]]
     settings: dict[str, Any]
     _kind: str
+
+    @property
+    def _what(self) -> str:
+        if self.settings.get("pairs") == "homotopic":
+            return "zero-lag coupling between mirrored regions"
+        return _WORDS[self._kind][0]
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return one row for each pair and band.

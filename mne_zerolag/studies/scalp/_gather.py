@@ -102,6 +102,9 @@ def _group_tests(
             tables = {(n, whose[n]): one.to_data_frame() for n, one in own.items()}
             joined = pd.concat(tables, names=["subject", "participant"])
             fields[table] = joined.reset_index([0, 1]).reset_index(drop=True)
+    for name in ("homotopic", "homotopic_comparison"):
+        if fields.get(name) is not None:
+            fields[name].settings["pairs"] = "homotopic"
     fields["group"], fields["comparison"] = members.test(
         "channel pairs", notes, **options
     )
