@@ -106,7 +106,7 @@ def run(args: argparse.Namespace) -> int:
     for who, log in list(study.logs.items())[:_MOST_LOGS]:
         print(f"Patient {who}: {log.headline()}")
     if len(study.logs) > _MOST_LOGS:
-        print(f"{len(study.logs) - _MOST_LOGS} more were mended: see the report.")
+        print(f"Mending changed {len(study.logs)} recordings: see the report.")
     print(*study.summary(), f"Report: {report}", sep="\n")
     return 0
 

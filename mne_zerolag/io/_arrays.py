@@ -1,7 +1,5 @@
-"""Recordings that are little more than numbers: text, NumPy, MATLAB and XDF."""
+"""Recordings that are little more than numbers: NumPy, MATLAB and XDF."""
 
-import csv
-import io
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,29 +8,21 @@ from typing import Any
 
 import mne
 import numpy as np
-import pandas as pd
 
 from mne_zerolag.io._electrodes import to_ras
-from mne_zerolag.io._tables import MISSING, is_missing, read_rows, read_text, unquote
+from mne_zerolag.io._tables import read_rows
 from mne_zerolag.sensors._channels import ELECTRODE_TYPES, list_names
 from mne_zerolag.sensors._names import other_types
 from mne_zerolag.spectral._segments import Recording
 from mne_zerolag.utils._arguments import check_positive
-from mne_zerolag.utils._limits import require_memory
 
-_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "μv": 1e-6, "nv": 1e-9}
-_VOLTS |= {"volts": 1.0, "millivolts": 1e-3, "microvolts": 1e-6}
-_NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[_]\s*([muµμn]?V|m?s|sec)\s*[)\]]?")
-_CLOCK = re.compile(r"(time ?(stamps?)?s?|t|sec(onds)?|ms|latency)", re.IGNORECASE)
-_COUNTER = re.compile(r"|sample.*|index|unnamed.*", re.IGNORECASE)
-_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf)", re.IGNORECASE)
-_FIGURES = re.compile(r"[-+(]?\d[\d.,'’\s]*[-)]?")
+VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "μv": 1e-6, "nv": 1e-9}
+VOLTS |= {"volts": 1.0, "millivolts": 1e-3, "microvolts": 1e-6}
 _RATE_KEYS = ("sfreq", "fs", "srate", "fsample", "sr", "samplingrate", "samplerate")
 _NAME_KEYS = ("chnames", "channelnames", "channames", "channels", "labels", "label")
 _TITLES = ("name", "names", "label", "labels", "channel", "channels")
-_PLAUSIBLE_RATES = (50.0, 40_000.0)
 #: Time stamps that jitter mark a gap only if it is this long, in seconds.
-_SHORTEST_GAP = 0.2
+SHORTEST_GAP = 0.2
 
 
 class MissingHeaderError(ValueError):
@@ -60,12 +50,12 @@ class Header:
 
 
 def _name_in(cells: list[str]) -> str:
-    words = [cell for cell in cells if not _is_number(cell)] or cells
+    words = [cell for cell in cells if not cell.isdecimal()] or cells
     return " ".join(cells[:2]) if cells[0] in ("EEG", "POL") else words[0]
 
 
 @dataclass
-class _Signals:
+class Signals:
     """What a file holds."""
 
     #: (n_channels, n_times), or (n_epochs, n_channels, n_times).
@@ -79,7 +69,8 @@ class _Signals:
     tmin: float = 0.0
 
 
-def _build(found: _Signals, given: Header, path: Path, notes: list[str]) -> Recording:
+def build(found: Signals, given: Header, path: Path, notes: list[str]) -> Recording:
+    """Make a recording of what a file holds and what the user says of it."""
     names = given.names() or found.names
     sfreq = found.sfreq if given.sfreq is None else check_positive("sfreq", given.sfreq)
     n_channels = found.data.shape[-2]
@@ -121,9 +112,9 @@ def _build(found: _Signals, given: Header, path: Path, notes: list[str]) -> Reco
     if unit is None:
         unit = _likely_unit(data[..., brain if any(brain) else slice(None), :10_000])
         notes.append(f"By their size, the values are taken to be in {unit}.")
-    elif unit.casefold() not in _VOLTS:
+    elif unit.casefold() not in VOLTS:
         raise MissingHeaderError(f"unit must be V, mV, uV or nV, got {unit!r}.")
-    data *= np.where(in_volts, _VOLTS[unit.casefold()], 1.0)[:, np.newaxis]
+    data *= np.where(in_volts, VOLTS[unit.casefold()], 1.0)[:, np.newaxis]
     info = mne.create_info(names, sfreq, types)
     if data.ndim == 3:
         return mne.EpochsArray(data, info, tmin=found.tmin, verbose="error")
@@ -141,198 +132,10 @@ def _likely_unit(data: np.ndarray) -> str:
     return "V" if spread < 1e-3 else "mV" if spread < 0.5 else "µV"
 
 
-def _known_unit(units: Sequence[str]) -> str | None:
-    known = [unit for unit in units if unit.casefold() in _VOLTS]
+def known_unit(units: Sequence[str]) -> str | None:
+    """Return the commonest unit of voltage among some, if there is one."""
+    known = [unit for unit in units if unit.casefold() in VOLTS]
     return max(known, key=known.count, default=None)
-
-
-def open_text(path: Path, given: Header, notes: list[str]) -> Recording:
-    """Read a table with a column, or a row, for each channel."""
-    require_memory(12.0 * path.stat().st_size, "this table", "Save it as EDF or FIF")
-    table, titles = _numeric_table(path)
-    first_is_text = not table[0].map(_is_number).iloc[-5:].any()
-    if table.shape[1] > max(len(table), 64):  # a row for each channel
-        if first_is_text:
-            titles = [[unquote(str(cell).strip()) for cell in table.pop(0)]]
-        else:
-            titles = []
-        table = _as_numbers(table, []).T.reset_index(drop=True)
-        table.columns = range(table.shape[1])
-    names, units = _names_and_units(titles, table.shape[1])
-    skipped: list[int] = []
-    table = _as_numbers(table, skipped)
-    found = _Signals(table.to_numpy().T)
-    wanted = given.names()
-    for column in table.columns if names else table.columns[:1]:
-        title, values = names[column] if names else "", table[column].to_numpy()
-        surplus = names or wanted is None or len(wanted) < table.shape[1]
-        if names and _CLOCK.fullmatch(title):
-            _read_clock(found, values, units[column] or title, given.sfreq, notes)
-        elif (
-            surplus
-            and _COUNTER.fullmatch(title)
-            and (np.diff(values) > 0).mean() > 0.99
-        ):
-            if not found.events:
-                _read_clock(found, values, "samples", given.sfreq, notes)
-        else:
-            continue
-        table = table.drop(columns=column)
-    if skipped:
-        listed = list_names(names[c] if names else f"column {c + 1}" for c in skipped)
-        notes.append(f"These columns hold no numbers, and were not read: {listed}.")
-    found.data = table.to_numpy().T
-    found.names = names and [names[column] for column in table.columns]
-    found.unit = _known_unit(units)
-    return _build(found, given, path, notes)
-
-
-def _is_number(cell: object) -> bool:
-    return bool(_NUMBER.fullmatch(unquote(str(cell).strip()).lstrip("'")))
-
-
-def _numeric_table(path: Path) -> tuple[pd.DataFrame, list[list[str]]]:
-    """Return the rows of numbers, indexed by line, and the rows of text above them."""
-    text = read_text(path).replace("−", "-")
-    lines = {
-        number: line
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \t,;|"') and not line.startswith(("```", "//"))
-    }
-    body = {n: line for n, line in lines.items() if line.lstrip()[0] not in "#%"}
-    if len(body) < 2:
-        raise ValueError("it has no rows of numbers")
-    typical = re.sub(r'"[^"]*"', '""', list(body.values())[len(body) // 2])
-    separator = next((sign for sign in "\t;|," if sign in typical), " ")
-    if separator == "," and re.search(r"\d\s+[-+]?\d", typical):
-        separator = " "
-
-    def cells(line: str) -> list[str]:
-        line = line.lstrip("#% ") if line.lstrip()[0] in "#%" else line
-        (row,) = csv.reader([line.rstrip()], delimiter=separator, skipinitialspace=True)
-        return [unquote(cell.strip()) for cell in row]
-
-    def filled(row: list[str]) -> int:
-        return max((place + 1 for place, cell in enumerate(row) if cell), default=0)
-
-    sample = [cells(line) for line in list(body.values())[len(body) // 2 :][:20]]
-    width = max(sum(map(_is_number, row)) for row in sample)
-    titles = []
-    for start, line in lines.items():
-        row = cells(line)
-        counts = [int(cell) for cell in row if cell.isdecimal()]
-        is_count = len(counts) == sum(map(bool, row)) > 2 and set(np.diff(counts)) == {
-            1
-        }
-        numeric = sum(
-            _is_number(cell) or is_missing(cell) for cell in row[: filled(row)]
-        )
-        is_data = start in body and numeric > max(width, filled(row)) / 2
-        if is_data and not is_count and any(map(_is_number, row)):
-            break
-        if filled(row) >= width and not is_count:
-            titles.append(row)
-    if width < 2:
-        raise ValueError("it has no columns of numbers")
-    header = lines.get(max((n for n in lines if n < start), default=0))
-    body = {n: line for n, line in body.items() if n >= start and line != header}
-    n_columns = max(filled(row) for row in [*sample, *titles[-1:]])
-    spare = max(len(row) for row in sample) + 2
-    for number, line in body.items():
-        if line.count(separator) >= n_columns and filled(cells(line)) > n_columns:
-            raise ValueError(
-                f"line {number} has more than the {n_columns} cells of the others"
-            )
-    if titles and filled(titles[-1]) + 1 < n_columns:
-        titles = []
-    comma = separator != "," and "," in typical
-    table = pd.read_csv(
-        io.StringIO("\n".join(line.strip(" ") for line in body.values())),
-        sep=r"\s+" if separator == " " else separator,
-        header=None,
-        names=range(max(spare, n_columns)),
-        index_col=False,
-        decimal="," if comma else ".",
-        skipinitialspace=True,
-        na_values=sorted(MISSING),
-        low_memory=False,
-    ).iloc[:, :n_columns]
-    return table.set_axis(list(body)), titles
-
-
-def _names_and_units(titles: list[list[str]], width: int) -> tuple[Any, list[str]]:
-    """Return the columns' names, or None, and their units as far as they are given."""
-    names, units = None, [""] * width
-    for row in titles:
-        row = (row + [""] * width)[:width]
-        bare = [cell.strip("()[]") for cell in row]
-        if sum(cell.casefold() in _VOLTS for cell in bare) > width / 2:
-            units = bare
-        elif len(set(row)) > width / 2:
-            names = row
-    for column, name in enumerate(names or []):
-        if names and (match := _NAME_AND_UNIT.fullmatch(name)):
-            names[column], units[column] = match.groups()
-    return names, units
-
-
-def _as_numbers(table: pd.DataFrame, skipped: list[int]) -> pd.DataFrame:
-    """Refuse a stray text among numbers, and leave out columns of text."""
-    columns = {}
-    for column, cells in table.items():
-        if not pd.api.types.is_numeric_dtype(cells):
-            texts = cells.fillna("").astype(str).map(lambda c: unquote(c.strip()))
-            texts = texts.mask(texts.map(is_missing), "").str.lstrip("'")
-            cells = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
-            faulty = texts[cells.isna() & (texts != "")]
-            if len(faulty) > cells.count() and not _FIGURES.fullmatch(faulty.iloc[0]):
-                skipped.append(column)
-                continue
-            if len(faulty):
-                raise ValueError(
-                    f"line {faulty.index[0]} has {faulty.iloc[0]!r} where a plain "
-                    "number belongs"
-                )
-        columns[column] = cells.astype(float)
-    if not columns:
-        raise ValueError("it has no columns of numbers")
-    return pd.DataFrame(columns)
-
-
-def _read_clock(
-    found: _Signals, times: np.ndarray, unit: str, sfreq: float | None, notes: list[str]
-) -> None:
-    """Take the gaps from a column of times, and the rate if only one is plausible."""
-    clock = pd.Series(times).replace([np.inf, -np.inf], np.nan)
-    steps = (
-        clock.interpolate(limit_area="inside")
-        .diff()
-        .bfill()
-        .ffill()[1:]
-        .dropna()
-        .to_numpy()
-    )
-    if (
-        len(steps) < 2
-        or (step := np.median(steps[steps != 0] if any(steps) else 0)) <= 0
-    ):
-        return
-    is_regular = np.mean(np.abs(steps / step - 1) < 0.4) > 0.95
-    step = step if is_regular else np.mean(steps[steps <= np.percentile(steps, 99.9)])
-    longest = 1.6 if is_regular else _SHORTEST_GAP * (sfreq or 250)
-    gaps = (steps > longest * step) | (steps < (0 if is_regular else -longest * step))
-    found.events = [(sample + 1, "boundary") for sample in np.flatnonzero(gaps)]
-    seconds = {"s": [1], "sec": [1], "seconds": [1], "ms": [1e-3], "samples": []}
-    scales = seconds.get(unit.casefold(), [] if step == 1 else [1, 1e-3])
-    rates = [1 / (scale * steps[~gaps].mean()) for scale in scales]
-    low, high = _PLAUSIBLE_RATES
-    if len(rates := [rate for rate in rates if low <= rate <= high]) == 1:
-        (rate,) = rates
-        found.sfreq = float(
-            round(rate) if abs(rate - round(rate)) < 1e-3 * rate else rate
-        )
-        if sfreq is None:
-            notes.append(f"The column of times gives a rate of {found.sfreq:g} Hz.")
 
 
 def open_numpy(path: Path, given: Header, notes: list[str]) -> Recording:
@@ -423,7 +226,7 @@ def _from_variables(
         f"The array is read as {epochs}{data.shape[-2]} channels by {data.shape[-1]} "
         "samples."
     )
-    return _build(_Signals(data, sfreq, names), given, path, notes)
+    return build(Signals(data, sfreq, names), given, path, notes)
 
 
 def _time_last(data: np.ndarray, n_channels: int, from_matlab: bool) -> np.ndarray:
@@ -449,16 +252,16 @@ def _from_fieldtrip(
         trials = [trials]
     first = np.ravel(times[0] if np.ndim(times[0]) else times)
     sfreq = float(structure.get("fsample") or 1 / np.mean(np.diff(first)))
-    found = _Signals(np.empty(0), sfreq, names, tmin=float(first[0]))
+    found = Signals(np.empty(0), sfreq, names, tmin=float(first[0]))
     lengths = [trial.shape[-1] for trial in trials]
     if len(trials) > 1 and len(set(lengths)) == 1:
         found.data = np.stack(trials)
     else:
         found.data = np.concatenate(trials, axis=-1)
         found.events = [(join, "boundary") for join in np.cumsum(lengths)[:-1]]
-    header = structure.get("hdr") if isinstance(structure.get("hdr"), dict) else {}
+    header = structure["hdr"] if isinstance(structure.get("hdr"), dict) else {}
     found.types = _known_types(header.get("label", []), header.get("chantype", []))
-    inst = _build(found, given, path, notes)
+    inst = build(found, given, path, notes)
     cap = structure.get("elec")
     if isinstance(cap, dict) and "label" in cap and {"elecpos", "chanpos"} & cap.keys():
         xyz = np.array(cap.get("chanpos", cap.get("elecpos")), dtype=float)
@@ -485,7 +288,7 @@ def open_xdf(path: Path, given: Header, notes: list[str]) -> Recording:
 
     streams = pyxdf.load_xdf(
         path,
-        jitter_break_threshold_seconds=_SHORTEST_GAP,
+        jitter_break_threshold_seconds=SHORTEST_GAP,
         jitter_break_threshold_samples=10,
     )[0]
     streams = [one for one in streams if len(one["time_stamps"])]
@@ -512,24 +315,20 @@ def open_xdf(path: Path, given: Header, notes: list[str]) -> Recording:
     names, kinds, units = (
         [_field(one, key) for one in channels] for key in ("label", "type", "unit")
     )
-    steps = np.diff(stamps)
+    steps, samples = np.diff(stamps), np.arange(len(stamps), dtype=float)
     nominal = float(_field(info, "nominal_srate") or 0)
-    gaps = np.abs(steps) > max(_SHORTEST_GAP, 10 / (nominal or np.inf))
+    gaps = np.abs(steps) > max(SHORTEST_GAP, 10 / (nominal or np.inf))
     measured = 1 / steps[~gaps].mean()
-    found = _Signals(stream["time_series"].T, nominal or measured)
+    found = Signals(stream["time_series"].T, nominal or measured)
     if len(names) == len(found.data) and all(names):
         found.names, found.types = names, _known_types(names, kinds)
-    found.unit = _known_unit(units)
-    found.events = [(sample + 1, "boundary") for sample in np.flatnonzero(gaps)]
+    found.unit = known_unit(units)
+    found.events = [(int(k) + 1, "boundary") for k in np.flatnonzero(gaps)]
     found.events += [
-        (
-            np.abs(stamps[max(at - 1, 0) : at + 1] - stamp).argmin() + max(at - 1, 0),
-            str(texts[0]),
-        )
+        (round(np.interp(stamp, stamps, samples)), str(texts[0]))
         for one in markers
         for stamp, texts in zip(one["time_stamps"], one["time_series"], strict=True)
         if stamps[0] <= stamp <= stamps[-1]
-        for at in [int(np.searchsorted(stamps, stamp))]
     ]
     notes.append(f"The stream {title!r} was read.")
     if nominal and abs(measured / nominal - 1) > 0.02:
@@ -537,7 +336,7 @@ def open_xdf(path: Path, given: Header, notes: list[str]) -> Recording:
             f"It claims {nominal:g} Hz, and its time stamps give {measured:.4g} Hz: "
             "samples may be missing. Give sfreq= (--sfreq) if the second is right."
         )
-    return _build(found, given, path, notes)
+    return build(found, given, path, notes)
 
 
 def _child(node: Any, key: str) -> Any:

@@ -61,7 +61,7 @@ def _parents(path: Path) -> list[Path]:
 
 def _levels(path: Path) -> list[Path]:
     """Return the folders that a file inherits from, its own first."""
-    levels = []
+    levels: list[Path] = []
     for folder in _parents(path):
         inside = folder.name in _DATATYPES or folder.name.startswith(("sub-", "ses-"))
         if inside or not levels or is_bids_root(folder):

@@ -18,6 +18,7 @@ from mne_zerolag.io import _arrays
 from mne_zerolag.io._arrays import Header, MissingHeaderError
 from mne_zerolag.io._bids import apply_sidecars, bids_sidecars
 from mne_zerolag.io._edf import open_edf
+from mne_zerolag.io._text_signals import open_text
 from mne_zerolag.sensors._names import has_scalp_names
 from mne_zerolag.spectral._segments import Recording
 
@@ -35,7 +36,7 @@ RECORDING_SUFFIXES = (
     *(f".ns{number}" for number in range(1, 7)),
 )
 _BARE: dict[str, Callable[[Path, Header, list[str]], Recording]] = {
-    **dict.fromkeys((".csv", ".tsv", ".txt"), _arrays.open_text),
+    **dict.fromkeys((".csv", ".tsv", ".txt"), open_text),
     **dict.fromkeys((".npy", ".npz"), _arrays.open_numpy),
     **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), _arrays.open_xdf),
     ".mat": _arrays.open_matlab,

@@ -92,7 +92,12 @@ def read_recording(
     >>> raw = read_recording("rest.edf", bads=["T7"])  # doctest: +SKIP
     >>> raw = read_recording("a.npy", sfreq=250, ch_names="cap.txt")  # doctest: +SKIP
     """
-    header = {"sfreq": sfreq, "ch_names": ch_names, "unit": unit, "stream": stream}
+    header: dict[str, Any] = {
+        "sfreq": sfreq,
+        "ch_names": ch_names,
+        "unit": unit,
+        "stream": stream,
+    }
     return load_recording(
         path, montage, electrodes, bads=bads, channels=channels, **header
     )[0]
