@@ -36,6 +36,8 @@ _MOST_ITERATIONS = 60
 # The columns of ICLabel's probabilities that are removed.
 _ICLABEL_KINDS = {1: "muscle", 2: "eye", 3: "heart"}
 _LEAST_PROBABILITY = 0.8
+# It needs a whole number of samples a second, and no fewer than this.
+_ICLABEL_SFREQ = 100
 _WITH_SENSOR = 0.6
 _WITH_PROXY = 0.7
 _LEAST_KURTOSIS = 2.0
@@ -89,6 +91,8 @@ def components_by_iclabel(raw: mne.io.BaseRaw, seed: int) -> Components:
     """Return the components that ICLabel takes for eyes, muscles or the heart."""
     from mne_icalabel.iclabel import iclabel_label_components
 
+    if (sfreq := max(round(raw.info["sfreq"]), _ICLABEL_SFREQ)) != raw.info["sfreq"]:
+        raw = raw.copy().resample(sfreq)
     infomax = {"ortho": False, "extended": True, "tol": 1e-3}
     ica = _decompose(raw, seed, method="picard", fit_params=infomax)
     chances = iclabel_label_components(raw, ica, inplace=False, backend="onnx")

@@ -31,6 +31,7 @@ from mne_zerolag.preparation.checks._signal import mains_frequencies
 from mne_zerolag.sensors._channels import channel_types, known_positions, list_names
 from mne_zerolag.sensors._references import projector_matrix
 from mne_zerolag.spectral._bands import highest_frequency, warn_if_filtered
+from mne_zerolag.spectral._conditions import event_samples
 from mne_zerolag.spectral._segments import (
     Recording,
     Segments,
@@ -329,7 +330,7 @@ def _usable_channels(
     others = [n for n in types if types[n] in beside and n not in inst.info["bads"]]
     eeg = inst.copy()
     if is_raw:
-        eeg.set_annotations(plain_annotations(eeg))
+        _annotate_plainly(eeg)
         spans = good_spans(eeg)
     else:
         spans = [(0, len(eeg.load_data().times))]
@@ -357,6 +358,16 @@ def _usable_channels(
     eeg.info["bads"] = list(log.interpolated)
     _require_channels(len(names), fewest, log)
     return eeg
+
+
+def _annotate_plainly(raw: mne.io.BaseRaw) -> None:
+    """Let bad spans and events outlast the channels that they are marked in."""
+    marks = plain_annotations(raw)
+    with np.errstate(invalid="ignore"):  # a stim channel may share a span of NaN
+        triggers = event_samples(raw.set_annotations(None))
+    raw.set_annotations(marks)
+    for name, samples in triggers.items():
+        raw.annotations.append(samples / raw.info["sfreq"], 0.0, name)
 
 
 def _require_channels(count: int, fewest: int, log: CleaningLog) -> None:

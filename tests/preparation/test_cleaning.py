@@ -101,7 +101,7 @@ def test_the_log_is_saved(cleaned, tmp_path):
 
 
 def test_epochs_keep_their_events_and_a_seed_repeats(pure):
-    raw = pure.copy().pick(pure.ch_names[::2]).crop(0, 16)
+    raw = pure.copy().pick(pure.ch_names[::2]).crop(0, 16).resample(96)
     epochs = mne.make_fixed_length_epochs(raw, id=7)
     (first, log), (second, _) = (zl.clean_recording(epochs, rng=1) for _ in range(2))
     assert_array_equal(first.get_data(), second.get_data())

@@ -72,6 +72,16 @@ def test_nothing_is_removed_from_clean_data():
         prepare_recording(mne.make_fixed_length_epochs(raw), 1, 40, 0)
 
 
+def test_events_outlast_their_stim_channel():
+    raw, _ = zl.simulate_recording("10-20", duration=12, sfreq=250, rng=0)
+    line = np.zeros((1, raw.n_times))
+    line[0, [1000, 2000]] = 5
+    stim = mne.io.RawArray(line, mne.create_info(["STI 014"], 250, "stim"))
+    raw.add_channels([stim], force_update_info=True).crop(2)
+    prepared, _ = run_recipe(raw, "prepare", rng=0)
+    assert zl.make_event_epochs(prepared, 5).events[:, 0].tolist() == [500, 1000]
+
+
 def test_egi_net_becomes_204_channels_at_125_hz():
     raw, _ = zl.simulate_recording("GSN-HydroCel-257", duration=6, sfreq=250, rng=0)
     prepared, _ = prepare_recording(raw.set_eeg_reference(["Cz"]), 1, 40, 0)
