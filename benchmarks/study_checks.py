@@ -11,13 +11,21 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from lifelike import lifelike
 
 import mne_zerolag as zl
 from mne_zerolag.sensors._channels import positions
 
 DISTANT = 0.08  # m
 AMPLIFIER_NOISE = 1e-6  # V, which a bridge does not share
-OTHER_RECORDINGS = ("eeglab/*.set", "egi256/*.mff", "brainvision/testv2.vhdr")
+RECORDINGS = (
+    "eegbci/*.edf",
+    "eegmat/*.edf",
+    "egi71/*.fif",
+    "rest30/*.edf",
+    "eeglab/*.set",
+)
+HEADS = ("wrong", "colin27", "tvb", "new_york", "sample")
 
 
 def plant(
@@ -85,35 +93,51 @@ def simulated(count: int, seed: int) -> Iterator[mne.io.RawArray]:
             )[0]
 
 
-def describe(path: Path, raw: mne.io.BaseRaw) -> None:
-    """Print the findings of an untouched recording."""
-    found = [" ".join([f.check, *f.channels[:4]]) for f in zl.check_recording(raw)]
-    print(f"  {path.name}: {'; '.join(found) or 'nothing'}")
+def faultless(count: int, seed: int) -> Iterator[mne.io.RawArray]:
+    """Yield lifelike recordings with real eye and muscle activity, in several heads."""
+    for head in HEADS:
+        for number in range(count):
+            yield lifelike(
+                seed + number,
+                head=head,
+                n_channels=(64, 19)[number % 2],
+                eyes=True,
+                muscles=True,
+                n_pairs=number % 3,
+            )[0]
+
+
+def describe(path: Path) -> None:
+    """Print what mending does to a recording, and the warnings of a second check."""
+    mended, log = zl.mend_recording(zl.read_recording(path).load_data())
+    left = [one.check for one in zl.check_recording(mended) if one.severity != "note"]
+    print(f"  {path.name}, to {log.held[1]:g} Hz: {' '.join(log.describe())} {left}")
 
 
 def main() -> None:
     """Run the study."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=40, help="for each recording")
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--trials", type=int, default=12, help="for each recording")
+    parser.add_argument("--seed", type=int, default=10_000)
     options = parser.parse_args()
     mne.set_log_level("error")
     data = Path(os.environ["MNE_ZEROLAG_TEST_DATA"])
     paths = sorted(data.glob("eegbci/*.edf"))
     raws = [zl.read_recording(path).load_data() for path in paths]
-    print("Untouched recordings")
-    for path, raw in zip(paths, raws, strict=True):
-        describe(path, raw)
-    for pattern in OTHER_RECORDINGS:
+    print("Public recordings")
+    for pattern in RECORDINGS:
         for path in sorted(data.glob(pattern)):
-            describe(path, zl.read_recording(path))
+            describe(path)
     print("Planted in eegbci")
     count_named(raws, options.trials, options.seed)
-    alarms: Counter[tuple[int, str]] = Counter()
-    for raw in simulated(options.trials, options.seed):
-        alarms.update({(raw.info["nchan"], f.check) for f in zl.check_recording(raw)})
-    print(f"Findings in {options.trials} simulated recordings for each of five caps")
-    print(f"  {dict(alarms) or 'none'}")
+    for make in (simulated, faultless):
+        alarms: Counter[str] = Counter()
+        for raw in make(options.trials, options.seed):
+            findings = zl.check_recording(raw)
+            alarms.update(
+                {"recordings", *(f"{f.check} {f.severity}" for f in findings)}
+            )
+        print(f"Findings in {make.__name__} recordings: {dict(alarms)}")
 
 
 if __name__ == "__main__":

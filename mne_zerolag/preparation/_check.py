@@ -242,7 +242,7 @@ def _check_electrodes(
     names, xyz = np.array(sound.ch_names), known_positions(sound.info)
     placed = np.isfinite(xyz[:, 0])
     # An interpolated channel feeds no other, and tells nothing of its electrode.
-    own = np.full(len(names), True) if subspace is None else subspace.known.any(axis=0)
+    own = np.any(np.eye(len(names)) if subspace is None else subspace.known, axis=0)
     found.interpolated = names[~own].tolist()
     model = _model(found, sound.info, placed, head)
     if placed.sum() >= FEWEST_CHANNELS:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,13 @@ import pandas as pd
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding, caveat
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mne_zerolag.viz._style import AxesLike
 
 #: What can become of an epoch.
 FATES = ("kept", "annotation", "saccade", "autoreject", "amplitude", "fault")
@@ -167,6 +173,26 @@ class CleaningLog(StoredResult):
         rows = [row for row in others if row[1]]
         rows += [row for row in cleaning if row[1] or cleaned]
         return pd.DataFrame(rows, columns=["step", "count", "detail"])
+
+    @fill_doc
+    def plot(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Plot what was done throughout, and which epochs were dropped.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            One row for each step, along the epochs.
+        """
+        from mne_zerolag.viz._cleaning import plot_log
+
+        whole = replace(self, spans={}, fates=self.fates[:0])
+        steps = [phrase for phrase, _ in whole._done() if phrase]
+        return plot_log(steps, self.fates, axes, show)
 
     def _done(self) -> list[tuple[str, str]]:
         """Return a phrase and its details for each thing done."""

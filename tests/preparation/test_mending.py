@@ -334,6 +334,8 @@ def test_a_file_is_mended_as_it_is_read(pure, head, tmp_path):
     lazy.save(tmp_path / "b_raw.fif")
     again = mne.io.read_raw(tmp_path / "b_raw.fif")
     assert_allclose(again.get_data(), whole.get_data(), atol=1e-10)
+    rows = [text.get_text() for text in log.plot(show=False).axes[0].get_yticklabels()]
+    assert rows[-3:] == ["1 dropped: annotation", "1 dropped: fault", "38 kept"]
     log.save(tmp_path / "log-zerolag.h5")
     assert zl.read_zerolag(tmp_path / "log-zerolag.h5").describe() == log.describe()
 

@@ -35,7 +35,7 @@ def find_bridges(
     while len(rest) > _N_NEIGHBOURS:
         inside = np.ix_(rest, rest)
         own = None if model is None else model[inside]
-        found = _bridged(parts[:, *inside], own, margin)
+        found = _bridged(parts[:, rest][:, :, rest], own, margin)
         if not found.any():
             break
         linked[inside] |= found

@@ -158,9 +158,10 @@ def _epochs(segments: Segments) -> Iterator[tuple[np.ndarray, int, slice]]:
     values = len(segments.ch_names) * segments.n_times
     seconds = segments.n_times / segments.sfreq
     count = max(int(np.ceil(_FEWEST_WINDOWS / seconds)), _PIECE_VALUES // values)
-    chunks = segments.unchecked_chunks(count)
-    for index, data in enumerate(track(chunks, "Checking", -(-len(segments) // count))):
-        yield data, index * count * segments.n_times, slice(0, None)
+    pieces = np.array_split(np.arange(len(segments)), max(1, len(segments) // count))
+    for epochs in track(pieces, "Checking"):
+        (data,) = segments.keep(epochs).unchecked_chunks(len(epochs))
+        yield data, int(epochs[0]) * segments.n_times, slice(0, None)
 
 
 def _marked_epochs(segments: Segments) -> list[Stretch]:

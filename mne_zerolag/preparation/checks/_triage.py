@@ -77,7 +77,8 @@ def triage(stretches: list[Stretch], segments: Segments, *, has_spares: bool) ->
         lost |= (shares > (_OFTEN if has_spares else _OFTEN_IF_LOST)) & (own.sum(1) > 1)
         for row in np.argsort(-shares)[: int(_MOST_GIVEN_UP * len(names))]:
             lost[row] |= own[~lost].any(axis=0).mean() > _MOST_LOST
-    reasons = {row: _reason(of_row[row], starts, size) for row in np.flatnonzero(lost)}
+    rows = np.flatnonzero(lost).tolist()
+    reasons = {row: _reason(of_row[row], starts, size) for row in rows}
     passing = [row for row, why in reasons.items() if why in ("clipped", "steps")]
     if len(passing) > max(1, _MOST_GIVEN_UP * len(names)):
         lost[passing] = False  # the amplifier is at fault, not their electrodes
