@@ -131,7 +131,8 @@ def add_preparation(parser: argparse.ArgumentParser) -> None:
         "--conditions",
         nargs=2,
         metavar=("A", "B"),
-        help="compare two annotations, or two event types, within each recording",
+        help="compare two annotations or event types within each recording; brief "
+        "events need a --window, or one for each",
     )
     add_bare_array(parser)
 
@@ -148,6 +149,7 @@ def add_events(parser: Any) -> None:
         "--window",
         nargs=2,
         type=float,
+        action=_AddWindow,
         metavar=("START", "STOP"),
         help="of each epoch, in seconds from its event (default: 0 1)",
     )
@@ -241,6 +243,16 @@ def _name_or_number(text: str) -> str | float:
         return float(text)
     except ValueError:
         return text
+
+
+class _AddWindow(argparse.Action):
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: Any = None
+    ) -> None:
+        earlier = getattr(namespace, self.dest)
+        if earlier and isinstance(earlier[0], list):
+            parser.error("--window is given once, or once for each of two conditions")
+        setattr(namespace, self.dest, [earlier, values] if earlier else values)
 
 
 class _NamesOrFile(argparse.Action):

@@ -96,7 +96,8 @@ def analyze_files(
     **running: Any,
 ) -> Members:
     """Run a study on every recording that has no up-to-date result in ``out_dir``."""
-    conditions, has_window = options.pop("conditions", None), "window" in options
+    options = dict(options)
+    conditions, window = options.pop("conditions", None), options.get("window")
     options = _with_defaults(study, options)
     if options.get("clean"):
         require_cleaning()
@@ -115,7 +116,7 @@ def analyze_files(
         if compare is not None or options.get("events") is not None:
             raise ValueError("conditions takes the place of compare and of events.")
         subjects, compare = (
-            split_recordings(subjects, conditions, has_window),
+            split_recordings(subjects, conditions, window),
             "condition",
         )
     contrast = None if compare is None else split_subjects(subjects, compare)

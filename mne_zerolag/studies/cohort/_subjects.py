@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mne_zerolag.io._bids import bids_root, entities, is_bids_root
 from mne_zerolag.io._formats import is_recording, recording_files
 from mne_zerolag.io._tables import read_participants
@@ -59,20 +61,36 @@ def participant_of(name: str, labels: Mapping[str, str]) -> str:
 
 
 def split_recordings(
-    subjects: list[Subject], conditions: Sequence[str], at_events: bool
+    subjects: list[Subject], conditions: Sequence[str], window: Any
 ) -> list[Subject]:
     """Make a recording of each condition in each file, labelled ``condition``."""
-    if isinstance(conditions, str) or len(set(map(str, conditions))) != 2:
-        raise ValueError(f"conditions must be two different names, got {conditions!r}.")
+    names = [conditions] if isinstance(conditions, str) else list(map(str, conditions))
+    sides: dict[str, dict[str, Any]] = {name: {"condition": name} for name in names}
+    if np.ndim(window) == 1:
+        sides = {name: {"events": name} for name in names}
+    elif window is not None:
+        if len(window) != len(names) or np.ptp(np.diff(window)) > 1e-9:
+            raise ValueError(
+                f"window must be one window, or two of the same length, got {window!r}."
+            )
+        sides = {
+            f"{name} {start:g} to {stop:g} s": {"events": name, "window": (start, stop)}
+            for name, (start, stop) in zip(names, window, strict=True)
+        }
+    if len(sides) != 2:
+        raise ValueError(
+            "conditions must be two names, or one event twice with two windows, got "
+            f"{conditions!r}."
+        )
     return [
         replace(
             one,
-            name=_FORBIDDEN_IN_NAMES.sub("_", f"{one.name}_{name}"),
-            labels=one.labels | {"condition": name, _CUT_FROM: one.name},
-            options=one.options | {"events" if at_events else "condition": name},
+            name=_FORBIDDEN_IN_NAMES.sub("_", f"{one.name}_{label}"),
+            labels=one.labels | {"condition": label, _CUT_FROM: one.name},
+            options=one.options | options,
         )
         for one in subjects
-        for name in map(str, conditions)
+        for label, options in sides.items()
     ]
 
 

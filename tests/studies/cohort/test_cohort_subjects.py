@@ -5,7 +5,7 @@ import scipy.io
 
 from mne_zerolag.studies.cohort._fingerprint import input_digest
 from mne_zerolag.studies.cohort._participants import split_subjects
-from mne_zerolag.studies.cohort._subjects import find_recordings
+from mne_zerolag.studies.cohort._subjects import find_recordings, split_recordings
 
 
 def touch(root, *names):
@@ -98,6 +98,18 @@ def test_contrasts(bids):
         split_subjects(subjects, "age")
     with pytest.raises(ValueError, match="needs two values"):
         split_subjects(subjects, "participant")
+
+
+def test_one_event_with_two_windows_makes_two_paired_recordings(bids):
+    files = find_recordings(bids)[::2]
+    subjects = split_recordings(files, ["cue", "cue"], [(-1, 0), (0, 1)])
+    assert [one.options["window"] for one in subjects[:2]] == [(-1, 0), (0, 1)]
+    contrast = split_subjects(subjects, "condition")
+    assert contrast.paired and list(contrast.first) == ["01", "02", "03"]
+    with pytest.raises(ValueError, match="two windows"):
+        split_recordings(files, ["cue", "cue"], (0, 1))
+    with pytest.raises(ValueError, match="same length"):
+        split_recordings(files, ["cue", "cue"], [(-1, 0), (0, 2)])
 
 
 def test_a_table_labels_plain_files(tmp_path):
