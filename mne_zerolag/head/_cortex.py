@@ -146,7 +146,7 @@ def _place_on(mesh: Mesh) -> CorticalSources:
     start, end = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
     lengths = np.linalg.norm(points[start] - points[end], axis=1) + 1e-9
     edges = sparse.csr_matrix((lengths, (start, end)), (len(points),) * 2)
-    count = min(_SOURCES_PER_HEMISPHERE, np.count_nonzero(areas))
+    count = min(_SOURCES_PER_HEMISPHERE, int(np.count_nonzero(areas)))
     chosen = np.random.default_rng(0).choice(
         len(points), count, replace=False, p=areas / areas.sum()
     )

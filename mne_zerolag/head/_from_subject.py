@@ -111,7 +111,10 @@ def head_from_subject(
         )
     head_to_mri = None if trans is None else _head_to_mri(trans)
     # Whatever can be refused is read before the conductor, which takes minutes.
-    hemispheres = read_cortex(white_files(folder) if cortex is None else cortex)
+    has_spheres = all((folder / "surf" / f"{s}h.sphere").is_file() for s in "lr")
+    hemispheres = None
+    if cortex is not None or not has_spheres:
+        hemispheres = read_cortex(white_files(folder) if cortex is None else cortex)
     surfaces, solution = _conductor(folder, n_layers=3 if eeg else 1)
     centre = surfaces[-1]["rr"].mean(axis=0)
     scalp, skull = (
@@ -120,19 +123,22 @@ def head_from_subject(
     )
     is_template = subject.startswith("fsaverage")
     to_mni = (np.eye(4), "fsaverage") if is_template else mri_to_mni(folder)
-    if cortex is not None:
+    if hemispheres is not None and cortex is not None:
         hemispheres = _into_subject(hemispheres, folder, skull)
-    to_mni = to_mni or (cortex_to_mni(hemispheres), "the cortex's outline")
+    if to_mni is None and (hemispheres is not None or trans is None):
+        own = hemispheres or read_cortex(white_files(folder))
+        to_mni = cortex_to_mni(own), "the cortex's outline"
 
-    sensors = info
+    sensors, fiducials = info, None
     if head_to_mri is None:
-        sensors = pick_info(info, eeg)
-        head_to_mri = _fit_cap(sensors, None if is_template else (to_mni[0], scalp))
+        assert to_mni is not None
+        sensors, from_mni = pick_info(info, eeg), np.linalg.inv(to_mni[0])
+        fiducials = apply_trans(from_mni, template_anatomy()["fiducials"])
+        head_to_mri = _fit_cap(sensors, None if is_template else (from_mni, scalp))
     if eeg:
         electrodes = positions(pick_info(sensors, eeg))
         _check_on_scalp(apply_trans(head_to_mri, electrodes), scalp)
-    has_spheres = all((folder / "surf" / f"{s}h.sphere").is_file() for s in "lr")
-    placed = None if has_spheres and cortex is None else place_sources(hemispheres)
+    placed = None if hemispheres is None else place_sources(hemispheres)
     forward = mne.make_forward_solution(
         _without_bad_electrodes(sensors),
         head_to_mri,
@@ -148,11 +154,8 @@ def head_from_subject(
     if eeg and "skin_vertices" not in head.anatomy:
         skin = apply_trans(forward["mri_head_t"], scalp.mesh.vertices)
         head.anatomy |= {"skin_vertices": skin, "skin_triangles": scalp.mesh.triangles}
-    if trans is None:  # those of the recording are in another frame
-        head.anatomy["fiducials"] = apply_trans(
-            np.linalg.inv(to_mni[0] @ head_to_mri["trans"]),
-            template_anatomy()["fiducials"],
-        )
+    if fiducials is not None:  # those of the recording are in another frame
+        head.anatomy["fiducials"] = apply_trans(forward["mri_head_t"], fiducials)
     if placed is None:
         return head
     return _with_surfaces(head, forward, placed, folder if cortex is None else None)
@@ -233,12 +236,12 @@ def _fit_cap(
 ) -> mne.Transform:
     """Move the electrodes to where the template has them; return the head's frame.
 
-    ``subject`` holds the map to MNI and the scalp of a head other than fsaverage.
+    ``subject`` holds the map from MNI and the scalp of a head other than fsaverage.
     """
     places, head_to_mri = template_electrodes(sensors), template_trans()
     if subject is not None:
         logger.info("With no trans given, the cap is fitted to the subject's scalp")
-        from_mni, scalp = np.linalg.inv(subject[0]), subject[1]
+        from_mni, scalp = subject
         left, nasion, right = apply_trans(from_mni, template_anatomy()["fiducials"])
         mri_to_head = get_ras_to_neuromag_trans(nasion, left, right)
         on_scalp = scalp.project(apply_trans(from_mni @ head_to_mri["trans"], places))

@@ -12,10 +12,10 @@ from mne_zerolag.simulation._coupling import DISTANT
 from mne_zerolag.studies._calibration_result import (
     MEASURES,
     NEAR_ENOUGH_MM,
+    PLANTED,
     PLANTED_CORRELATION,
     Calibration,
     false_findings,
-    format_rate,
     rate_tables,
     wilson_interval,
 )
@@ -160,11 +160,16 @@ def _doubts(result: Calibration, method: str, rates: pd.DataFrame) -> list[Doubt
         len(power)
         and (weakest := power.loc[power["rate"].idxmin()])["rate"] < _LOW_POWER
     ):
-        rate = format_rate(*weakest[["rate", "low", "high"]])
+        name = weakest["condition"]
+        where = (
+            "in your recording"
+            if name == PLANTED
+            else f"with {CONDITIONS[name].description}"
+        )
         doubts.append(
             Doubt(
-                f"Power is as low as {rate}, so finding nothing says little about "
-                "coupling this weak.",
+                f"Only {weakest['rate']:.0%} of pairs were found {where}, so finding "
+                "nothing says little about coupling this weak.",
                 "Raise --strength to learn what could be found, or record for longer.",
             )
         )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -19,7 +20,7 @@ from mne_zerolag.sensors._names import respell
 from mne_zerolag.simulation._caps import DEFAULT_SFREQ, recording_info
 from mne_zerolag.utils._logging import warn
 
-TrueHead = HeadModel | mne.Forward | str | Path
+TrueHead: TypeAlias = HeadModel | mne.Forward | str | Path
 
 _FEWEST_CHANNELS = 8
 _FEWEST_SOURCES = 20

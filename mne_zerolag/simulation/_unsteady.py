@@ -124,7 +124,8 @@ def burst_activity(
     """Return rhythms that come and go, each at its own times, at random sources."""
     count = min(_N_BURSTING, len(head.source_positions))
     freqs = fft.rfftfreq(n_times, 1 / sfreq)
-    peaks = np.minimum(np.exp(random.uniform(*np.log(_BURST_PEAKS), count)), sfreq / 3)
+    low, high = np.log(_BURST_PEAKS)
+    peaks = np.minimum(np.exp(random.uniform(low, high, count)), sfreq / 3)
     signals = np.zeros((count, n_times))
     for signal, peak in zip(signals, peaks, strict=True):
         length = int(np.clip(random.uniform(*_BURST_LENGTHS) * sfreq, 3, n_times))

@@ -63,7 +63,7 @@ def plot_rates(
     size = (2.1 + 2.2 * len(measures), 0.5 + sum(heights) + 0.6 * len(parts))
     figure = new_figure(size, fig)
     grid = figure.add_gridspec(len(parts), len(measures), height_ratios=heights)
-    keys = {}
+    keys: dict = {}
     for row, part in enumerate(parts):
         coupled, conditions = part["coupled"].iloc[0], list(part["condition"].unique())
         shown = [name for name in measures if name in set(part["measure"])]
