@@ -284,8 +284,8 @@ def _reasons_to_drop(
 def _report_drops(name: str, reasons: np.ndarray, window: Window) -> None:
     n_kept, n_overlaps = np.sum(reasons == ""), np.sum(reasons == "OVERLAP")
     message = (
-        f"Of {len(reasons)} {name!r} events, {n_kept} give an epoch from "
-        f"{window[0]:g} to {window[1]:g} s: {n_overlaps} overlap the epoch before, and "
+        f"Of {len(reasons)} {name!r} events, {n_kept} give an epoch of "
+        f"{window[1] - window[0]:g} s: {n_overlaps} overlap the epoch before, and "
         f"{len(reasons) - n_kept - n_overlaps} touch a bad span or an end of the data."
     )
     if n_kept < _FEWEST_EPOCHS:
