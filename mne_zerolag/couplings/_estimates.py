@@ -15,11 +15,14 @@ from mne_zerolag.couplings._model import Fit
 LEVEL = 0.95
 _N_DRAWS = 2000
 _FEWEST_BLOCKS = 8
+# A fitted background falls short right at a place, where the cut hides the nearest
+# sources and to which a place is drawn by them. Measured with planted pairs.
+_HIDDEN_BACKGROUND = 1.3
 # Standard deviations: of the log of the background's power at a place, of the
 # background's correlation between two places, and of leakage for a unit of misfit.
-_POWER_ERROR = 0.45
+POWER_ERROR = 0.33
 _BACKGROUND_ERROR = 0.1
-_LEAK_ERROR = 0.15
+_LEAK_ERROR = 0.13
 # A head can be wrong in ways that leave every pattern looking like a dipole's.
 _UNSEEN_MISFIT = 0.03
 # The least share of a filter's output that is taken for the place's own. Without one,
@@ -38,6 +41,7 @@ class Estimate:
     coherence_range, phase_range : intervals; the phase's is not wrapped
     score : the cross-spectrum's distance from zero, in standard errors of all kinds
     scale : what the cross-spectrum was divided by
+    background_share : the background's power at a place over the place's own
     halves : the coherency in each half of the recording, along that of the whole
     holds_in_halves : whether each half shows it above zero
     """
@@ -47,6 +51,7 @@ class Estimate:
     phase_range: tuple[float, float]
     score: float
     scale: float
+    background_share: float
     halves: tuple[float, float]
     holds_in_halves: bool
 
@@ -57,6 +62,7 @@ def estimate(fit: Fit, first: int, second: int) -> Estimate:
     random, ends = np.random.default_rng(0), [first, second]
     cell = np.ix_(ends, ends)
     output, leakage = fit.output[cell], fit.leakage[cell]
+    leakage = leakage * np.where(np.eye(2), _HIDDEN_BACKGROUND, 1)
     blocks = fit.filters[ends] @ fit.band.blocks @ fit.filters[ends].T
     sampling = _sampling_errors(output, blocks, fit.band.freedom, random)
     leaks = _leak_errors(fit, ends, random)
@@ -79,27 +85,28 @@ def estimate(fit: Fit, first: int, second: int) -> Estimate:
     outputs_of_halves, leakages_of_halves = _halves(fit, blocks, leakage)
     halves = _coherency(outputs_of_halves, leakages_of_halves, _LEAST_OWN) * heading
     shown = along(outputs_of_halves - leakages_of_halves) > ndtri(LEVEL) * half_error
+    own = _own_powers(output, leakage, _LEAST_OWN)
     return Estimate(
         coherency=coherency,
         coherence_range=(float(low), float(high)),
         phase_range=(float(early), float(late)),
         score=float(along(output - leakage) / along(outputs - leakages).std()),
-        scale=float(_scale(output, leakage, _LEAST_OWN)),
+        scale=float(np.sqrt(own.prod())),
+        background_share=float(np.mean(np.diag(leakage) / own)),
         halves=(float(halves[0].real), float(halves[1].real)),
         holds_in_halves=bool(shown.all()),
     )
 
 
-def _scale(output: np.ndarray, leakage: np.ndarray, least: float) -> np.ndarray:
-    """Return the root of the product of two places' own powers."""
+def _own_powers(output: np.ndarray, leakage: np.ndarray, least: float) -> np.ndarray:
     total, behind = (np.diagonal(one, 0, -2, -1).real for one in (output, leakage))
-    own = np.maximum(total - behind, least * np.abs(total))
-    return np.sqrt(own.prod(axis=-1))
+    return np.maximum(total - behind, least * np.abs(total))
 
 
 def _coherency(output: np.ndarray, leakage: np.ndarray, least: float) -> np.ndarray:
     cross = (output - leakage)[..., 0, 1]
-    return cross / np.maximum(_scale(output, leakage, least), np.abs(cross))
+    scale = np.sqrt(_own_powers(output, leakage, least).prod(axis=-1))
+    return cross / np.maximum(scale, np.abs(cross))
 
 
 def _sampling_errors(
@@ -136,7 +143,7 @@ def _leak_errors(fit: Fit, ends: list[int], random: np.random.Generator) -> np.n
 def _drawn_leakages(leakage: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Draw (n, 2, 2) backgrounds that might as well lie behind two places."""
     common, shared, *own = random.standard_normal((4, _N_DRAWS))
-    roots = np.exp(_POWER_ERROR * (common + np.array(own)).T / np.sqrt(8))
+    roots = np.exp(POWER_ERROR * (common + np.array(own)).T / np.sqrt(8))
     drawn = np.tile(leakage, (_N_DRAWS, 1, 1))
     shift = _BACKGROUND_ERROR * np.sqrt(np.diag(leakage).prod()) * shared
     drawn[:, [0, 1], [1, 0]] += shift[:, np.newaxis]

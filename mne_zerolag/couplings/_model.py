@@ -17,14 +17,14 @@ from mne_zerolag.surrogates._search import PairSearch
 _N_MODES = 48
 # White noise added to data and model, as a share of the brain's power. It keeps the
 # fit off the fine detail that an inexact head model gets wrong.
-_FLOOR = 0.001
-_N_STEPS = 20
+_FLOOR = 0.0007
+_N_STEPS = 12
 _MOMENTUM = 0.7
 # The pull of the background towards even power, in observations for each dimension.
 _EVENNESS = 0.05
 # How much a place's own power counts in placing it, beside what it shares. The shared
 # part alone is noisy, and the own part alone is drawn to strong neighbours.
-_OWN_WEIGHT = 0.35
+_OWN_WEIGHT = 0.5
 # In metres: how far a place may move in one round.
 _REACH = 0.03
 _FEWEST_OPTIONS = 30
