@@ -246,6 +246,8 @@ def dead_channels(inst: Recording) -> list[str]:
 
 def _stretches(inst: Recording) -> Iterator[np.ndarray]:
     if isinstance(inst, mne.BaseEpochs):
+        # Rejection happens on reading, and must not alter the caller's object.
+        inst = inst if inst.preload else inst.copy().drop_bad(verbose="error")
         for index in range(len(inst.events)):
             yield from inst.get_data(item=index, verbose="error")
     else:

@@ -5,14 +5,14 @@ from dataclasses import replace
 import pandas as pd
 
 from mne_zerolag.report._page import Page
-from mne_zerolag.report._verdict import Doubt
+from mne_zerolag.report._verdict import Doubt, unmended
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.studies.intracranial._details import OffsetSweep
 from mne_zerolag.studies.intracranial._geometry import TARGET, is_distant
 from mne_zerolag.studies.intracranial._statistics import counted
 from mne_zerolag.studies.intracranial._study import IntracranialStudy
 
-_MOST_ROWS = 60
+_MOST_ROWS = 20
 _FEWEST_EPOCHS = 20
 #: Faults that concern some channels only.
 _MILD = {
@@ -28,9 +28,8 @@ _HEADINGS = {
     "largest": "largest offset-PLI",
     "offset_pli_debiased": "offset-PLI",
     "pli_debiased": "PLI",
-    "mirrored_distance_mm": "mirrored mm",
     "dominant_phase": "peak",
-    "disowned": "not counted",
+    "disowned": "reason",
 }
 _BY = {
     "subject": "By patient",
@@ -60,7 +59,7 @@ def build(study: IntracranialStudy) -> Page:
     )
     sentences, next_step = _finding(study, pairs)
     page.add_verdict(
-        sentences,
+        [sentences[0], " ".join(sentences[1:])],
         next_step=next_step,
         doubts=_doubts(study, pairs, mild),
         grounds=_grounds(study),
@@ -74,7 +73,7 @@ def build(study: IntracranialStudy) -> Page:
     _add_distance(page, study, tables)
     _add_pairs(page, study, tables["connected"])
     if len(tables["subject"]):
-        _add_groups(page, study, tables)
+        _add_groups(page, study, tables, unmended(mild))
     page.add_figure(
         study.plot_offsets(show=False),
         "Offset and epoch length",
@@ -127,14 +126,14 @@ def _finding(study: IntracranialStudy, pairs: pd.DataFrame) -> tuple[list[str], 
             "A mean over a wide band can hide coupling in one rhythm: try a narrower "
             "one (--fmin, --fmax)."
         )
-    unlagged = (found["pli_debiased"] <= settings["threshold"]).sum()
+    unlagged = (found["pli_debiased"] < found["offset_pli_debiased"] / 2).sum()
     lines.append(
-        f"Ordinary PLI misses {unlagged} of the {len(found):,} connected, as it does "
-        "at zero lag."
+        f"In {unlagged} of the {len(found):,} connected, ordinary PLI is under half as "
+        "high, as it is at zero lag."
     )
     return lines, (
-        "Look at the traces and phases under Strongest pairs, and see whether the same "
-        "pairs return in another recording."
+        "See whether the connected pairs, listed under Strongest pairs, return in "
+        "another recording."
     )
 
 
@@ -288,6 +287,22 @@ def _add_distance(
 
 def _add_pairs(page: Page, study: IntracranialStudy, connected: pd.DataFrame) -> None:
     section = "Strongest pairs"
+    listed = connected.drop(columns=["electrode", "region", "mirrored_distance_mm"])
+    counts = listed["disowned"] == ""
+    caption = "Debiased values, homologous pairs first. pairs.csv has every pair."
+    if counts.sum() > _MOST_ROWS:
+        caption = f"The first {_MOST_ROWS} of {counts.sum():,}. {caption}"
+    shown = _headed(listed[counts].head(_MOST_ROWS).drop(columns="disowned"))
+    page.add_table(shown, "Connected pairs beyond the margin", caption, section=section)
+    if not counts.all():
+        shown = listed[~counts].drop(columns=["homologous", "dominant_phase"])
+        page.add_table(
+            _headed(shown.head(_MOST_ROWS)),
+            "Not counted",
+            "These are coupled by construction; the column disowned of pairs.csv marks "
+            "them all.",
+            section=section,
+        )
     page.add_figure(
         study.plot_traces(show=False),
         "Traces",
@@ -306,16 +321,10 @@ def _add_pairs(page: Page, study: IntracranialStudy, connected: pd.DataFrame) ->
         figure = study.plot_frequency(average=average, show=False)
         caption = "In bands of 2 Hz. Choosing the top pairs raises their offset-PLI."
         page.add_figure(figure, title, caption, section=section)
-    caption = "Debiased values, homologous pairs first and those not counted last."
-    if len(connected) > _MOST_ROWS:
-        caption = f"The first {_MOST_ROWS} of {len(connected):,}. {caption}"
-    caption += " pairs.csv has every pair."
-    shown = _headed(connected.head(_MOST_ROWS).drop(columns=["electrode", "region"]))
-    page.add_table(shown, "Connected pairs beyond the margin", caption, section=section)
 
 
 def _add_groups(
-    page: Page, study: IntracranialStudy, tables: dict[str, pd.DataFrame]
+    page: Page, study: IntracranialStudy, tables: dict[str, pd.DataFrame], faults: str
 ) -> None:
     section = "Homologous pairs in the target range"
     page.add_figure(
@@ -328,6 +337,8 @@ def _add_groups(
         "Tests",
         "A dash means that the test lacks pairs, groups or spread. The binomial and t "
         "tests are one-sided. All but the t test take pairs for independent; they "
-        "are not. No p-value is corrected for the others.",
+        "are not. No p-value is corrected for the others."
+        + f" Faults left in the data: {faults}."
+        * bool(faults),
         section=section,
     )

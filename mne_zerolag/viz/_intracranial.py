@@ -32,7 +32,7 @@ def plot_pairs(
     pairs: pd.DataFrame, settings: dict, axes: AxesLike, show: bool
 ) -> Figure:
     """Plot each pair's offset-PLI against its distance."""
-    fig, (ax,) = new_axes((6.4, 4.2), axes)
+    fig, (ax,) = new_axes((6.4, 3.4), axes)
     ends = 1e3 * np.array(settings["target"])
     ax.axvspan(*ends, color=_TARGET_COLOUR, label="target range", zorder=0, linewidth=0)
     counts = pairs["disowned"] == ""

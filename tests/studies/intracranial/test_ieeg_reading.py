@@ -110,7 +110,7 @@ def test_bipolar_montage_subtracts_neighbours_and_remembers_them(implant, epoche
     raw, table = implant(seconds=4)
     table.loc[table["name"] == "RA4", "y"] += 0.03  # the next row of a grid
     raw.reorder_channels(raw.ch_names[::-1])
-    inst = mne.make_fixed_length_epochs(raw, preload=True) if epoched else raw
+    inst = mne.make_fixed_length_epochs(raw) if epoched else raw
     bipolar = from_inst(inst, table, "a").to_bipolar()
     rows = bipolar.channels.set_index("name")
     assert list(rows.index) == ["LA1-LA2", "LA2-LA3", "LA3-LA4", "RA1-RA2", "RA2-RA3"]
