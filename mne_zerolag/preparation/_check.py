@@ -185,9 +185,15 @@ def check_inputs(inst: object, head: object) -> None:
 
 
 def diagnose(
-    segments: Segments, head: HeadModel | None, bands: Bands | None
+    segments: Segments,
+    head: HeadModel | None,
+    bands: Bands | None,
+    shown: tuple[float, float] = (0.0, 0.0),
 ) -> Diagnosis:
-    """Run all checks: first on every sample, then on a sample of what is sound."""
+    """Run all checks: first on every sample, then on a sample of what is sound.
+
+    Line noise counts too if it lies in ``shown``, a range that is described untested.
+    """
     kinds = segments.info.get_channel_types(unique=True)
     is_scalp = kinds == ["eeg"]
     n_placed = np.isfinite(known_positions(segments.info)[:, 0]).sum()
@@ -224,7 +230,9 @@ def diagnose(
     if drift := check_drift(sound, summary, slopes, bands):
         lowest = min(low for low, _ in bands.values())
         found.drift_cutoff = float(np.clip(lowest, 0.2, 1.0))
-    lines = check_line_noise(sound, summary, bands)
+    lines = check_line_noise(
+        sound, summary, bands, (shown[0], min(shown[1], found.held[1]))
+    )
     found.lines = list(lines)
     found.mendable += [*drift, *lines.values()]
     found.left += check_amount(sound, bands) + check_rank(sound.info, subspace)

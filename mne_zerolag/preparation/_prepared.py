@@ -110,7 +110,8 @@ def prepare(
     recipe : "clean" | "prepare" | None
         How to clean it next; see :doc:`/cleaning`.
     passband : tuple of float | None
-        The edges in Hz that the recipe ``"prepare"`` filters to. ``None`` is 1 or 40.
+        The range in Hz that you will look at. Mending removes line noise there too,
+        and the recipe ``"prepare"`` filters to it, by default from 1 to 40 Hz.
     events, window, remove_evoked
         As in :func:`make_event_epochs`. ``None`` cuts a Raw into equal epochs.
     %(ica)s
@@ -151,7 +152,8 @@ def prepare(
     names = modelled_names(inst.info, picks, head)
     kind = inst.get_channel_types(names[:1])[0]
     segments = Segments(_loaded(inst) if mend else inst, names, tmin, tmax, duration)
-    found = diagnose(segments, head, bands)
+    shown = (passband[0] or 0.0, (passband[1] or 0.0) if mend else 0.0)
+    found = diagnose(segments, head, bands, shown)
     inst, held, log, mixing = segments.inst, found.held, None, None
     if mend:
         inst, log, mixing = _mending.mend(found, interpolate=recipe is None)

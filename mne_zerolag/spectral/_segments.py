@@ -205,7 +205,7 @@ class Segments:
         if faulty.any():
             names = list_names(self.ch_names[row] for row in np.flatnonzero(faulty))
             raise ValueError(
-                f"These channels {fault}: {names}. Add them to info['bads'], "
+                f"These channels {fault}: {names}. Add them to info['bads'] (--bad), "
                 "annotate the spans as bad, or use mend_recording."
             )
 

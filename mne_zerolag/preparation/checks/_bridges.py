@@ -92,5 +92,5 @@ def _bridge(names: list[str]) -> Finding:
         names,
         f"{list_names(names)} carry almost the same signal, as when gel bridges "
         "electrodes or a channel was copied. That reads as perfect zero-lag coupling. "
-        "Mark them as bad, or let mend_recording interpolate them.",
+        "Mark them as bad (--bad), or let mend_recording interpolate them.",
     )

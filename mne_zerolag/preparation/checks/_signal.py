@@ -103,7 +103,7 @@ def check_rank(info: mne.Info, subspace: Subspace | None) -> list[Finding]:
     if n_unexplained := subspace.lost.shape[1]:
         message += (
             f", but can only guess how {n_unexplained} of the others were "
-            "removed. If you can, mark channels as bad and remove artefacts with "
+            "removed. Give them your ICA (ica=, or --ica), or remove artefacts with "
             "projectors instead"
         )
     severe = subspace.rank < 0.75 * full
@@ -218,7 +218,7 @@ def _leaks(
 
 
 def check_line_noise(
-    segments: Segments, summary: Summary, bands: Bands
+    segments: Segments, summary: Summary, bands: Bands, shown: tuple[float, float]
 ) -> dict[float, Finding]:
     """Warn of each peak at the mains frequency or a harmonic that reaches a band.
 
@@ -236,7 +236,7 @@ def check_line_noise(
             for (name, (low, high)), share in zip(bands.items(), worst, strict=True)
             if low - reach < line < high + reach or share > _LINE_LEAK
         ]
-        if hit:
+        if hit := hit or ["described"] * (shown[0] < line < shown[1]):
             message = (
                 f"Line noise at {line:g} Hz, {height:.0f} times the power around it, "
                 f"reaches the {' and the '.join(hit)} band. It is in phase or in "

@@ -160,7 +160,7 @@ def channel_findings(channels: dict[str, str]) -> list[Finding]:
         if names := [name for name, why in channels.items() if why == reason]:
             message = (
                 f"These channels {fault}: {list_names(names)}. No head model explains "
-                "them. Add them to info['bads'], or use mend_recording."
+                "them. Add them to info['bads'] (--bad), or use mend_recording."
             )
             findings.append(Finding(check, "warning", names, message))
     return findings

@@ -215,7 +215,8 @@ def _swap(first: str, second: str) -> Finding:
         [first, second],
         f"{first} and {second} seem to be swapped: each fits the other's place on "
         "the head much better than its own. That reads as long-range zero-lag "
-        "coupling. Check the wiring and exchange the names, or mark both as bad.",
+        "coupling. Check the wiring and exchange the names, or mark both as bad "
+        "(--bad).",
     )
 
 
@@ -225,7 +226,7 @@ def _misplaced(name: str, place: str) -> Finding:
         "warning",
         [name],
         f"{name} does not fit its place on the head, but does fit a place near "
-        f"{place}. Check its label and position, or mark it as bad.",
+        f"{place}. Check its label and position, or mark it as bad (--bad).",
     )
 
 
@@ -236,7 +237,7 @@ def _polarity(name: str) -> Finding:
         [name],
         f"{name} seems to be inverted: it fits its neighbours only with the opposite "
         "sign. That turns its in-phase pairs into antiphase. Multiply it by -1 before "
-        "any change of reference, or mark it as bad.",
+        "any change of reference, or mark it as bad (--bad).",
     )
 
 
@@ -247,7 +248,8 @@ def _noisy(names: list[str]) -> Finding:
         names,
         f"Far from what the neighbours predict: {list_names(names)}. Look at the "
         "signals. It may be a very strong source just below; if it is poor contact, an "
-        "average reference spreads the noise to all pairs at zero lag, so mark as bad.",
+        "average reference spreads the noise to all pairs at zero lag, so mark as bad "
+        "(--bad).",
     )
 
 

@@ -150,6 +150,7 @@ def analyze_scalp(
         duration=duration,
         mend=mend,
         recipe=choose_recipe(clean, prepare),
+        passband=(None, None) if prepare else (fmin, fmax or _PAPER_FMAX),
         events=events,
         window=window,
         remove_evoked=remove_evoked,

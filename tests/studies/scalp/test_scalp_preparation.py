@@ -66,6 +66,13 @@ def test_mended_channels_keep_their_place_and_are_marked(raw):
     assert unmended.cleaning is None and unmended.findings[0].check == "dying"
 
 
+def test_line_noise_is_removed_where_phases_are_described(raw):
+    hum = 5e-6 * np.outer(np.cos(np.arange(32)), np.sin(2 * np.pi * 50 * raw.times))
+    noisy = mne.io.RawArray(raw.get_data() + hum, raw.info)
+    assert zl.analyze_scalp(noisy, **SHUFFLE).cleaning.line_freqs == [50]
+    assert zl.analyze_scalp(noisy, fmax=40, **SHUFFLE).cleaning is None
+
+
 def test_times_and_events_choose_the_epochs(raw):
     marked = raw.copy().set_annotations(mne.Annotations(np.arange(0.3, 29), 0, "go"))
     marked[:, 1300:1340] = 0.0
