@@ -18,7 +18,7 @@ from mne_zerolag.sensors._findings import Finding, caveat
 from mne_zerolag.spectral._bands import DEFAULT_BANDS, Bands, resolve_bands
 from mne_zerolag.spectral._conditions import make_event_epochs, window_samples
 from mne_zerolag.spectral._segments import Recording, Segments
-from mne_zerolag.utils._arguments import Rng, check_option
+from mne_zerolag.utils._arguments import Rng, check_number, check_option
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, verbose
 
@@ -152,8 +152,8 @@ def prepare(
     names = modelled_names(inst.info, picks, head)
     kind = inst.get_channel_types(names[:1])[0]
     segments = Segments(_loaded(inst) if mend else inst, names, tmin, tmax, duration)
-    shown = (passband[0] or 0.0, (passband[1] or 0.0) if mend else 0.0)
-    found = diagnose(segments, head, bands, shown)
+    low, high = (check_number("A frequency", edge or 0.0) for edge in passband)
+    found = diagnose(segments, head, bands, (low, high if mend else 0.0))
     inst, held, log, mixing = segments.inst, found.held, None, None
     if mend:
         inst, log, mixing = _mending.mend(found, interpolate=recipe is None)
