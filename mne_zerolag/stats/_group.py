@@ -6,9 +6,8 @@ observed values, then those of each surrogate. Surrogate ``k`` must have the sam
 of the head model in everybody. Participants are read one at a time.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -99,12 +98,6 @@ def two_sides(
     if paired:
         sides = [(one - other for one, other in zip(*sides, strict=True))]
     return _test(list(map(_Pool, sides)), True, correction, n_permutations, rng)
-
-
-def prevalence_p(count: int, chances: Sequence[float]) -> float:
-    """Return how often chance gives a finding to ``count`` or more participants."""
-    shares = reduce(np.convolve, ([1 - chance, chance] for chance in chances), [1.0])
-    return min(1.0, float(np.sum(shares[count:])))
 
 
 def _rows(values: np.ndarray, surrogates: bool) -> np.ndarray:

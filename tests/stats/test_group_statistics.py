@@ -3,7 +3,7 @@ import pytest
 import scipy.stats
 from numpy.testing import assert_allclose
 
-from mne_zerolag.stats._group import combine, one_group, prevalence_p, two_sides
+from mne_zerolag.stats._group import combine, one_group, two_sides
 from mne_zerolag.stats._permutations import exchange_labels, flip_signs
 
 
@@ -92,10 +92,3 @@ def test_every_row_is_treated_as_the_data_are():
 def test_recordings_are_combined_over_those_that_have_a_value():
     combined = combine(np.array([[1, np.nan, np.nan, 1j], [3, 5, np.nan, 1]]))
     assert_allclose(combined, [2, 5, np.nan, 0.5 + 0.5j])
-
-
-def test_prevalence_is_binomial_for_equal_chances():
-    assert prevalence_p(3, [0.05] * 10) == pytest.approx(
-        scipy.stats.binom.sf(2, 10, 0.05)
-    )
-    assert prevalence_p(2, [0.1, 0.5]) == pytest.approx(0.05)

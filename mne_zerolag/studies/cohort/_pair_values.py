@@ -17,7 +17,7 @@ from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import warn
 
-PLACES = [f"mni_{axis}{end}_mm" for end in "12" for axis in "xyz"]
+PLACES: list[str] = [f"mni_{axis}{end}_mm" for end in "12" for axis in "xyz"]
 
 _SHARED = ("n_surrogates", "statistic", "reference", "head_seed", "mode", "bandwidth")
 _RECIPE = "Analyse all with the fitted null, the same head_rng and a different rng."

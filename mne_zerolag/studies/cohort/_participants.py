@@ -93,7 +93,7 @@ class Members:
         settings = {key: first[key] for key in first if key not in _OF_ONE_RECORDING}
         if self.contrast is not None:
             settings["compared"] = self.contrast.names
-            if settings.get("events") in ([name] for name in self.contrast.names):
+            if settings.get("events") in [[name] for name in self.contrast.names]:
                 settings["events"] = list(self.contrast.names)
         return settings | {"seed": self.seed}
 

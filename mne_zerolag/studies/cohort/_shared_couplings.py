@@ -140,7 +140,8 @@ def _match(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     The row that most participants have a like one for is taken first. Like means in
     the same band, with both ends nearby or in the same regions.
     """
-    matched, centres = [rows.iloc[:0].assign(match=0)], []
+    matched = [rows.iloc[:0].assign(match=0)]
+    centres: list[int] = []
     for _, own in rows.groupby("band", sort=False):
         first, second = np.split(own[PLACES].to_numpy(), 2, axis=1)
         straight = np.maximum(cdist(first, first), cdist(second, second))

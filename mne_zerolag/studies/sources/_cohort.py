@@ -96,14 +96,15 @@ def analyze_sources_cohort(
     """
     paths = paths if isinstance(paths, str | os.PathLike) else list(paths)
     options |= {"montage": montage, "electrodes": electrodes}
-    running = {"n_jobs": n_jobs, "scheduler": scheduler, "overwrite": overwrite}
     run = partial(
         analyze_files,
         analyze_sources,
         paths,
         participants=participants,
         compare=compare,
-        **running,
+        n_jobs=n_jobs,
+        scheduler=scheduler,
+        overwrite=overwrite,
     )
     if not options.pop("find_nodes", False):
         return gather(run(out_dir, options, rng=rng))
@@ -150,7 +151,7 @@ def gather(members: Members) -> SourceCohort:
     notes, group, comparison = members.notes(), None, None
     if first.settings["method"] == "fitted":
         group, comparison = members.test("region pairs", notes)
-    statistics = dict.fromkeys(["p_value", "p_corrected"], np.nan)
+    statistics: dict[str, Any] = dict.fromkeys(["p_value", "p_corrected"], np.nan)
     if len(members.people) >= FEWEST_PARTICIPANTS:
         statistics = one_group(each(excess), surrogates=True).columns()
     freqs = max((study.freqs for study in light.values()), key=lambda own: own[0])
