@@ -1,3 +1,0 @@
-"""Moved; to be deleted once nothing imports it."""
-
-from mne_zerolag.studies.cohort._group_result import GroupTest as GroupTest
