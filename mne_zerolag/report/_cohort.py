@@ -42,7 +42,7 @@ def _add_verdict(page: Page, cohort: Cohort, leading: Any) -> None:
     tests, logs = cohort.group_tests().values(), cohort.cleaning.values()
     finding = [
         sentence
-        for test in tests
+        for test in sorted(tests, key=lambda test: test is not leading)
         for sentence in test.describe()[: 2 if test is leading else 1]
     ]
     step = "Look at each recording's own result, listed under Recordings."
@@ -56,8 +56,8 @@ def _add_verdict(page: Page, cohort: Cohort, leading: Any) -> None:
         next_step=step,
         doubts=_doubts(cohort),
         grounds=[_extent(cohort)],
-        mended=f"Before the analysis, {changed} of {len(cohort.findings)} recordings "
-        "were mended or cleaned." * bool(changed),
+        mended=f"{changed} of {len(cohort.findings)} recordings were changed."
+        * bool(changed),
         figure=None if leading is None else leading.plot(show=False),
         caption="" if leading is None else leading.title,
     )

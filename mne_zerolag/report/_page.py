@@ -92,7 +92,9 @@ class Page:
         level = trust(doubts)
         step = next((doubt.step for doubt in doubts if doubt.step), next_step)
         html = (
-            _paragraphs([mended] if mended else [], "text-muted")
+            _paragraphs(
+                [f"Mending and cleaning: {mended}"] * bool(mended), "text-muted"
+            )
             + _paragraphs(finding[:1], "fs-5 fw-bold")
             + f'<div class="alert alert-{_TRUST_LOOKS[level]} py-2 my-2">'
             + f"<b>Trust: {level}.</b> {escape(' '.join(grounds))}"

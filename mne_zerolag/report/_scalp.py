@@ -16,6 +16,8 @@ from mne_zerolag.surrogates._result import SurrogateTest
 
 _STEADY_SURROGATES = 1999
 _MANY_MENDED = 0.2
+# In Hz; the default smoothing spreads 50 Hz down to here.
+_BELOW_MAINS = 46
 _N_LISTED = 10
 _MAPPED_PROBES = ("Oz", "Cz", "Fz", "C3", "T8")
 _KINDS = ["cortex", "eyes", "muscles", "sensors"]
@@ -235,12 +237,15 @@ def _source_table(pairs: pd.DataFrame, alpha: float) -> pd.DataFrame:
 
 def add_phases(page: Page, study: ScalpStudy, section: str) -> None:
     """Add the IH and AP pairs of one recording, beside its shuffles."""
+    mains = " Line noise counts too; a lower fmax leaves it out." * bool(
+        study.connectivity.freqs[-1] > _BELOW_MAINS
+    )
     page.add_figure(
         study.plot_phase(show=False),
         "IH and AP pairs",
         "A pair is in phase (red) or in antiphase (blue) if its phase stays within a "
         "quarter cycle of 0 or π at every frequency (O'Reilly et al., 2021). This "
-        "describes and does not test: volume conduction alone does the same.",
+        "describes and does not test: volume conduction alone does the same." + mains,
         section=section,
     )
     shares = study.phase_shares().groupby(["direction", "signal"], sort=False)

@@ -23,7 +23,7 @@ def describe_study(study: ScalpStudy) -> list[str]:
     if study.test.method != "fitted":
         sentences.append(NULLS[study.test.method].caveat)
     if study.cleaning is not None:
-        sentences.append(study.cleaning.headline())
+        sentences.append(f"Mending and cleaning: {study.cleaning.headline()}")
     return sentences
 
 
@@ -33,6 +33,9 @@ def state_finding(study: ScalpStudy) -> list[str]:
     channels = _channel_test(test)
     if found is None or not is_decidable(test):
         sentences = [*channels, *_best_pair(test)]
+    elif not len(found) and min(test.band_p_values.values()) <= test.settings["alpha"]:
+        headline = f"{channels[0][:-1]}, but no coupled places in the brain were found."
+        sentences = [headline, channels[1], *found.describe()[1:]]
     else:
         sentences = [*found.describe(), " ".join(channels)]
     return sentences + ([] if study.planted is None else [_planted(study.planted)])
@@ -89,10 +92,12 @@ def _best_pair(test: SurrogateTest) -> list[str]:
 
 
 def _planted(couplings: pd.DataFrame) -> str:
+    middle = (couplings["fmin_hz"] + couplings["fmax_hz"]) / 2
+    lags = couplings["lag_ms"] + 1e3 * couplings["phase_rad"] / (2 * np.pi * middle)
     planted = "; ".join(
         f"{row['region1']} with {row['region2']} at {row['fmin_hz']:g}–"
         f"{row['fmax_hz']:g} Hz, correlation {row['correlation']:g}, "
-        + (f"lagged by {abs(row['lag_ms']):.0f} ms" if row["lag_ms"] else "at zero lag")
-        for _, row in couplings.iterrows()
+        + (f"lagged by {lag:.0f} ms" if lag else "at zero lag")
+        for row, lag in zip(couplings.to_dict("records"), lags, strict=True)
     )
     return f"This recording is simulated. Planted: {planted or 'no coupling'}."
