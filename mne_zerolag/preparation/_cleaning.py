@@ -185,7 +185,7 @@ def run_recipe(
         windows = cook(inst, log, short_seed, steps)
     next(steps, None)
     log.fates = windows.fates.astype(str)
-    logger.info(repr(log))
+    logger.info(log.headline())
     if len(log.interpolated) > _MANY_BAD_SHARE * len(windows.eeg.ch_names):
         warn(
             f"{len(log.interpolated)} of {len(windows.eeg.ch_names)} channels were bad "

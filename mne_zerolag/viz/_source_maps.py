@@ -1,6 +1,7 @@
 """Seed networks and nodes on a glass brain, and region matrices as a circle."""
 
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -150,11 +151,11 @@ def plot_circle(
     values = np.nan_to_num(matrix[first, second])
     limit = np.abs(values).max() or 1.0
     many = len(regions) > 30
-    size = (10, 9) if many else (6.5, 5.2)
+    size = (10, 9) if many else (7.0, 6.0)
     fig, (ax,) = new_axes(size, axes, subplot_kw={"projection": "polar"})
     plot_connectivity_circle(
         values,
-        [plain(name) for name in regions.names],
+        [plain(name if many else fill(name, 16)) for name in regions.names],
         indices=(first, second),
         n_lines=_MOST_LINES,
         node_angles=angles,
@@ -166,7 +167,7 @@ def plot_circle(
         vmin=-limit,
         vmax=limit,
         linewidth=1.2 if many else 2.5,
-        fontsize_names=6 if many else 10,
+        fontsize_names=6 if many else 9,
         colorbar_size=0.5,
         colorbar_pos=(0.0, 0.5),
         padding=3.0,
@@ -174,5 +175,7 @@ def plot_circle(
         interactive=False,
         show=False,
     )
-    ax.set_title(title.replace("_", " ").capitalize())
+    (fig.suptitle if axes is None else ax.set_title)(
+        title.replace("_", " ").capitalize()
+    )
     return finish(fig, show)

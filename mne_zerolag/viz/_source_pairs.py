@@ -46,7 +46,7 @@ def plot_tests(tests: pd.DataFrame, axes: AxesLike, show: bool) -> Figure:
     """Draw each pair's ``excess`` beside the null's range, one panel to a band."""
     pairs = list(dict.fromkeys(zip(tests["region1"], tests["region2"], strict=True)))
     bands = tests.groupby("band", sort=False)
-    size = (2.0 + 0.85 * len(bands), 1.3 + 0.42 * len(pairs))
+    size = (2.4 + 1.15 * len(bands), 1.0 + 0.4 * len(pairs))
     fig, panels = new_axes(size, axes, 1, len(bands))
     limit = 1.2 * np.abs(tests[["excess", "low", "high"]].to_numpy()).max()
     tick = float(f"{0.55 * limit:.1g}")
@@ -63,7 +63,9 @@ def plot_tests(tests: pd.DataFrame, axes: AxesLike, show: bool) -> Figure:
         ax.set_xticks([-tick, 0, tick], [f"−{tick:g}", "", f"{tick:g}"])
         ax.tick_params(axis="x", labelsize=7)
         ax.spines[["top", "right", "left"]].set_visible(False)
-    labels = [plain(f"{_short(one)}\nwith {_short(other)}") for one, other in pairs]
+    labels = [
+        plain(f"{_short(one, 40)}\nwith {_short(other, 40)}") for one, other in pairs
+    ]
     panels[0].set_yticks(range(len(pairs)), labels, fontsize=9)
     panels[0].tick_params(left=False)
     if axes is None:
@@ -102,8 +104,9 @@ def draw_one_pair(
     result.plot_pairs([pair], corrected=corrected, fig=fig, show=False)
 
 
-def _short(name: str) -> str:
-    return name if len(name) <= 22 else f"…{name[-21:]}"
+def _short(name: str, most: int = 26) -> str:
+    """Cut the middle out: sides are at the start of names, and numbers at the end."""
+    return name if len(name) <= most else f"{name[: most - 11]}…{name[-10:]}"
 
 
 def _panels(fig: Figure, cells: list[Any], corrected: bool) -> list[Axes]:

@@ -44,7 +44,7 @@ from mne_zerolag.studies.sources._measures import (
     mean_measures,
     wavelet_frequencies,
 )
-from mne_zerolag.studies.sources._networks import DISTANT, covariation_map, make_network
+from mne_zerolag.studies.sources._networks import DISTANT, covariation_map
 from mne_zerolag.studies.sources._nodes import (
     Pair,
     choose_nodes,
@@ -407,11 +407,11 @@ def _found_nodes(
         raise ValueError("find_nodes needs at least one seed. Name it in seeds.")
     own = regions.pick(seeds)
     filters, _ = region_filters(model.kernel, own.members, signals.covariance())
-    networks = []
-    for name, centre, one in zip(own.names, own.centres, filters, strict=True):
-        values = covariation_map(signals.data, signals.lengths, one, model.kernel)
-        networks.append(make_network(name, centre, None, {"raw": values}, model))
-    return network_nodes(model, own, networks)
+    maps = {
+        name: covariation_map(signals.data, signals.lengths, one, model.kernel)
+        for name, one in zip(own.names, filters, strict=True)
+    }
+    return network_nodes(model, own, maps)
 
 
 def _resolve_bands(

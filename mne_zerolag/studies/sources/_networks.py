@@ -1,5 +1,6 @@
 """Seed networks: where the brain follows a seed while the seed is strong."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -133,7 +134,8 @@ class SeedNetwork(StoredResult):
         sentences : list of str
             The peaks, and which of them leakage does not explain.
         """
-        peaks = distant_peaks(self)
+        far = self.peaks["distance_mm"] >= 1000 * DISTANT
+        peaks = self.peaks[far & (self.peaks["map"] == "raw")]
         places = list_names(dict.fromkeys(peaks["region"]), 5) or "nowhere"
         sentences = [f"Away from the seed, the map of {self.name} peaks at: {places}."]
         if peaks["p_corrected"].notna().any():
@@ -196,12 +198,6 @@ class SeedNetwork(StoredResult):
         return html_table({"Seed": self.name} | rows, "SeedNetwork")
 
 
-def distant_peaks(network: SeedNetwork) -> pd.DataFrame:
-    """Return the peaks of the data's map that are far from the seed, highest first."""
-    peaks = network.peaks
-    return peaks[(peaks["map"] == "raw") & (peaks["distance_mm"] >= 1000 * DISTANT)]
-
-
 def of_kind(raw: np.ndarray, leakage: np.ndarray, kind: str) -> np.ndarray:
     """Return a copy of one or the other, or their difference."""
     check_option("kind", kind, KINDS)
@@ -240,33 +236,44 @@ def expected_map(
     return kernel @ with_seed / (seed_filter @ with_seed)
 
 
+def find_nodes(
+    values: np.ndarray,
+    neighbours: scipy.sparse.csr_array,
+    *,
+    signed: bool,
+    lowest: float = _LOWEST_PEAK,
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield the peak and the mask of each node: maxima, then if signed, minima."""
+    signs = (1, -1) if signed else (1,)
+    top = max((sign * values).max() for sign in signs)
+    for heights in (sign * values / top for sign in signs):
+        summits = watershed(heights, neighbours, _LEAST_RISE)
+        for peak in sorted(set(summits[summits >= 0]), key=lambda s: -heights[s]):
+            if heights[peak] >= lowest:
+                edge = _NODE_EDGE * heights[peak]
+                yield int(peak), (summits == peak) & (heights >= edge)
+
+
 def make_network(
     name: str,
     centre: np.ndarray,
-    method: str | None,
+    method: str,
     maps: dict[str, np.ndarray],
     model: SourceModel,
     p_corrected: np.ndarray | None = None,
 ) -> SeedNetwork:
     """Find the nodes of each map, and of the data's less the leakage of ``method``."""
     places = map_coordinates(model)
-    neighbours = neighbour_distances(model.source_positions, STEP)
     if p_corrected is None:
         p_corrected = np.full(len(places), np.nan)
     nodes = {}
     rows: list[tuple[str, int, float]] = []
-    corrected = {} if method is None else {"corrected": maps["raw"] - maps[method]}
-    for key, values in (maps | corrected).items():
+    neighbours = neighbour_distances(model.source_positions, STEP)
+    for key, values in (maps | {"corrected": maps["raw"] - maps[method]}).items():
         nodes[key] = np.full(len(values), -1)
-        signs = (1, -1) if key == "corrected" else (1,)
-        top = max((sign * values).max() for sign in signs)
-        for heights in (sign * values / top for sign in signs):
-            summits = watershed(heights, neighbours, _LEAST_RISE)
-            for peak in sorted(set(summits[summits >= 0]), key=lambda s: -heights[s]):
-                if heights[peak] >= _LOWEST_PEAK:
-                    inside = (summits == peak) & (heights >= _NODE_EDGE * heights[peak])
-                    nodes[key][inside] = len(rows)
-                    rows.append((key, int(peak), values[peak]))
+        for peak, inside in find_nodes(values, neighbours, signed=key == "corrected"):
+            nodes[key][inside] = len(rows)
+            rows.append((key, peak, values[peak]))
     peaks = pd.DataFrame(rows, columns=["map", "source", "value"])
     sources = peaks["source"].to_numpy(dtype=int)
     peaks["region"] = place_names(places[sources])
@@ -274,6 +281,4 @@ def make_network(
     peaks["distance_mm"] = 1000 * np.linalg.norm(places[sources] - centre, axis=1)
     of_data = peaks["map"].isin(["raw", "corrected"])
     peaks["p_corrected"] = np.where(of_data, p_corrected[sources], np.nan)
-    return SeedNetwork(
-        name, centre, method or "", maps, peaks, nodes, p_corrected, places
-    )
+    return SeedNetwork(name, centre, method, maps, peaks, nodes, p_corrected, places)

@@ -1,15 +1,17 @@
 """Which regions, seeds and pairs a study is about."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from mne_zerolag.head._laura import neighbour_distances
 from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.head._source_regions import BUILT_IN, Regions, make_regions
+from mne_zerolag.head._volume import STEP, place_names
 from mne_zerolag.sensors._channels import list_names, rows_by_name
-from mne_zerolag.studies.sources._networks import DISTANT, SeedNetwork, distant_peaks
+from mne_zerolag.studies.sources._networks import DISTANT, find_nodes
 
 Pair = tuple[str, str]
 
@@ -25,6 +27,8 @@ PAPER_PAIRS = (
 )
 _UNSURE_SIGN = 0.5
 _MOST_NODES = 4
+# Of the map's largest value, which beside a shallow seed dwarfs all else.
+_LOWEST_NODE = 0.05
 
 
 def pair_indices(pairs: Sequence[Pair], names: list[str]) -> tuple[Any, Any]:
@@ -66,27 +70,29 @@ def choose_nodes(
 
 
 def network_nodes(
-    model: SourceModel, regions: Regions, networks: Iterable[SeedNetwork]
+    model: SourceModel, regions: Regions, maps: dict[str, np.ndarray]
 ) -> tuple[Regions, list[Pair]]:
     """Return each seed with the nodes of its map, and the pairs within each network.
 
-    A node counts if it is far from the seed and from every higher one.
+    A node counts if it is far from the seed and from every stronger one. Minima count
+    too, since a source's sign is a convention.
     """
     places = map_coordinates(model)
+    neighbours = neighbour_distances(model.source_positions, STEP)
     pairs: list[Pair] = []
     members: dict[str, np.ndarray] = {}
-    for network in networks:
-        own = {network.name: regions.pick([network.name]).members[0]}
-        peaks: list[np.ndarray] = []
-        for row, peak in distant_peaks(network).iterrows():
-            place = places[peak["source"]]
-            if any(np.linalg.norm(place - other) < DISTANT for other in peaks):
-                continue
-            peaks.append(place)
-            name = f"{peak['region']} ({network.name} {len(peaks)})"
-            own[name] = np.flatnonzero(network.nodes["raw"] == row)
-            if len(peaks) == _MOST_NODES:
-                break
+    for seed, values in maps.items():
+        region, nodes = (
+            regions.pick([seed]),
+            dict(find_nodes(values, neighbours, signed=True, lowest=_LOWEST_NODE)),
+        )
+        own, taken = {seed: region.members[0]}, [region.centres[0]]
+        for peak in sorted(nodes, key=lambda source: -abs(values[source])):
+            away = np.linalg.norm(places[peak] - np.array(taken), axis=1)
+            if away.min() >= DISTANT and len(own) <= _MOST_NODES:
+                name = f"{place_names(places[[peak]])[0]} ({seed} {len(own)})"
+                own[name] = np.flatnonzero(nodes[peak])
+                taken.append(places[peak])
         members |= own
         pairs += combinations(own, 2)
     if not pairs:

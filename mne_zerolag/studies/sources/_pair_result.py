@@ -147,7 +147,8 @@ class PairResult(StoredResult):
         --------
         analyze_sources : With ``find_nodes``, does this on the first half of the data.
         """
-        return network_nodes(self.model, self.regions, self.networks.values())
+        maps = {seed: network.maps["raw"] for seed, network in self.networks.items()}
+        return network_nodes(self.model, self.regions, maps)
 
     def to_connectivity(
         self,

@@ -48,6 +48,7 @@ if TYPE_CHECKING:
 
 _WINDOW_SECONDS = 2.0
 _MOST_PAIRS_NAMED = 4
+_MOST_PAIRS_DRAWN = 8
 
 
 @dataclass(eq=False, repr=False)
@@ -366,12 +367,12 @@ class SourceStudy(PairResult):
         Returns
         -------
         fig : matplotlib.figure.Figure
-            The figure, with at most the 12 strongest pairs.
+            The figure, with at most the eight strongest pairs.
         """
-        from mne_zerolag.viz._source_pairs import MOST_PAIRS, plot_tests
+        from mne_zerolag.viz._source_pairs import plot_tests
 
         tests = self.to_data_frame()
-        tests = among(tests, pairs_of(strongest_first(tests))[:MOST_PAIRS])
+        tests = among(tests, pairs_of(strongest_first(tests))[:_MOST_PAIRS_DRAWN])
         expected = tests["expected"]
         table = tests.assign(
             excess=tests["observed"] - expected,
