@@ -126,7 +126,7 @@ def compare_groups(
     :func:`region_coupling`, whose values have the sources' power taken out. The excess
     of :func:`surrogate_test` and :func:`analyze_sources` also rises when coupled
     sources merely grow stronger. Of :func:`find_couplings`, the coherence is compared
-    in those participants in whom a coupling was found, by permutation alone.
+    in those participants in whom a coupling was found.
 
     Parameters
     ----------
@@ -183,8 +183,8 @@ def compare_groups(
     subjects = {str(n): list(map(str, own)) for n, own in zip(names, keys, strict=True)}
     layout = find_layout(chain(*map(_named, sides, keys, names)))
     statistics = two_sides(
-        _values(layout, sides[0], keys[0]),
-        _values(layout, sides[1], keys[1]),
+        _values(layout, sides[0], keys[0], compared=True),
+        _values(layout, sides[1], keys[1], compared=True),
         paired=paired,
         surrogates=True,
         correction=correction,
@@ -266,11 +266,11 @@ def _named(
 
 
 def _values(
-    layout: PairValues, results: Mapping, keys: list[str]
+    layout: PairValues, results: Mapping, keys: list[str], compared: bool = False
 ) -> Iterator[np.ndarray]:
     for key in track(keys, "Group test"):
         own = _recordings(results, key)
-        yield combine(pair_values(key, one).placed_in(layout) for one in own)
+        yield combine(pair_values(key, one, compared).placed_in(layout) for one in own)
 
 
 def _result(

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.couplings._estimates import POWER_ERROR
 from mne_zerolag.couplings._results import RegionCoupling
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.studies.sources._leakage import BROADBAND
@@ -62,11 +63,26 @@ class PairValues:
         return placed
 
 
-def pair_values(name: str, result: Any) -> PairValues:
+def background_errors(values: Any, shares: Any, count: int, seed: int) -> np.ndarray:
+    """Draw what misjudging everybody's background alike does to coherencies.
+
+    Weak sources are moved more than strong ones, so a comparison must allow for it, or
+    a change of power would pass for one of coupling.
+    """
+    errors = POWER_ERROR * np.random.default_rng([seed, 11]).standard_normal(count)
+    return np.multiply.outer(errors - errors.mean(), np.multiply(values, shares))
+
+
+def pair_values(name: str, result: Any, compared: bool = False) -> PairValues:
     """Return a result's values, if they can be pooled with those of others."""
     result = getattr(result, "test", result)  # of a scalp study
     if isinstance(result, RegionCoupling):
-        rows = np.concatenate([result.values[np.newaxis], result.null_values]).mT
+        values, null = result.values, result.null_values
+        if compared:
+            shares = result.table["background_share"].to_numpy().reshape(values.shape)
+            seed = result.settings["head_seed"]
+            null = null + background_errors(values, shares, len(null), seed)
+        rows = np.concatenate([values[np.newaxis], null]).mT
         about = ["region1", "region2", *PLACES, "distance_mm"]
         pairs = result.table[about].iloc[: len(result.pairs)]
         return PairValues("RegionCoupling", pairs, result.bands, result.settings, rows)

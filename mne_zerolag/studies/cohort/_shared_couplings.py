@@ -1,6 +1,6 @@
 """Matching the couplings that were found in each recording, and testing them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from mne_zerolag.stats._permutations import FEWEST_PARTICIPANTS
 from mne_zerolag.studies.cohort._group_result import RegionGroupTest
 from mne_zerolag.studies.cohort._pair_values import (
     PLACES,
+    background_errors,
     check_distinct,
     common_bands,
     pair_keys,
@@ -28,6 +29,8 @@ _SAME_PLACE_MM = 25.0
 # A search errs in at most a share alpha of recordings. One template's error, shared by
 # a whole group, can make it err more often, and in the same place.
 _ALLOWANCE = 4.0
+_N_DRAWS = 1999
+_MEASURED = ["coherence", "background_share", "lag_ms"]
 _ABOUT = ["region1", "region2", *PLACES, "band"]
 
 
@@ -66,17 +69,26 @@ def compare_couplings(
     bands, _ = _check(sides)
     rows, table = _match(_found_rows(sides, bands))
     each = _by_participant(rows)
-    first, second = (
-        each[each["side"] == name]
-        .pivot(index="participant", columns="match", values="coherence")
-        .reindex(index=list(people), columns=table.index)
-        .to_numpy(dtype=float)
-        for name, people in sides.items()
-    )
+
+    def spread(side: str, column: str) -> np.ndarray:
+        wide = each[each["side"] == side].pivot(
+            index="participant", columns="match", values=column
+        )
+        return wide.reindex(index=list(sides[side]), columns=table.index).to_numpy(
+            float
+        )
+
+    def with_errors(side: str) -> Iterator[np.ndarray]:
+        for values, shares in zip(
+            spread(side, "coherence"), spread(side, "background_share"), strict=True
+        ):
+            errors = background_errors(values, shares, _N_DRAWS, settings["seed"])
+            yield np.vstack([values, errors])
+
     paired = settings["design"] == "paired"
     options = {key: settings[key] for key in ("correction", "n_permutations")}
     options |= {"paired": paired, "rng": settings["seed"]}
-    has = np.isfinite(first), np.isfinite(second)
+    has = [np.isfinite(spread(side, "coherence")) for side in sides]
     table["n_found1"], table["n_found2"] = has[0].sum(axis=0), has[1].sum(axis=0)
     columns = ["n_subjects", "effect", "error", "p_value", "p_corrected", "p_found"]
     table[columns], smallest = np.nan, 0.0
@@ -85,7 +97,9 @@ def compare_couplings(
         table["p_found"], smallest = often.p_corrected, often.smallest_p
     both = [has[0] & has[1]] if paired else has
     if (np.min([one.sum(axis=0) for one in both], axis=0) >= FEWEST_PARTICIPANTS).any():
-        table = table.assign(**two_sides(first, second, **options).columns())
+        first, second = map(with_errors, sides)
+        found = two_sides(first, second, surrogates=True, **options)
+        table = table.assign(**found.columns())
     subjects = {name: list(map(str, people)) for name, people in sides.items()}
     settings = settings | {"smallest_p": smallest}
     return RegionGroupTest(table, subjects, bands, settings, "SourceCouplings")
@@ -121,7 +135,7 @@ def _check(sides: dict[str, Side]) -> tuple[dict[str, tuple[float, float]], floa
 
 def _found_rows(sides: dict[str, Side], bands: Any) -> pd.DataFrame:
     """Return the significant rows of all results, with whose they are."""
-    columns = [*_ABOUT, "coherence", "lag_ms", "timing"]
+    columns = [*_ABOUT, *_MEASURED, "timing"]
     tables = [
         result.table.loc[
             result.table["p_corrected"] <= result.settings["alpha"], columns
@@ -174,7 +188,7 @@ def _by_participant(rows: pd.DataFrame) -> pd.DataFrame:
         zero_lag=rows["timing"] == ZERO_LAG,
         lagged=rows["timing"] == LAGGED,
     )
-    means = dict.fromkeys(["coherence", "lag_ms", "zero_lag", "lagged"], "mean")
+    means = dict.fromkeys([*_MEASURED, "zero_lag", "lagged"], "mean")
     each = rows.groupby(keys, sort=False).agg(means | {"share": "sum"}).reset_index()
     return each[each["share"] >= 0.5 - 1e-9]
 

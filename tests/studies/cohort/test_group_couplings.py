@@ -22,6 +22,7 @@ COMMON = {
 def row(ends, names=("x", "y"), **columns):
     places = dict(zip(PLACES, np.ravel(ends), strict=True))
     usual = {"band": "alpha", "p_corrected": 0.01, "timing": "zero lag", "lag_ms": 0.0}
+    usual["background_share"] = 0.1
     return usual | places | {"region1": names[0], "region2": names[1]} | columns
 
 
@@ -91,12 +92,18 @@ def test_being_found_more_often_is_no_difference_in_coupling(paired):
     assert "change of power alone" in result.describe()[-1]
 
 
-def regions(values, seed, order=(0, 1, 2)):
+def regions(values, seed, order=(0, 1, 2), **more):
     """Wrap (1 + n_surrogates, 3) values of PAIRS, some of them turned round."""
     pairs = [PAIRS[k][:: -1 if seed % 2 else 1] for k in order]
     values = values[:, list(order)]
     rows = [
-        row(HANDS, pair, value=value, p_corrected=0.01 if abs(value) > 0.4 else 1.0)
+        row(
+            HANDS,
+            pair,
+            value=value,
+            p_corrected=0.01 if abs(value) > 0.4 else 1.0,
+            **more,
+        )
         for pair, value in zip(pairs, values[0], strict=True)
     ]
     settings = {"alpha": 0.05, "seed": seed, "head_seed": 0, "n_surrogates": 99}
@@ -128,3 +135,26 @@ def test_regions_are_joined_by_name_and_a_shared_head_error_is_no_effect():
     )
     with pytest.raises(TypeError, match="Give one kind"):
         zl.group_test([search(), regions(values[0], 0)])
+
+
+@pytest.mark.parametrize("is_search", [True, False])
+def test_a_small_difference_counts_only_if_power_cannot_explain_it(is_search):
+    random = np.random.default_rng(3)
+    seeds = iter(range(1000))
+
+    def side(value, share):
+        values = random.normal(0, 0.01, (20, 100, 3))
+        values[:, 0, 0] += value
+        if is_search:
+            return [
+                search(row(HANDS, coherence=one[0, 0], background_share=share))
+                for one in values
+            ]
+        return [regions(one, next(seeds), background_share=share) for one in values]
+
+    strong = side(0.6, 0.1)
+    weaker, less_coupled = (
+        zl.compare_groups(strong, other, paired=True, rng=0).band_p_values["alpha"]
+        for other in (side(0.55, 0.6), side(0.55, 0.1))
+    )
+    assert less_coupled <= 0.05 < weaker
