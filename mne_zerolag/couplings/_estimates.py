@@ -56,13 +56,20 @@ class Estimate:
     holds_in_halves: bool
 
 
-def estimate(fit: Fit, first: int, second: int) -> Estimate:
-    """Return the coherency of two of a fit's places."""
+def estimate(
+    fit: Fit, first: int, second: int, real_part: float | None = None
+) -> Estimate:
+    """Return the coherency of two of a fit's places.
+
+    ``real_part`` is that of their cross-spectrum, if it is known in a better way.
+    """
     # The draws only stand in for an integral, so they are the same in every run.
     random, ends = np.random.default_rng(0), [first, second]
     cell = np.ix_(ends, ends)
     output, leakage = fit.output[cell], fit.leakage[cell]
     leakage = leakage * np.where(np.eye(2), _HIDDEN_BACKGROUND, 1)
+    if real_part is not None:
+        leakage[0, 1] = leakage[1, 0] = output[0, 1].real - real_part
     blocks = fit.filters[ends] @ fit.band.blocks @ fit.filters[ends].T
     sampling = _sampling_errors(output, blocks, fit.band.freedom, random)
     leaks = _leak_errors(fit, ends, random)

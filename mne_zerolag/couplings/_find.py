@@ -13,7 +13,7 @@ from mne_zerolag.couplings._named_regions import NamedRegions
 from mne_zerolag.couplings._results import SourceCouplings
 from mne_zerolag.couplings._rows import (
     are_mirrored,
-    coupled_frequency,
+    coupled_spectrum,
     describe_pair,
     likeliest_source,
     make_table,
@@ -176,12 +176,12 @@ def _describe(
         if points[0, 0] > points[1, 0]:
             link = link.reversed()
         ends, found, mirrored = link.ends, link.estimate, are_mirrored(points)
-        frequency = coupled_frequency(fit, ends, found.coherency)
+        spectrum = coupled_spectrum(fit, ends, found.coherency)
         row = describe_pair(
             fit,
             ends,
             found,
-            frequency=frequency,
+            spectrum=spectrum,
             mirrored=mirrored,
             tolerance=tolerance,
         )

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from mne_zerolag.head._mesh import unit
 from mne_zerolag.surrogates._independent import leading_modes
 from mne_zerolag.surrogates._search import PairSearch
 
@@ -109,7 +110,7 @@ class Modes:
         pattern = np.einsum("s,sd,sdm->m", weights, moments, self.gain[sources])
         if moments.shape[1] == 1:
             moments = moments * self.head.source_normals[sources]
-        return Place(_unit(pattern), sources, weights, _unit(weights @ moments))
+        return Place(unit(pattern), sources, weights, unit(weights @ moments))
 
     def near(self, place: Place) -> np.ndarray:
         """Return the sources that a place may move to."""
@@ -127,10 +128,11 @@ class Modes:
         patterns = np.array(
             [p.pattern if p.measured is None else p.measured for p in places]
         )
-        return _unit(patterns @ self._to_channels)
+        return unit(patterns @ self.to_channels)
 
     @cached_property
-    def _to_channels(self) -> np.ndarray:
+    def to_channels(self) -> np.ndarray:
+        """The (n_modes, n_channels) map that takes patterns back to the channels."""
         return np.linalg.pinv(self.whitener)
 
 
@@ -221,7 +223,7 @@ class Fit:
             misfit=float(misfits.min()),
             kind=kind if outside < misfits.min() else "cortex",
             allowed=old.allowed,
-            measured=_unit(target),
+            measured=unit(target),
         )
 
 
@@ -236,19 +238,18 @@ def _outside_fit(
 ) -> tuple[str, float]:
     """Return what outside the brain fits a pattern best, and the share that is left.
 
-    It may take two patterns, which is about the freedom that a dipole has.
+    Each kind may take two patterns, which is about the freedom that a dipole has.
     """
-    patterns, kinds = modes.patterns[~modes.in_brain], modes.kinds[~modes.in_brain]
-    if len(patterns) == 0:
-        return "cortex", 1.0
-    whole, chosen = target @ metric @ target, []
-    for _ in range(2):
-        weighted = patterns @ metric
-        sizes = np.einsum("pm,pm->p", weighted, patterns)
-        gains = (weighted @ target) ** 2 / (sizes + 1e-6 * sizes.max())
-        chosen.append(int(gains.argmax()))
-        metric = without(patterns[chosen[-1:]], metric)
-    return str(kinds[chosen[0]]), float(target @ metric @ target / whole)
+    left = {"cortex": 1.0}
+    for kind in np.unique(modes.kinds[~modes.in_brain]).tolist():
+        patterns, rest = modes.patterns[modes.kinds == kind], metric
+        for _ in range(2):
+            weighted = patterns @ rest
+            sizes = np.einsum("pm,pm->p", weighted, patterns)
+            gains = (weighted @ target) ** 2 / (sizes + 1e-6 * sizes.max() + 1e-30)
+            rest = without(patterns[[gains.argmax()]], rest)
+        left[kind] = float(target @ rest @ target / (target @ metric @ target))
+    return min(left.items(), key=lambda one: one[1])
 
 
 def _fit_background(band: Band, patterns: np.ndarray) -> np.ndarray:
@@ -295,7 +296,3 @@ def _filters(
 def without(patterns: np.ndarray, metric: np.ndarray) -> np.ndarray:
     """Return the metric in which any amount of the patterns costs nothing."""
     return metric - (patterns @ metric).T @ _filters(patterns, metric)[0]
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-30)

@@ -25,6 +25,10 @@ _THINNING = (25, 4, 12)
 _ALPHA_ELSEWHERE = 0.1
 # Keeps a region's place off patterns that the fitted places nearly make already.
 _AVOIDANCE = 0.25
+# The correlation that is added to learn what share of one the null's fit leaves over,
+# and the least share that is believed.
+_PROBE = 0.2
+_LEAST_KEPT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,12 +124,27 @@ class RegionTests:
             ends.append(index)
         return Fit(self.band, places), (ends[0], ends[1])
 
-    def null_crosses(self, fit: Fit, ends: Ends) -> np.ndarray:
-        """Return each surrogate's excess between two places, in the fit's units."""
-        filters = self.band.whitener @ fit.filters[list(ends)].T
-        filters *= np.sqrt(self._search.totals[self.band.index])
-        first, second = np.linalg.lstsq(self._whitener, filters)[0].T
-        return self._excess[1:].real @ second @ first
+    def real_parts(self, fit: Fit, ends: Ends) -> np.ndarray:
+        """Return the zero-lag cross-spectrum of two places, then each surrogate's.
+
+        These are read from the null's excess, so that they can be compared. The null's
+        fit takes up some of any coupling; how much is learnt by adding one.
+        """
+        search, index, pair = self._search, self.band.index, list(ends)
+        patterns = fit.patterns[pair] @ self.band.modes.to_channels
+        size = _PROBE * np.sqrt(np.diag(fit.output.real)[pair].prod())
+        added = size * (patterns.T @ patterns[::-1])
+        probes = np.array([added, -added]) * search.totals[index]
+        more, less = search.null.baselines(search.spectra[index].real + probes, index)
+        left = added - (more - less) / (2 * search.totals[index])
+        first, second = patterns @ self._whitener
+        whole, kept = (
+            first @ self._whitener.T @ one @ self._whitener @ second
+            for one in (added, left)
+        )
+        return (
+            self._excess.real @ second @ first * size / max(kept, _LEAST_KEPT * whole)
+        )
 
     @property
     def n_elsewhere(self) -> int:

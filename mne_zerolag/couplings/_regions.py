@@ -15,7 +15,7 @@ from mne_zerolag.couplings._region_tests import AskedPair, RegionTests
 from mne_zerolag.couplings._results import RegionCoupling
 from mne_zerolag.couplings._rows import (
     are_mirrored,
-    coupled_frequency,
+    coupled_spectrum,
     describe_pair,
     make_table,
     turns,
@@ -247,19 +247,22 @@ def _measure(
     fit, ends = test.fitted(number)
     if any(fit.places[index].kind != "cortex" for index in ends):
         return {"resolved": False, "note": OUTSIDE}, np.array(np.nan)
-    found, is_coupled = estimate(fit, *ends), p_value <= settings["alpha"]
-    frequency = test.band.modes.search.frequencies[test.band.index]
+    real_parts, is_coupled = test.real_parts(fit, ends), p_value <= settings["alpha"]
+    # The excess no longer holds what is in the model.
+    is_modelled = number in test.claims
+    found = estimate(fit, *ends, None if is_modelled else real_parts[0])
+    spectrum = test.band.modes.search.frequencies[test.band.index], np.nan
     if is_coupled:
-        frequency = coupled_frequency(fit, ends, found.coherency)
+        spectrum = coupled_spectrum(fit, ends, found.coherency)
     row = describe_pair(
         fit,
         ends,
         found,
-        frequency=frequency,
+        spectrum=spectrum,
         mirrored=mirrored,
         tolerance=settings["tolerance_rad"],
     )
     if not is_coupled:
         row |= {"timing": UNDETERMINED, "sign": UNDETERMINED, "in_both_halves": False}
-    crosses = test.null_crosses(fit, ends) * turns(fit, ends, mirrored).prod()
+    crosses = real_parts[1:] * turns(fit, ends, mirrored).prod()
     return row | {"p_corrected": p_value}, np.clip(crosses / found.scale, -1, 1)

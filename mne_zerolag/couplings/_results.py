@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from mne_zerolag.viz._style import FigureLike
 
 _MOST_TOLD = 5
+# In frequency steps. The taper spreads a pure tone over two.
+_WIDEST_LINE = 2.7
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -53,19 +55,41 @@ class _Couplings(StoredResult):
         """
         return self.table.copy()
 
-    def _significant(self) -> pd.DataFrame:
+    @property
+    def significant(self) -> pd.DataFrame:
+        """The rows of ``table`` whose corrected p-value is at most ``alpha``."""
         return self.table[self.table["p_corrected"] <= self.settings["alpha"]]
 
+    @property
+    def single_lines(self) -> pd.DataFrame:
+        """The significant rows whose ends share one spectral line and little else."""
+        rows = self.significant
+        widest = _WIDEST_LINE / self.settings["duration"]
+        band_widths = np.array([np.ptp(self.bands[band]) for band in rows["band"]])
+        return rows[(rows["width_hz"] < widest) & (band_widths > 3 * widest)]
+
     def _told(self) -> list[str]:
-        """Return a sentence on each of the strongest significant pairs."""
-        rows = self._significant().sort_values("coherence_low", ascending=False)
-        told = [_sentence(row) for row in rows.head(_MOST_TOLD).to_dict("records")]
+        """Return a sentence on each of the strongest pairs, numbered as in the plot."""
+        rows = self.significant.reset_index(drop=True)
+        strongest = rows.nlargest(_MOST_TOLD, "coherence_low").sort_index()
+        told = [
+            f"{number + 1}. " * (len(rows) > 1) + _sentence(row)
+            for number, row in zip(
+                strongest.index, strongest.to_dict("records"), strict=True
+            )
+        ]
         if len(rows) > _MOST_TOLD:
             told.append(f"The table has {len(rows) - _MOST_TOLD} more.")
         return told
 
     def _cautions(self) -> list[str]:
         told = []
+        if len(lines := self.single_lines["frequency_hz"]):
+            near = list_names(dict.fromkeys(f"{one:.0f} Hz" for one in lines))
+            told.append(
+                f"What is shared near {near} is a single spectral line. Unless a "
+                "stimulus drives it, suspect electrical interference."
+            )
         if len(left := self.leftover["band"][self.leftover["structure_left"]]):
             told.append(
                 f"Structure that no pair explains is left in {list_names(left)}: there "
@@ -201,7 +225,8 @@ class SourceCouplings(_Couplings):
         """
         from mne_zerolag.viz._couplings import plot_patterns
 
-        return plot_patterns(self.table, self.patterns, self.info, fig, show)
+        mended = list(self.cleaning.mended_channels) if self.cleaning else []
+        return plot_patterns(self.table, self.patterns, self.info, mended, fig, show)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -273,7 +298,7 @@ class RegionCoupling(_Couplings):
         sentences : list of str
             The most important first.
         """
-        found, n_tested = self._significant(), int(self.resolved.sum())
+        found, n_tested = self.significant, int(self.resolved.sum())
         count = len(found.drop_duplicates(["region1", "region2"]))
         told = [
             f"{count} of {n_tested} pair{'s' * (n_tested != 1)} of regions "
@@ -350,7 +375,7 @@ class RegionCoupling(_Couplings):
         from mne_zerolag.viz._couplings import plot_couplings
 
         tolerance = self.settings["tolerance_rad"]
-        return plot_couplings(self._significant(), tolerance, fig, show)
+        return plot_couplings(self.significant, tolerance, fig, show)
 
     def __repr__(self) -> str:
         return f"<RegionCoupling | {len(self.pairs)} pairs in {list_names(self.bands)}>"
@@ -368,7 +393,7 @@ def _timings(table: pd.DataFrame) -> str:
 
 def _sentence(row: dict[Any, Any]) -> str:
     first, second = row["region1"], row["region2"]
-    lags = f"{row['lag_low_ms']:.1f} to {row['lag_high_ms']:.1f} ms"
+    lags = f"{row['lag_low_ms']:z.1f} to {row['lag_high_ms']:z.1f} ms"
     timing = {
         ZERO_LAG: f"zero lag ({lags}), {row['sign']}",
         LAGGED: f"lagged by {row['lag_ms']:.1f} ms ({lags})",

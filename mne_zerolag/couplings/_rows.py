@@ -21,7 +21,7 @@ from mne_zerolag.spectral._tapers import Tapering
 
 MIRROR = np.array([-1, 1, 1])
 # In metres: how far a cap that is off moves a place, which no misfit shows.
-_UNSEEN_SHIFT = 0.012
+_UNSEEN_SHIFT = 0.014
 
 COLUMNS = {
     "band": str,
@@ -42,6 +42,7 @@ COLUMNS = {
     "background_share": float,
     "phase_deg": float,
     "frequency_hz": float,
+    "width_hz": float,
     "coherence_first_half": float,
     "coherence_second_half": float,
     "in_both_halves": bool,
@@ -96,10 +97,10 @@ def turns(fit: Fit, ends: Ends, mirrored: bool) -> np.ndarray:
     return signs
 
 
-def coupled_frequency(fit: Fit, ends: Ends, coherency: complex) -> float:
-    """Return the mean frequency in Hz at which two places are coupled.
+def coupled_spectrum(fit: Fit, ends: Ends, coherency: complex) -> tuple[float, float]:
+    """Return the mean and the width in Hz of the frequencies that two places share.
 
-    A lag is a phase over this frequency, which may be far from the band's middle.
+    A lag is a phase over this mean, which may be far from the band's middle.
     """
     search = fit.band.modes.search
     recording = search.null.recording
@@ -108,8 +109,9 @@ def coupled_frequency(fit: Fit, ends: Ends, coherency: complex) -> float:
     filters = fit.filters[list(ends)] @ fit.band.whitener.T @ recording.projector
     cross = cross_spectra(segments, tapering, filters)[:, 0, 1]
     weights = (cross * coherency.conjugate()).real.clip(1e-300)
-    lowest = segments.sfreq / segments.n_times / 2
-    return max(float(np.average(tapering.freqs, weights=weights)), lowest)
+    weights /= weights.sum()
+    step = segments.sfreq / segments.n_times
+    return max(weights @ tapering.freqs, step / 2), step / (weights @ weights)
 
 
 def describe_pair(
@@ -117,7 +119,7 @@ def describe_pair(
     ends: Ends,
     found: Estimate,
     *,
-    frequency: float,
+    spectrum: tuple[float, float],
     mirrored: bool,
     tolerance: float,
 ) -> dict[str, Any]:
@@ -129,6 +131,7 @@ def describe_pair(
     raw = np.angle(found.coherency)
     phase = (raw + np.pi / 2) % np.pi - np.pi / 2
     early, late = phase + np.clip(np.subtract(found.phase_range, raw), -np.pi, np.pi)
+    frequency, width = spectrum
     to_ms = 1000 / (2 * np.pi * frequency)
     has_sign = max(-early, late) < np.pi / 2
     places = [fit.places[index] for index in ends]
@@ -149,6 +152,7 @@ def describe_pair(
         "background_share": found.background_share,
         "phase_deg": np.degrees(phase),
         "frequency_hz": frequency,
+        "width_hz": width,
         "coherence_first_half": found.halves[0],
         "coherence_second_half": found.halves[1],
         "in_both_halves": found.holds_in_halves,

@@ -10,7 +10,7 @@ from mne_zerolag.surrogates._search import PairSearch, search_pairs
 from mne_zerolag.utils._arguments import check_between, check_fraction
 from mne_zerolag.utils._limits import check_n_surrogates
 
-_FEWEST_DIMENSIONS = 8
+FEWEST_DIMENSIONS = 8
 
 
 def check_levels(n_surrogates: int, alpha: float, tolerance: float) -> None:
@@ -41,9 +41,9 @@ def start_search(
         seed=seed,
         head_seed=head_seed,
     )
-    if (rank := search.basis.shape[1]) < _FEWEST_DIMENSIONS:
+    if (rank := search.basis.shape[1]) < FEWEST_DIMENSIONS:
         raise ValueError(
-            f"Placing two sources needs {_FEWEST_DIMENSIONS} independent signals, and "
+            f"Placing two sources needs {FEWEST_DIMENSIONS} independent signals, and "
             f"this recording has {rank}. Test the channels with surrogate_test."
         )
     return search

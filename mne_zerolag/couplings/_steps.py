@@ -23,6 +23,8 @@ _SAME_PATTERN = 0.8
 _LEAST_NOVELTY = 0.15
 # Standard errors. A pair is the best of very many, so it must clear more than two.
 _LEAST_SCORE = 3.0
+# A pattern that one dipole explains less well than this has no one place.
+_LARGEST_MISFIT = 0.35
 
 
 @dataclass(frozen=True)
@@ -174,7 +176,9 @@ class Explanation:
             return OUTSIDE
         if np.linalg.norm(np.subtract(*self.positions(link.ends))) < SHORTEST:
             return TOO_CLOSE
-        return UNCLEAR if link.estimate.score < _LEAST_SCORE else None
+        misfit = max(place.misfit for place in self.places(link.ends))
+        is_clear = link.estimate.score >= _LEAST_SCORE and misfit <= _LARGEST_MISFIT
+        return None if is_clear else UNCLEAR
 
     def _repeats(self, link: Link, other: Link) -> bool:
         here, there = self.positions(link.ends), self.positions(other.ends)

@@ -43,7 +43,7 @@ def build(result: Result) -> Page:
     is_asked = isinstance(result, RegionCoupling)
     title = "Coupling between regions" if is_asked else "Coupled places in the brain"
     page = Page(title, result.findings)
-    has_any = bool(len(_significant(result)))
+    has_any = bool(len(result.significant))
     draw = result.plot_brain if isinstance(result, RegionCoupling) else result.plot
     page.add_verdict(
         result.describe(),
@@ -64,7 +64,7 @@ def build(result: Result) -> Page:
 
 def add_couplings(page: Page, result: Result, *, brain: bool = True) -> None:
     """Add the section on couplings; without ``brain`` if the verdict shows it."""
-    found = _significant(result)
+    found = result.significant
     if isinstance(result, RegionCoupling):
         page.add_figure(
             result.plot(show=False),
@@ -114,12 +114,23 @@ def add_couplings(page: Page, result: Result, *, brain: bool = True) -> None:
 
 def doubts(result: Result) -> list[Doubt]:
     """Return the reasons to trust the couplings less, the data's faults aside."""
-    found, raised = _significant(result), []
+    found, raised = result.significant, []
     if len(left := result.leftover["band"][result.leftover["structure_left"]]):
         raised.append(
             Doubt(
-                f"The model does not explain all of {list_names(left)}, so places and "
-                "strengths there are less sure than their intervals say."
+                f"The model does not explain all of {list_names(left)}, so "
+                + (
+                    "places and strengths there are less sure than their intervals say."
+                    if found["band"].isin(left).any()
+                    else "a coupling there may be hidden."
+                )
+            )
+        )
+    if len(result.single_lines):
+        raised.append(
+            Doubt(
+                "Some of what is shared is a single spectral line, as interference is.",
+                "Look at the spectrum, and choose bands that leave the line out.",
             )
         )
     if count := (~found["in_both_halves"]).sum():
@@ -198,8 +209,8 @@ def methods(result: Result) -> list[str]:
     ]
 
 
-def _significant(result: Result) -> pd.DataFrame:
-    return result.table[result.table["p_corrected"] <= result.settings["alpha"]]
+def _unbroken(text: str) -> str:
+    return text.replace(" ", "\N{NO-BREAK SPACE}").replace("-", "\N{MINUS SIGN}")
 
 
 def _in_words(table: pd.DataFrame) -> pd.DataFrame:
@@ -215,9 +226,10 @@ def _readable(table: pd.DataFrame) -> pd.DataFrame:
         for end, name in (("1", "first place"), ("2", "second place")):
             point = ", ".join(f"{row[f'mni_{axis}{end}_mm']:z.0f}" for axis in "xyz")
             radius = row[f"uncertainty{end}_mm"]
-            cells[name] = f"{row[f'region{end}']} ({point}) ± {radius:.0f}"
-        cells["coherence"] = _COHERENCE.format_map(row)
-        cells["lag (ms)"] = _LAG.format_map(row)
+            where = _unbroken(f"({point}) ± {radius:.0f}")
+            cells[name] = f"{row[f'region{end}']} {where}"
+        cells["coherence"] = _unbroken(_COHERENCE.format_map(row))
+        cells["lag (ms)"] = _unbroken(_LAG.format_map(row))
         cells |= {name: row[name] for name in ("timing", "sign")}
         cells |= {"p": row["p_corrected"], "both halves": row["in_both_halves"]}
         if "network" in row and (table["n_places"] > 2).any():

@@ -18,6 +18,7 @@ from mne_zerolag.viz._style import (
     LABEL_COLOURS,
     FigureLike,
     finish,
+    legend,
     new_figure,
     plain,
 )
@@ -147,6 +148,7 @@ def plot_patterns(
     table: pd.DataFrame,
     patterns: np.ndarray,
     info: mne.Info,
+    mended: list[str],
     fig: FigureLike,
     show: bool,
 ) -> Figure:
@@ -158,7 +160,8 @@ def plot_patterns(
     if not rows:
         fig.text(0.5, 0.5, "No coupling was found", ha="center", va="center")
         return finish(fig, show)
-    cap = Cap(info)
+    cap = Cap(info, mended)
+    legend(fig, cap.key())
     parts = fig.subfigures(n_down, n_across, squeeze=False).ravel()
     for part, (number, row) in zip(parts, rows.items(), strict=False):
         part.suptitle(plain(f"{number}. {row['band']}, {row['timing']}"), fontsize=10)

@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 from mne_zerolag.connectivity._compute import zerolag_of_segments
 from mne_zerolag.couplings._find import couplings_of_search
 from mne_zerolag.couplings._regions import regions_of_search
+from mne_zerolag.couplings._setup import FEWEST_DIMENSIONS
 from mne_zerolag.head._model import HeadModel, make_head_model
 from mne_zerolag.preparation._cleaning import choose_recipe
 from mne_zerolag.preparation._prepared import Prepared
@@ -46,7 +47,6 @@ _PAPER_FMAX = 100.0
 _FEWEST_EPOCHS = 4
 _FEWEST_CHANNELS = 6
 _FEWEST_SECONDS = 4.0
-FEWEST_DIMENSIONS = 8
 
 
 @fill_doc
