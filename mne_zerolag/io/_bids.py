@@ -162,10 +162,13 @@ def apply_sidecars(inst: Recording, path: Path, notes: list[str]) -> Recording:
         inst.info["line_freq"] = mains
     for table in inherited(path, "channels.tsv")[:1]:
         _set_channels(inst, table, notes)
+    for table in inherited(path, "events.tsv")[:1]:
+        if isinstance(inst, mne.BaseEpochs):
+            _drop_marked(inst, table, notes)
+        else:
+            _add_events(inst, table)
     if isinstance(inst, mne.BaseEpochs):
         return inst
-    for table in inherited(path, "events.tsv")[:1]:
-        _add_events(inst, table)
     kind = str(fields.get("RecordingType")).casefold()
     if kind == "epoched" and (length := _number(fields.get("EpochLength"))) > 0:
         return _cut_epochs(inst, length, notes)
@@ -293,6 +296,26 @@ def _add_events(raw: mne.io.BaseRaw, path: Path) -> None:
     raw.set_annotations(annotations, emit_warning=False)
 
 
+def _drop_marked(epochs: mne.BaseEpochs, path: Path, notes: list[str]) -> None:
+    """Drop the epochs that a table marks, whose onsets count them end to end."""
+    size, count = len(epochs.times), len(epochs.events)
+    info = mne.create_info(1, epochs.info["sfreq"])
+    timeline = mne.io.RawArray(np.zeros((1, size * count)), info, verbose="error")
+    _add_events(timeline, path)
+    if (marked := ~_are_whole(timeline, size)).any():
+        epochs.drop(marked, reason="BAD_events", verbose="error")
+        notes.append(f"{path.name} marks {marked.sum()} epochs, which are left out.")
+
+
+def _are_whole(raw: mne.io.BaseRaw, size: int) -> np.ndarray:
+    """Mark the pieces, laid end to end, that hold no bad span or boundary."""
+    starts = np.arange(0, raw.n_times - size + 1, size)
+    good = np.zeros(len(starts), dtype=bool)
+    for start, stop in good_spans(raw):
+        good |= (starts >= start) & (starts + size <= stop)
+    return good
+
+
 def _descriptions(table: pd.DataFrame) -> list[str]:
     """Name events as MNE-BIDS does, and add a mark that another column holds."""
     cells = table[[name for name in _EVENT_NAMES if name in table]].to_numpy().tolist()
@@ -314,10 +337,7 @@ def _cut_epochs(raw: mne.io.BaseRaw, length: float, notes: list[str]) -> Recordi
     # Some tools give the time from the first sample to the last.
     if raw.n_times % size and not raw.n_times % (size + 1):
         size += 1
-    starts = np.arange(0, raw.n_times - size + 1, size)
-    good = np.zeros(len(starts), dtype=bool)
-    for start, stop in good_spans(raw):
-        good |= (starts >= start) & (starts + size <= stop)
+    good = _are_whole(raw, size)
     if not good.any():
         raise ValueError(
             f"No whole epoch of {length:g} s lies between the bad spans and boundaries "
@@ -332,7 +352,7 @@ def _cut_epochs(raw: mne.io.BaseRaw, length: float, notes: list[str]) -> Recordi
     event_id = {name: code for code, name in enumerate(sorted(set(labels)), start=1)}
     events = np.zeros((len(labels), 3), dtype=int)
     events[:, 0], events[:, 2] = (
-        starts[good] + raw.first_samp,
+        size * np.flatnonzero(good) + raw.first_samp,
         [event_id[n] for n in labels],
     )
     notes.append(

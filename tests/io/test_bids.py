@@ -168,3 +168,12 @@ def test_a_table_without_positions_gives_way(path):
     raw, notes = load_recording(path)
     assert_allclose(positions(raw.info), XYZ, atol=1e-9)
     assert "holds no position" in " ".join(notes)
+
+
+def test_a_table_of_events_marks_the_epochs_of_an_epoched_file(path):
+    data = DATA.reshape(16, 5, 200).swapaxes(0, 1)
+    epochs = mne.EpochsArray(data, mne.create_info(NAMES, 100.0, "eeg"))
+    epochs.save(path, overwrite=True, fmt="double", verbose="error")
+    events = {"onset": [2, 4.5], "duration": [0, 1], "value": ["boundary", "BAD_x"]}
+    put(path.with_name("sub-1_events.tsv"), events)
+    assert_allclose(zl.read_recording(path).get_data(), data[[0, 1, 3, 4]])
