@@ -17,6 +17,16 @@ from mne_zerolag.surrogates._registry import NULLS
 QUICK = ["--n-surrogates", "19", "--n-shuffles", "2", "--band", "a", "8", "13"]
 
 
+@pytest.fixture
+def written(monkeypatch):
+    """The results that commands would draw reports of."""
+    results = []
+    monkeypatch.setattr(
+        _outputs, "write_report", lambda one, *_, **__: results.append(one)
+    )
+    return results
+
+
 def test_import_and_help_load_nothing_heavy():
     script = """
 import sys, mne_zerolag
@@ -72,14 +82,15 @@ def test_ctrl_c_stops_cleanly(tmp_path):
     [
         ("eeglab/eeglab_data.set", "EOG1, EOG2"),
         ("eeglab/S003_R02_clean.set", "cover only 32 channels"),
-        ("brainvision/testv2.vhdr", "7 epochs"),
+        ("brainvision/testv2.vhdr", "Too few epochs (7)"),
         ("egi256/test_egi_pns.mff", "flat or empty"),
     ],
 )
-def test_real_recordings_need_no_preparation(data_dir, tmp_path, name, said):
+def test_real_recordings_need_no_preparation(data_dir, tmp_path, written, name, said):
     assert main(["analyze", str(data_dir / name), "-o", str(tmp_path), *QUICK]) == 0
-    assert said in (tmp_path / "report.html").read_text()
-    assert pd.read_csv(tmp_path / "pairs.csv").notna().all(axis=None)
+    (study,) = written
+    assert said in " ".join([*study.notes, *(one.message for one in study.findings)])
+    assert study.to_data_frame().notna().all(axis=None)
 
 
 @pytest.mark.parametrize(
@@ -95,16 +106,6 @@ def test_real_recordings_are_refused_for_their_real_reason(
 ):
     assert main(["analyze", str(next(data_dir.glob(name))), "-o", str(tmp_path)]) == 1
     assert reason in capsys.readouterr().err
-
-
-@pytest.fixture
-def written(monkeypatch):
-    """The results that commands would draw reports of."""
-    results = []
-    monkeypatch.setattr(
-        _outputs, "write_report", lambda one, *_, **__: results.append(one)
-    )
-    return results
 
 
 @pytest.fixture(scope="module")
@@ -169,6 +170,13 @@ def test_a_cohorts_conditions_are_paired_and_a_flag_renews_it(
     assert cohort.participant_names == ["p0_raw", "p1_raw"]
     assert set(cohort.subjects["n_epochs"]) == {16}
     assert len(pd.read_csv(tmp_path / "comparison.csv")) == 171
+    values = pd.read_csv(tmp_path / "homotopic_values.csv").dropna(subset="value")
+    each = values.groupby(["region1", "participant"])["value"].mean()
+    group = (
+        pd.read_csv(tmp_path / "homotopic.csv").set_index("region1")["effect"].dropna()
+    )
+    assert np.corrcoef(group, each.groupby("region1").mean()[group.index])[0, 1] > 0.9
+    assert list(cohort.group_tests())[0] == "shared_couplings"
     stamp = result.stat().st_mtime_ns
     assert main(command) == 0 and result.stat().st_mtime_ns == stamp
     assert main([*command, "--bad", "Cz"]) == 0
@@ -193,6 +201,17 @@ def test_flags_that_cannot_work_say_why(
     monkeypatch.chdir(blocks)
     assert main([*arguments.split(), "-o", str(tmp_path)]) == 1
     assert said in capsys.readouterr().err
+
+
+def test_the_demo_tells_its_zero_lag_pair_from_its_lagged_one(
+    tmp_path, written, capsys
+):
+    assert main(["demo", "-o", str(tmp_path), "--quiet"]) == 0
+    assert capsys.readouterr().out.strip().startswith("2 couplings were found")
+    table = written[0].couplings.to_data_frame().set_index("timing")
+    assert set(table["band"]) == {"alpha"}
+    assert table.loc["zero lag", "mirrored"]
+    assert table.loc["lagged", "lag_ms"] == pytest.approx(1000 / 6 / 10.5, abs=2)
 
 
 def test_names_stay_text_and_assumptions_are_said(tmp_path):
