@@ -137,9 +137,9 @@ def _found_rows(sides: dict[str, Side], bands: Any) -> pd.DataFrame:
     """Return the significant rows of all results, with whose they are."""
     columns = [*_ABOUT, *_MEASURED, "timing"]
     tables = [
-        result.table.loc[
-            result.table["p_corrected"] <= result.settings["alpha"], columns
-        ].assign(side=side, participant=who, recording=number, n_recordings=len(own))
+        result.significant[columns].assign(
+            side=side, participant=who, recording=number, n_recordings=len(own)
+        )
         for side, people in sides.items()
         for who, own in people.items()
         for number, result in enumerate(own)

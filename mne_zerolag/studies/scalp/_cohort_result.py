@@ -14,12 +14,13 @@ from mne_zerolag.spectral._tapers import in_range
 from mne_zerolag.studies.cohort._group_result import RegionGroupTest
 from mne_zerolag.studies.cohort._result import Cohort
 from mne_zerolag.studies.scalp._cohort_plots import CohortPlots
-from mne_zerolag.studies.scalp._directions import compare_directions, mean_phases
 from mne_zerolag.studies.scalp._measures import SCALES
 from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.studies.scalp._synchrony import (
     STRICT,
     cluster_phases,
+    compare_directions,
+    mean_phases,
     orientation_table,
     synchrony_masks,
     synchrony_table,
