@@ -42,6 +42,9 @@ def null_ranges(null: Null, seed: int) -> NullRanges:
         return to_coherency(spectra)[..., first, second]
 
     own, batches = null.baseline, []
+    # They stand beside compute_zerolag's coherency, whose tapers reach the next bands.
+    shown = null.recording.referenced(null.recording.csd)
+    smear = by_pair(shown) - by_pair(null.observed)
     n_batches = -(-_N_SURROGATES // null.batch_size)
     for draws in track(null.draw_spectra(_N_SURROGATES, seed), "Surrogates", n_batches):
         coherency = by_pair(draws.spectra).astype(np.complex64)
@@ -49,6 +52,7 @@ def null_ranges(null: Null, seed: int) -> NullRanges:
             # As in the test: each surrogate's misfit, added to the recording's fit.
             misfit = fisher(coherency.real) - fisher(by_pair(draws.baselines).real)
             coherency.real = np.tanh(misfit + fisher(by_pair(own).real))
+            coherency += smear
         batches.append(coherency)
     return NullRanges(np.concatenate(batches), list(null.ch_names))
 

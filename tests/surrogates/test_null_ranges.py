@@ -24,6 +24,20 @@ def test_the_ranges_hold_independent_sources():
     assert np.median(widths) < 0.25
 
 
+def test_a_coupling_in_the_next_band_leaves_the_ranges_around_the_recording():
+    ends = [(-0.045, -0.015, 0.05), (0.045, -0.015, 0.05)]
+    pair = zl.Coupling(sources=ends, band=(9, 12), correlation=-0.9, strength=1.0)
+    raw = zl.simulate_recording("biosemi16", sfreq=64, couplings=[pair], rng=0)[0]
+    bands = {"theta": (4, 7)}
+    ranges = null_ranges(fit_null(raw, bands=bands, reference="average"), seed=0)
+    con = zl.compute_zerolag(raw, fmin=4, reference="average")
+    shown = con.band_coherency(bands)[
+        raw.ch_names.index("C3"), raw.ch_names.index("C4")
+    ]
+    low, high = ranges.of_pair("C3", "C4")[0]
+    assert low <= abs(shown) <= high
+
+
 def test_a_swapped_pair_has_the_opposite_phase():
     draws = np.exp(1j * np.array([[[0.1, 0.2, 0.3]], [[0.1, 0.2, 0.5]]]))
     ranges = NullRanges(draws, ["a", "b", "c"])
