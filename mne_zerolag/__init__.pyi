@@ -21,6 +21,8 @@ from .preparation._check import check_recording as check_recording
 from .preparation._cleaning import clean_recording as clean_recording
 from .preparation._log import CleaningLog as CleaningLog
 from .preparation._mending import mend_recording as mend_recording
+from .preparation._prepared import Prepared as Prepared
+from .preparation._prepared import prepare as prepare
 from .report._write import make_report as make_report
 from .report._write import write_report as write_report
 from .sensors._findings import Finding as Finding
