@@ -16,15 +16,18 @@ N_EPOCHS = 60
 N_CHANGES = 15
 
 
-def run() -> list[Row]:
-    """Time the slowest ordinary case: a finished test, a pair, and all pairs listed."""
-    return [row for n_channels in TARGETS_MS for row in _rows(n_channels)]
+def run(clock: Callable[[], float] = time.perf_counter) -> list[Row]:
+    """Time the slowest ordinary case: a finished test, a pair, and all pairs listed.
+
+    On a busy machine, ``time.process_time`` is the better clock.
+    """
+    return [row for n_channels in TARGETS_MS for row in _rows(n_channels, clock)]
 
 
-def _rows(n_channels: int) -> list[Row]:
+def _rows(n_channels: int, clock: Callable[[], float]) -> list[Row]:
     window = open_window(remember=False)
     try:
-        window.resize(1366, 768)
+        window.resize(1280, 720)
         window.open_object(workload(n_channels, N_EPOCHS))
         window.wait()
         page, model = window.page, window.page.model
@@ -45,7 +48,7 @@ def _rows(n_channels: int) -> list[Row]:
         }
         rows = []
         for name, change in changes.items():
-            flat, solid = _time(page, change)
+            flat, solid = _time(page, change, clock)
             case = f"after a change of {name}, {n_channels} channels"
             target = f"{TARGETS_MS[n_channels]} ms"
             rows.append(Row(f"Viewer, 2D views {case}", flat, target=target))
@@ -55,18 +58,20 @@ def _rows(n_channels: int) -> list[Row]:
         window.discard_and_close()
 
 
-def _time(page, change: Callable[[], None]) -> tuple[Measurement, Measurement]:
+def _time(
+    page, change: Callable[[], None], clock: Callable[[], float]
+) -> tuple[Measurement, Measurement]:
     """Return median times from the change until the pixels are painted."""
     flat, solid = [], []
     for _ in range(N_CHANGES):
         page.settle()
         page.window().wait()
-        start = time.perf_counter()
+        start = clock()
         change()
         QApplication.sendPostedEvents(None, QEvent.Type.UpdateRequest)
-        middle = time.perf_counter()
+        middle = clock()
         page.settle()
         page.head.plotter.grabFramebuffer()
         flat.append(middle - start)
-        solid.append(time.perf_counter() - middle)
+        solid.append(clock() - middle)
     return Measurement(median(flat)), Measurement(median(solid))

@@ -1,23 +1,28 @@
 """The questions that the window asks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import mne
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
+    QCheckBox,
     QDialog,
     QDialogButtonBox,
     QFileDialog,
+    QFormLayout,
+    QLineEdit,
     QListWidget,
+    QListWidgetItem,
     QMessageBox,
     QPushButton,
     QVBoxLayout,
     QWidget,
 )
 
-from ._controls import Choice, plain_label
+from ._controls import Choice, Number, plain_label, side_by_side
+from ._session import Setup
 
 Button = QMessageBox.StandardButton
 _OK_OR_CANCEL = (
@@ -119,18 +124,52 @@ class PositionsDialog(QDialog):
         self.accept()
 
 
+class HeaderDialog(QDialog):
+    """Asks for the sampling rate and the channels' names of a bare array."""
+
+    def __init__(self, parent: QWidget, reason: str, known: Mapping[str, Any]) -> None:
+        super().__init__(parent, windowTitle="Rate and channels", minimumWidth=520)
+        self.sfreq = Number(known.get("sfreq") or 0, 0, 1e5, 0.001, "Hz")
+        self.sfreq.setSpecialValueText("Not given")
+        self.names = QLineEdit(placeholderText="Fp1, Fp2, … if the file has none")
+        self.buttons = QDialogButtonBox(_OK_OR_CANCEL)
+        self.buttons.accepted.connect(self.accept)
+        self.buttons.rejected.connect(self.reject)
+        layout = QFormLayout(self)
+        layout.addRow(plain_label(reason))
+        layout.addRow("Sampling rate", self.sfreq)
+        layout.addRow("Channels", self.names)
+        layout.addRow(self.buttons)
+
+    def header(self) -> dict[str, Any]:
+        """Return those of the reader's options that were filled in."""
+        text = self.names.text()
+        names = [name.strip() for name in text.split("," if "," in text else None)]
+        given = {"sfreq": self.sfreq.value(), "ch_names": list(filter(None, names))}
+        return {key: value for key, value in given.items() if value}
+
+
 class ChecklistDialog(QDialog):
-    """Asks which of some names apply."""
+    """Asks which of some names apply. Those with a remark come first."""
 
     def __init__(
-        self, parent: QWidget, title: str, names: Sequence[str], ticked: Sequence[str]
+        self,
+        parent: QWidget,
+        title: str,
+        names: Sequence[str],
+        ticked: Sequence[str],
+        remarks: Mapping[str, str],
     ) -> None:
-        super().__init__(parent, windowTitle=title)
+        super().__init__(parent, windowTitle=title, minimumWidth=380)
         self.list = QListWidget()
-        self.list.addItems(names)
-        for row, name in enumerate(names):
+        self._names = sorted(
+            names,
+            key=lambda name: ("⚠" not in remarks.get(name, ""), name not in remarks),
+        )
+        for name in self._names:
+            text = f"{name}   ({remarks[name]})" if name in remarks else name
             state = Qt.CheckState.Checked if name in ticked else Qt.CheckState.Unchecked
-            self.list.item(row).setCheckState(state)
+            QListWidgetItem(text, self.list).setCheckState(state)
         self.buttons = QDialogButtonBox(_OK_OR_CANCEL)
         self.buttons.accepted.connect(self.accept)
         self.buttons.rejected.connect(self.reject)
@@ -140,5 +179,39 @@ class ChecklistDialog(QDialog):
 
     def ticked(self) -> list[str]:
         """Return the names that are ticked."""
-        items = map(self.list.item, range(self.list.count()))
-        return [i.text() for i in items if i.checkState() == Qt.CheckState.Checked]
+        return [
+            name
+            for row, name in enumerate(self._names)
+            if self.list.item(row).checkState() == Qt.CheckState.Checked
+        ]
+
+
+class EventsDialog(ChecklistDialog):
+    """Asks at which events to cut epochs, and how."""
+
+    def __init__(
+        self, parent: QWidget, counts: Mapping[str, int], setup: Setup
+    ) -> None:
+        remarks = {name: f"{count} events" for name, count in counts.items()}
+        names = list(counts)
+        super().__init__(
+            parent, "Epochs at events", names, setup.events or names[:1], remarks
+        )
+        self.start, self.stop = (Number(t, -60, 60, 0.05, "s") for t in setup.window)
+        self.remove_evoked = QCheckBox(
+            "Remove the evoked response", checked=setup.remove_evoked
+        )
+        self.remove_evoked.setToolTip(
+            "Sources that respond to one event are synchronous for that reason alone."
+        )
+        window = side_by_side(plain_label("From and to"), self.start, self.stop)
+        self.layout().insertWidget(1, window)
+        self.layout().insertWidget(2, self.remove_evoked)
+
+    def choices(self) -> dict[str, Any]:
+        """Return the fields of ``Setup`` that were chosen."""
+        return {
+            "events": self.ticked(),
+            "window": (self.start.value(), self.stop.value()),
+            "remove_evoked": self.remove_evoked.isChecked(),
+        }

@@ -1,4 +1,4 @@
-"""What a window has open, how it is read, and which page shows it."""
+"""What a window has open, how it is read, and which pages show it."""
 
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -6,12 +6,56 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mne
+import pandas as pd
 
 from mne_zerolag.io._recordings import load_recording
+from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.simulation._demo import demo_recording
 from mne_zerolag.studies._read import read_zerolag
+from mne_zerolag.utils._logging import warning_listener
 
 from ._script import call
+
+if TYPE_CHECKING:
+    from ._page import Page
+
+#: Each page's title, module and class. It is imported when it is first shown.
+PAGES = {
+    "signals": ("Signals", "._signals", "SignalsPage"),
+    "scalp": ("Scalp", ".scalp._page", "ScalpPage"),
+    "couplings": ("Couplings", "._couplings", "CouplingsPage"),
+    "conditions": ("Conditions", "._conditions", "ConditionsPage"),
+    "sources": ("Sources", "._sources", "SourcesPage"),
+    "intracranial": ("Intracranial", "._intracranial", "IntracranialPage"),
+    "cohort": ("Cohort", "._cohort", "CohortPage"),
+    "result": ("Result", "._result", "ResultPage"),
+}
+_PAGE_OF_RESULT = {
+    "ZeroLagConnectivity": "scalp",
+    "EpochsZeroLag": "scalp",
+    "SurrogateTest": "scalp",
+    "ScalpStudy": "scalp",
+    "SourceCouplings": "couplings",
+    "ConditionComparison": "conditions",
+    "SourceStudy": "sources",
+    "IntracranialStudy": "intracranial",
+    "ScalpCohort": "cohort",
+    "SourceCohort": "cohort",
+    "ResultFolder": "cohort",
+}
+_INTRACRANIAL_TYPES = {"seeg", "ecog", "dbs"}
+_INTRACRANIAL_FILES = (
+    *("ChannelInformation.csv", "*/ChannelInformation.csv", "sub-*_ieeg.*"),
+    *("ieeg", "ses-*/ieeg", "sub-*/ieeg", "sub-*/ses-*/ieeg"),
+)
+_RESULT_SUFFIXES = (".h5", ".hdf5")
+_RESULT_ENDING = "-zerolag.h5"
+_RECORDING_FOLDERS = (".mff", ".ds")
+_DEMO_NOTE = (
+    "The demo is simulated. Its two hand areas, under C3 and C4, are coupled in "
+    "antiphase at 8 to 13 Hz, and a second pair with a lag of 16 ms. All other "
+    "synchrony is volume conduction."
+)
 
 
 @dataclass(eq=False)
@@ -25,7 +69,7 @@ class Document:
     path : the file or folder, if there is one
     origin : source text of an expression that gives ``content``, if there is one
     notes : what was assumed on reading
-    edits : lines of a script that change ``inst`` as the user has since done
+    warnings : what reading warned of
     """
 
     content: Any
@@ -33,37 +77,37 @@ class Document:
     path: Path | None = None
     origin: str | None = None
     notes: list[str] = field(default_factory=list)
-    edits: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def load_code(self, variable: str) -> str:
-        """Return the lines of a script that put the content in a variable."""
-        name = "inst" if self.edits else variable
-        first = f"{name} = {self.origin}"
+        """Return the line of a script that puts the content in a variable."""
         if self.origin is None:
             kind = type(self.content).__name__
-            first = f"# Define `{name}` here: the {kind} that the viewer was given."
-        renaming = [] if name == variable else [f"{variable} = {name}"]
-        return "\n".join([first, *self.edits, *renaming])
+            return f"# Define `{variable}` here: the {kind} that the viewer was given."
+        return f"{variable} = {self.origin}"
 
 
-if TYPE_CHECKING:
-    from ._page import Page
+@dataclass(eq=False)
+class ResultFolder:
+    """Saved results with no cohort's file beside them, answering as a cohort does."""
 
-#: Each page's module and class, imported when it is first needed.
-PAGES = {
-    "scalp": (".scalp._page", "ScalpPage"),
-    "intracranial": ("._intracranial", "IntracranialPage"),
-    "sources": ("._sources", "SourcesPage"),
-}
-_PAGE_OF_RESULT = {
-    "ZeroLagConnectivity": "scalp",
-    "EpochsZeroLag": "scalp",
-    "SurrogateTest": "scalp",
-    "ScalpStudy": "scalp",
-    "IntracranialStudy": "intracranial",
-    "SourceStudy": "sources",
-}
-_INTRACRANIAL_TYPES = {"seeg", "ecog", "dbs"}
+    files: list[str]
+
+    def describe(self) -> list[str]:
+        """Say what there is."""
+        return [
+            f"This folder holds {len(self.files)} results, but no group result.",
+            "To add it, run the cohort's command again with the same folder.",
+        ]
+
+    def recordings(self) -> pd.DataFrame:
+        """Return the name and file of each result."""
+        names = [name.removesuffix(_RESULT_ENDING) for name in self.files]
+        return pd.DataFrame({"subject": names, "file": self.files})
+
+    def group_tests(self) -> dict[str, Any]:
+        """Return no test."""
+        return {}
 
 
 def is_recording(content: object) -> bool:
@@ -71,52 +115,55 @@ def is_recording(content: object) -> bool:
     return isinstance(content, mne.io.BaseRaw | mne.BaseEpochs)
 
 
-def page_for(content: object) -> str:
-    """Return the key in ``PAGES`` of the page that shows something."""
+def pages_for(content: Any) -> list[str]:
+    """Return the keys in ``PAGES`` of the pages of something, in the tabs' order."""
     if isinstance(content, Path):
-        return "intracranial"
-    if isinstance(content, mne.io.BaseRaw | mne.BaseEpochs):
-        types = set(content.get_channel_types())
-        return "intracranial" if types & _INTRACRANIAL_TYPES else "scalp"
-    kind = type(content).__name__
-    if kind not in _PAGE_OF_RESULT:
+        return ["intracranial"]
+    if is_recording(content):
+        if set(content.get_channel_types()) & _INTRACRANIAL_TYPES:
+            return ["signals", "intracranial"]
+        if "eeg" not in content.get_channel_types():
+            return ["signals", "scalp"]
+        return ["signals", "scalp", "couplings", "conditions", "sources"]
+    if not isinstance(content, StoredResult | ResultFolder):
         raise TypeError(
-            f"The viewer has no view of a {kind}. It shows Raw, Epochs, "
-            f"{', '.join(_PAGE_OF_RESULT)}. Of a cohort, open one subject's file or "
-            "the report; read other results in Python with mne_zerolag.read_zerolag."
+            f"The viewer has no view of a {type(content).__name__}. It shows Raw, "
+            "Epochs, the results of mne-zerolag, and the path of any of them."
         )
-    return _PAGE_OF_RESULT[kind]
+    own = _PAGE_OF_RESULT.get(type(content).__name__, "result")
+    with_couplings = own == "scalp" and getattr(content, "couplings", None) is not None
+    return [own, *["couplings"] * with_couplings]
 
 
 def page_class(key: str) -> "type[Page]":
     """Import a page."""
-    module, name = PAGES[key]
+    _, module, name = PAGES[key]
     return getattr(import_module(module, __package__), name)
 
 
-_RESULT_SUFFIXES = (".h5", ".hdf5")
-_RECORDING_FOLDERS = (".mff", ".ds")
-_DEMO_NOTE = (
-    "The demo is simulated. Its two hand areas, under C3 and C4, are coupled in "
-    "antiphase at 8 to 13 Hz. All other synchrony is volume conduction."
-)
-
-
 def read_document(
-    path: Path, *, montage: str | None = None, electrodes: Path | None = None
+    path: Path, *, tmin: float | None = None, tmax: float | None = None, **reading: Any
 ) -> Document:
-    """Read a result or a recording; other folders are left to the intracranial page."""
-    if path.is_dir() and path.suffix.lower() not in _RECORDING_FOLDERS:
-        return intracranial_document(path)
-    if path.suffix.lower() in _RESULT_SUFFIXES:
+    """Read a result, a folder, or a recording with the options of its reader."""
+    options = {name: value for name, value in reading.items() if value is not None}
+    is_folder = path.is_dir() and path.suffix.lower() not in _RECORDING_FOLDERS
+    is_result = path.suffix.lower() in _RESULT_SUFFIXES
+    if (is_folder or is_result) and (options or (tmin, tmax) != (None, None)):
+        raise ValueError(
+            f"Positions, channels and times are chosen for one recording, and {path} "
+            "is a result or a folder. Leave these options out."
+        )
+    if is_folder:
+        return _read_folder(path)
+    if is_result:
         result = read_zerolag(path)
-        page_for(result)
         return Document(result, path.name, path, call("zl.read_zerolag", path))
-    given = {"montage": montage, "electrodes": electrodes}
-    options = {name: value for name, value in given.items() if value is not None}
-    inst, notes = load_recording(path, montage=montage, electrodes=electrodes)
+    warnings: list[str] = []
+    with warning_listener(warnings.append):
+        inst, notes = load_recording(path, **options)
     origin = call("zl.read_recording", path, **options)
-    return Document(inst, path.name, path, origin, list(notes))
+    document = Document(inst, path.name, path, origin, list(notes), warnings)
+    return document if tmin is None and tmax is None else _crop(document, tmin, tmax)
 
 
 def intracranial_document(path: Path) -> Document:
@@ -126,7 +173,51 @@ def intracranial_document(path: Path) -> Document:
 
 def demo_document() -> Document:
     """Simulate the demo."""
-    raw, _ = demo_recording(0)
+    raw, _ = demo_recording(0, lagged=True)
     return Document(
-        raw, "Simulated demo", None, "zl.demo_recording(0)[0]", [_DEMO_NOTE]
+        raw,
+        "Simulated demo",
+        None,
+        "zl.demo_recording(0, lagged=True)[0]",
+        [_DEMO_NOTE],
     )
+
+
+def _read_folder(folder: Path) -> Document:
+    from mne_zerolag.studies.cohort._result import COHORT_FILE
+
+    if (folder / COHORT_FILE).is_file():
+        document = read_document(folder / COHORT_FILE)
+        document.name = folder.absolute().name
+        return document
+    if any(any(folder.glob(pattern)) for pattern in _INTRACRANIAL_FILES):
+        return intracranial_document(folder)
+    files = sorted(path.name for path in folder.glob(f"*{_RESULT_ENDING}"))
+    if not files:
+        raise ValueError(
+            f"{folder} holds no results (*{_RESULT_ENDING}), and is neither iEEG-BIDS "
+            "nor the MNI Open iEEG Atlas. Open one recording in it, or analyse them "
+            "all with mne-zerolag analyze and open the folder that it writes."
+        )
+    if len(files) == 1:
+        return read_document(folder / files[0])
+    return Document(ResultFolder(files), folder.absolute().name, folder)
+
+
+def _crop(document: Document, tmin: float | None, tmax: float | None) -> Document:
+    inst = document.content
+    first, last = map(float, inst.times[[0, -1]])
+    start = first if tmin is None else tmin
+    stop = last if tmax is None else min(tmax, last)
+    if not first <= start < stop:
+        raise ValueError(
+            f"The recording runs from {first:g} to {last:g} s. Give --tmin and --tmax "
+            "within that, in this order."
+        )
+    if isinstance(inst, mne.BaseEpochs):
+        inst.load_data()
+        document.origin = f"{document.origin}.load_data()"
+    inst.crop(start, stop)
+    document.origin = f"{document.origin}{call('.crop', start, stop)}"
+    document.notes.append(f"Only {start:g} to {stop:g} s are used.")
+    return document

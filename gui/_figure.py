@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from qtpy.QtCore import QPoint, QRect, Qt
 from qtpy.QtGui import QColor, QFont, QPainter
+from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 _A = TypeVar("_A", bound=Artist)
 # Text of Matplotlib's usual 10 points then has about the size of the interface's.
@@ -31,8 +32,10 @@ class FigureView(FigureCanvasQTAgg):
 
     suffixes: ClassVar[tuple[str, ...]] = (".png", ".svg", ".pdf")
 
-    def __init__(self) -> None:
-        super().__init__(Figure(dpi=_SCREEN_DPI, layout="constrained"))
+    def __init__(self, figure: Figure | None = None) -> None:
+        figure = Figure(layout="constrained") if figure is None else figure
+        figure.set_dpi(_SCREEN_DPI)
+        super().__init__(figure)
         self.setMinimumSize(280, 190)
         self._live: list[Artist] = []
         self._background: Any = None
@@ -136,3 +139,21 @@ class FigureView(FigureCanvasQTAgg):
     def _to_widget(self, transform: Any, x: float, y: float) -> QPoint:
         across, up = transform.transform((x, y)) / self.device_pixel_ratio
         return QPoint(round(across), round(self.height() - up))
+
+
+class FigureHolder(QWidget):
+    """Shows one finished figure after another, as results' ``plot`` return them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.view = FigureView()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.view)
+
+    def set_figure(self, figure: Figure) -> None:
+        """Put a figure in place of the last."""
+        old, self.view = self.view, FigureView(figure)
+        self.layout().replaceWidget(old, self.view)
+        old.hide()
+        old.deleteLater()

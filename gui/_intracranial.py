@@ -1,33 +1,54 @@
 """The intracranial study in the viewer: contacts, mirrored pairs and their curves."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QPushButton, QTabWidget
+from qtpy.QtWidgets import QPushButton
 
-from mne_zerolag.head._template import template_anatomy
-from mne_zerolag.studies.intracranial._analyze import analyze_ieeg, as_recordings
+from mne_zerolag.studies.intracranial._analyze import (
+    analyze_ieeg,
+    as_analysed,
+    as_recordings,
+)
 from mne_zerolag.studies.intracranial._details import PairDetail, describe_pairs
 from mne_zerolag.studies.intracranial._geometry import sides
 from mne_zerolag.studies.intracranial._read import read_ieeg
 from mne_zerolag.studies.intracranial._recording import IntracranialRecording
 from mne_zerolag.studies.intracranial._study import IntracranialStudy
+from mne_zerolag.utils._logging import warning_listener
 from mne_zerolag.viz._intracranial_pairs import draw_pair, pair_colour
 from mne_zerolag.viz._style import ANTIPHASE, GREY, IN_PHASE
 
-from ._controls import Choice, ControlPanel, Number, plain_label, side_by_side
+from ._brain import GlassBrain
+from ._controls import Choice, Number, Switch, side_by_side
 from ._dialogs import ask_to_open
-from ._document import Document
 from ._figure import FigureView
-from ._messages import NotesView, alert, warnings_of
+from ._messages import Summary
 from ._page import Exportable, Page, split
-from ._scene import VIEWS, Scene, arcs_between
-from ._script import Code, call, script
+from ._scene import VIEWS, arcs_between
+from ._script import Code, call, literal, script
+from ._session import Session, Setup
 from ._table import TableView
 from ._worker import Worker
+
+#: Which pairs are listed and drawn, as queries of the study's table.
+SELECTIONS = {
+    "Target homologues": "homologous and range == 'target'",
+    "All homologues": "homologous",
+    "Connected, far": "connected and range in ['target', 'far']",
+    "Target range": "range == 'target'",
+    "All": "distance_mm >= 0",
+}
+MOST_ARCS = 300
+_LEFT, _RIGHT, _CHOSEN = "#1b9e77", "#7570b3", "#111111"
+_COLUMNS = ["subject", "state", "ch1", "ch2", "distance_mm", "offset_pli_debiased"]
+_COLUMNS += ["disowned", "pli_debiased", "connected", "dominant_phase"]
+_COLUMNS += ["mirrored_distance_mm", "homologous", "region"]
+_TABLE_KINDS = "Tables (*.tsv *.csv *.txt);;All files (*)"
 
 
 @dataclass(eq=False)
@@ -38,16 +59,24 @@ class Analysis:
     code: list[str]
     recordings: list[IntracranialRecording] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.table = self.study.to_data_frame()
+        self._analysed: dict[int, IntracranialRecording] = {}
+
     def pairs(self, query: str, subject: str | None) -> pd.DataFrame:
-        """Return some rows of the study's table, the strongest first."""
-        pairs = self.study._pairs.query(query)
+        """Return some rows of the study's table, the strongest first.
+
+        Those that a check disowns come last.
+        """
+        pairs = self.table.query(query)
         if subject is not None:
             pairs = pairs[pairs["subject"] == subject]
-        return pairs.sort_values("offset_pli_debiased", ascending=False, kind="stable")
+        order = np.lexsort([-pairs["offset_pli_debiased"], pairs["disowned"] != ""])
+        return pairs.iloc[order]
 
     def partner_row(self, subject: str, name: str, listed: pd.DataFrame) -> int | None:
         """Return a channel's best listed pair, or else its nearest mirror image."""
-        pairs = self.study._pairs
+        pairs = self.table
         involved = (pairs["ch1"] == name) | (pairs["ch2"] == name)
         own = pairs[involved & (pairs["subject"] == subject)]
         if len(shown := listed.index[listed.index.isin(own.index)]):
@@ -61,89 +90,60 @@ class Analysis:
 
     def detail(self, row: int) -> PairDetail | None:
         """Return a pair's curves: the study's, or new ones if signals are at hand."""
-        if row in self.study._details:
-            return self.study._details[row]
-        pair, settings = self.study._pairs.loc[row], self.study.settings
+        if (kept := self.study.detail(row)) is not None:
+            return kept
+        pair, settings = self.table.loc[row], self.study.settings
         for one in self.recordings:
             if (one.subject, one.state) == (pair["subject"], pair["state"]):
+                if id(one) not in self._analysed:
+                    with warning_listener(lambda _: None):  # the study has said it
+                        self._analysed = {id(one): as_analysed(one, settings)}
                 names = [(pair["ch1"], pair["ch2"])]
-                return describe_pairs(one, names, settings, long_epochs=False)[0]
+                ready = self._analysed[id(one)]
+                return describe_pairs(ready, names, settings, long_epochs=False)[0]
         return None
 
 
-@dataclass(eq=False)
-class Source:
-    """The recordings of a document, under an electrode table if one was chosen."""
+def _read(
+    session: Session, setup: Setup, electrodes: Path | None
+) -> list[IntracranialRecording]:
+    """Read a path, or join a recording with its marks to its positions."""
+    document = session.document
+    if isinstance(document.content, Path):
+        return read_ieeg(document.content, electrodes=electrodes)
+    return as_recordings(session.marked(setup), electrodes, document.name)
 
-    document: Document
-    electrodes: Path | None
-    recordings: list[IntracranialRecording]
 
-    @classmethod
-    def read(cls, document: Document, electrodes: Path | None) -> "Source":
-        """Read a path, or join a recording to its positions."""
-        if isinstance(document.content, Path):
-            recordings = read_ieeg(document.content, electrodes=electrodes)
-        else:
-            recordings = as_recordings(
-                document.content, electrodes, document.name, False
-            )
-        return cls(document, electrodes, recordings)
-
-    def channels(self) -> pd.DataFrame:
-        """Return the channels of all recordings."""
-        return pd.concat(
-            [r.channels.assign(subject=r.subject) for r in self.recordings]
-        )
-
-    def analyse(self, state: str | None, options: dict[str, Any]) -> Analysis:
-        """Run the study on one state, or on all."""
-        chosen = [one for one in self.recordings if state in (None, one.state)]
-        chosen = as_recordings(chosen, None, None, options["bipolar"])
-        study = analyze_ieeg(chosen, **options | {"bipolar": False})
-        study = replace(
-            study, settings=study.settings | {"bipolar": options["bipolar"]}
-        )
-        code = self._code(state, options | {"rng": study.settings["seed"]})
-        return Analysis(study, code, chosen)
-
-    def _code(self, state: str | None, options: dict[str, Any]) -> list[str]:
-        table = {} if self.electrodes is None else {"electrodes": self.electrodes}
-        if not isinstance(self.document.content, Path):
-            options = table | {"subject": self.document.name} | options
-            analysis = call("study = zl.analyze_ieeg", Code("inst"), **options)
-            return [self.document.load_code("inst"), analysis]
-        lines = [call("recordings = zl.read_ieeg", self.document.content, **table)]
+def _analyse(session: Session, setup: Setup, options: dict[str, Any]) -> Analysis:
+    """Run the study on one state, or on all."""
+    document, state, electrodes = session.document, options["state"], options["table"]
+    keywords = {key: options[key] for key in ("bipolar", "threshold_pli", "rng")}
+    keywords |= {"offset_s": options["offset"] / 1000, "mend": setup.mend}
+    keywords |= {"target": (options["low"] / 1000, options["high"] / 1000)}
+    chosen = [r for r in _read(session, setup, electrodes) if state in (None, r.state)]
+    table = {} if electrodes is None else {"electrodes": electrodes}
+    if isinstance(document.content, Path):
+        code = [call("inst = zl.read_ieeg", document.content, **table)]
         if state is not None:
-            lines.append(
-                f"recordings = [r for r in recordings if r.state == {state!r}]"
+            code.append(
+                f"inst = [one for one in inst if one.state == {literal(state)}]"
             )
-        return [*lines, call("study = zl.analyze_ieeg", Code("recordings"), **options)]
+        named = {}
+    else:
+        code, named = session.marking_code(setup), table | {"subject": document.name}
+    code.append(call("study = zl.analyze_ieeg", Code("inst"), **named, **keywords))
+    return Analysis(analyze_ieeg(chosen, **keywords), code, chosen)
 
 
-def place_of(row: int, listed: pd.DataFrame) -> int | None:
-    """Return where a row of the study is among the listed ones."""
-    places = np.flatnonzero(listed.index == row)
-    return int(places[0]) if len(places) else None
-
-
-MOST_ARCS = 300
-_LEFT, _RIGHT, _CHOSEN = "#1b9e77", "#7570b3", "#111111"
-
-
-class ContactsView(Scene):
+class ContactsView(GlassBrain):
     """Clickable contacts, and arcs coloured by their dominant phase."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(margins=[1.5, 1.05, 1.05])
         #: One row for each ball of the layer "contacts".
         self.contacts = pd.DataFrame()
         self._places = pd.DataFrame()
         self._lift = 0.2
-        anatomy = template_anatomy()
-        cortex = anatomy["cortex_vertices"]
-        self.set_surface("cortex", cortex, anatomy["cortex_triangles"], opacity=0.1)
-        self.look_from(frame=cortex * [1.6, 1.05, 1.05])
 
     def show_contacts(self, channels: pd.DataFrame, folded: bool) -> None:
         """Show each patient's channels once, the left ones mirrored if folded."""
@@ -177,7 +177,7 @@ class ContactsView(Scene):
                 "Right": _RIGHT,
                 "In-phase": IN_PHASE,
                 "Antiphase": ANTIPHASE,
-                "Not connected": GREY,
+                "Not connected, or disowned": GREY,
             }
         )
 
@@ -202,192 +202,152 @@ class ContactsView(Scene):
         return first.to_numpy(), second.to_numpy()
 
 
-#: Which pairs are listed and drawn, as queries of the study's table.
-SELECTIONS = {
-    "Target homologs": "homologous and range == 'target'",
-    "All homologs": "homologous",
-    "Connected, far": "connected and range in ['target', 'far']",
-    "Target range": "range == 'target'",
-    "All": "distance_mm >= 0",
-}
-
-
-class IntracranialPanel(ControlPanel):
-    """Options of the analysis, for recordings, and of what is shown."""
-
-    def __init__(self, can_run: bool) -> None:
-        super().__init__()
-        self.add_heading("Analysis")
-        self.electrodes = self.add(
-            None,
-            QPushButton("Electrode table…"),
-            "A table with name, x, y, z and optionally region and hemisphere.",
-        )
-        self.state = self.add("State", Choice(), "The vigilance state, or the task.")
-        self.bipolar = self.add(
-            None,
-            QCheckBox("Bipolar montage"),
-            "Subtract neighbouring contacts, which removes a common reference.",
-        )
-        self.offset = self.add("Offset", Number(5, 0.1, 250, 0.5, "ms"))
-        self.low, self.high = Number(105, 35, 500), Number(135, 36, 500)
-        self.add(
-            "Target mm",
-            side_by_side(self.low, self.high),
-            "The distances that the tests concern.",
-        )
-        self.threshold = self.add(
-            "Threshold",
-            Number(0.1, 0.01, 0.99, 0.01),
-            "The debiased offset-PLI above which a pair counts as connected.",
-        )
-        self.run = self.add(None, QPushButton("Run"))
-        options = self.electrodes, self.state, self.bipolar, self.offset, self.threshold
-        for widget in (*options, self.low, self.high, self.run):
-            widget.setEnabled(can_run)
-        self.add_heading("View")
-        self.patient = self.add("Patient", Choice())
-        self.selection = self.add("Pairs", Choice(SELECTIONS))
-        self.folded = self.add(
-            None,
-            QCheckBox("Fold left onto right"),
-            "Mirror the left hemisphere, so that homologous channels lie together.",
-        )
-        self.camera = self.add("From", Choice(list(VIEWS)))
-
-    def options(self) -> dict[str, Any]:
-        """Return the keywords of ``analyze_ieeg``."""
-        return {
-            "bipolar": self.bipolar.isChecked(),
-            "offset": self.offset.value() / 1000,
-            "target": (self.low.value() / 1000, self.high.value() / 1000),
-            "threshold": self.threshold.value(),
-        }
-
-    def show_settings(self, settings: dict[str, Any]) -> None:
-        """Show the options of a saved study."""
-        self.bipolar.setChecked(settings["bipolar"])
-        self.offset.set_value(1000 * settings["offset"])
-        self.threshold.set_value(settings["threshold"])
-        for box, end in zip((self.low, self.high), settings["target"], strict=True):
-            box.setMinimum(0)
-            box.set_value(1000 * end)
-
-
-_COLUMNS = ["subject", "state", "ch1", "ch2", "distance_mm", "offset_pli_debiased"]
-_COLUMNS += ["pli_debiased", "connected", "dominant_phase", "mirrored_distance_mm"]
-_COLUMNS += ["homologous", "region"]
-_TABLE_KINDS = "Tables (*.tsv *.csv *.txt);;All files (*)"
-
-
 class IntracranialPage(Page):
     """A brain to pick channels on, a pair's curves, and the table of pairs."""
 
-    title = "Intracranial"
-
-    def __init__(self, document: Document, worker: Worker) -> None:
-        super().__init__(document, worker)
-        self.source: Source | None = None
+    def __init__(self, session: Session, worker: Worker) -> None:
+        super().__init__(session, worker)
         self.analysis: Analysis | None = None
         #: The study's rows that are listed, and the one whose curves are shown.
         self.listed = pd.DataFrame()
         self.row: int | None = None
-        saved = isinstance(document.content, IntracranialStudy)
-        self.panel = IntracranialPanel(can_run=not saved)
-        self.verdict = self.panel.add(None, plain_label())
+        self._channels: pd.DataFrame | None = None
+        content = self.document.content
+        self._is_saved = isinstance(content, IntracranialStudy)
+        self._add_analysis_controls()
+        self._add_view_controls()
         self.brain, self.curves = ContactsView(), FigureView()
-        self.pairs, self.notes, self.tabs = TableView(), NotesView(), QTabWidget()
+        self.summary, self.pairs = Summary("Press Run to analyse."), TableView()
         self.tabs.addTab(self.pairs, "Pairs")
         self.notes.add_to(self.tabs)
+        left = split("ieeg left", (self.summary, 1), (self.brain, 2), vertical=True)
         right = split("ieeg-right", (self.curves, 3), (self.tabs, 2), vertical=True)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.panel)
-        layout.addWidget(split("ieeg", (self.brain, 2), (right, 3)))
+        self.set_views(split("ieeg", (left, 2), (right, 3)))
         self._connect()
-        if saved:
-            self.panel.show_settings(document.content.settings)
-            self._show_analysis(
-                Analysis(document.content, [document.load_code("study")])
-            )
+        if self._is_saved:
+            self._show_settings(content.settings)
+            self._show_analysis(Analysis(content, [self.document.load_code("study")]))
         else:
             self.curves.show_message("A pair's curves appear here after Run.")
-            self._read(None)
+            self._read_channels()
+
+    def run(self) -> None:
+        """Analyse the chosen state."""
+        if self._is_saved:
+            raise ValueError("Run needs the recording. Open it in place of the result.")
+        work = partial(_analyse, self.session)
+        self.compute("Intracranial study", work, self._show_analysis)
+
+    def _add_analysis_controls(self) -> None:
+        panel, add = self.panel, self.panel.add_option
+        panel.add_heading("Analysis")
+        self.electrodes = add(
+            "table",
+            "Positions",
+            Choice({"The data's own": None}),
+            "Those in the data, or those of an electrode table.",
+        )
+        self.open_table = panel.add(
+            None,
+            QPushButton("Electrode table…", enabled=not self._is_saved),
+            "A table with name, x, y, z and optionally region and hemisphere.",
+        )
+        self.state = add(
+            "state", "State", Choice(), "The vigilance state, or the task."
+        )
+        self.bipolar = add(
+            "bipolar",
+            "Bipolar montage",
+            Switch(),
+            "Subtract neighbouring contacts, which removes a common reference.",
+        )
+        self.offset = add("offset", "Offset", Number(5, 0.1, 250, 0.5, "ms"))
+        self.low = panel.watch("low", "Target", Number(105, 35, 500))
+        self.high = panel.watch("high", "Target", Number(135, 36, 500))
+        panel.add(
+            "Target mm",
+            side_by_side(self.low, self.high),
+            "The distances that the tests concern.",
+        )
+        self.threshold = add(
+            "threshold_pli",
+            "Threshold",
+            Number(0.1, 0.01, 0.99, 0.01),
+            "The debiased offset-PLI above which a pair counts as connected.",
+        )
+        self.rng = panel.add_seed()
+        self.run_button = self.add_run_button("Run", "Analyse the chosen state")
+        self.run_button.setVisible(not self._is_saved)
+        panel.set_options_enabled(not self._is_saved)
+
+    def _add_view_controls(self) -> None:
+        panel = self.panel
+        panel.add_heading("View")
+        self.patient = panel.add("Patient", Choice())
+        self.selection = panel.add("Pairs", Choice(SELECTIONS))
+        self.folded = panel.add(
+            None,
+            Switch("Fold left onto right"),
+            "Mirror the left hemisphere, so that homologous channels lie together.",
+        )
+        self.camera = panel.add("From", Choice(list(VIEWS)))
+
+    def _show_settings(self, settings: dict[str, Any]) -> None:
+        low, high = 1000 * np.array(settings["target"])
+        for box in (self.low, self.high):
+            box.setMinimum(0)
+        shown = {"low": low, "high": high, "offset": 1000 * settings["offset"]}
+        shown |= {"threshold_pli": settings["threshold"], "rng": settings["seed"]}
+        self.panel.show_options(settings | shown)
+        for widget in (self.electrodes, self.open_table, self.state):
+            self.panel.set_shown(widget, False)
 
     def _connect(self) -> None:
-        panel = self.panel
-        panel.run.clicked.connect(lambda: self.run())
-        panel.electrodes.clicked.connect(lambda: self._ask_for_electrodes())
-        for signal in (panel.patient.activated, panel.selection.activated):
+        self.open_table.clicked.connect(lambda: self._ask_for_electrodes())
+        self.electrodes.activated.connect(lambda: self._read_channels())
+        for signal in (self.patient.activated, self.selection.activated):
             signal.connect(lambda: self._list_pairs())
-        panel.folded.toggled.connect(lambda: self._draw_brain())
-        panel.camera.activated.connect(
-            lambda: self.brain.look_from(panel.camera.value())
-        )
+        self.folded.toggled.connect(lambda: self._draw_brain())
+        self.camera.activated.connect(lambda: self.brain.look_from(self.camera.value()))
         self.brain.picked.connect(lambda _, row: self._pick_contact(row))
         self.pairs.row_chosen.connect(lambda row: self._choose(self.listed.index[row]))
 
     def _ask_for_electrodes(self) -> None:
         folder = self.document.path.parent if self.document.path else Path.cwd()
         if path := ask_to_open(self, "Open an electrode table", folder, _TABLE_KINDS):
-            self.started.emit()
-            self._read(path)
+            self.electrodes.set_options({"The data's own": None, path.name: path})
+            self.electrodes.set_value(path)
+            self._read_channels()
 
-    def _read(self, electrodes: Path | None) -> None:
-        document = self.document
-        self.worker.run(
-            "Reading", lambda: Source.read(document, electrodes), self._show_source
-        )
+    def _read_channels(self) -> None:
+        self.started.emit()
+        self.mark()
+        work = partial(_read, self.session, self.session.setup, self.electrodes.value())
+        self.worker.run("Reading", work, self._show_channels)
 
-    def _show_source(self, source: Source) -> None:
-        self.source = source
-        states = {one.state or "As recorded": one.state for one in source.recordings}
-        self.panel.state.set_options(
-            states | ({"All": None} if len(states) > 1 else {})
+    def _show_channels(self, recordings: list[IntracranialRecording]) -> None:
+        self._channels = pd.concat(
+            [r.channels.assign(subject=r.subject) for r in recordings]
         )
-        if self.analysis is not None:
-            self.status.emit("Press Run to analyse with this table.")
-            return
-        self._offer_patients(source.channels())
-        notes = dict.fromkeys(note for one in source.recordings for note in one.notes)
-        self.notes.set_notes(None, [*self.document.notes, *notes])
-        self._draw_brain()
+        if not self.state.count():
+            states = {one.state or "As recorded": one.state for one in recordings}
+            self.state.set_options(states | ({"All": None} if len(states) > 1 else {}))
+        if self.analysis is None:
+            self._offer_patients(self._channels)
+            self.show_checks(None, notes=[n for one in recordings for n in one.notes])
+            self._draw_brain()
 
     def _offer_patients(self, channels: pd.DataFrame) -> None:
         names = {str(name): name for name in dict.fromkeys(channels["subject"])}
-        self.panel.patient.set_options({"All patients": None} | names)
-
-    def run(self) -> None:
-        """Analyse the chosen state."""
-        if (source := self.source) is None:
-            if self.analysis is None:
-                self.warn("The channels have no positions. Open an electrode table.")
-            return
-        state, options = self.panel.state.value(), self.panel.options()
-
-        def finished(analysis: Analysis) -> None:
-            self.unsaved = True
-            self._show_analysis(analysis)
-
-        self.started.emit()
-        self.worker.run(
-            "Intracranial study", lambda: source.analyse(state, options), finished
-        )
+        self.patient.set_options({"All patients": None} | names)
 
     def _show_analysis(self, analysis: Analysis) -> None:
         self.analysis, study = analysis, analysis.study
         self._offer_patients(study.channels)
-        self.notes.set_notes(study.findings, self.document.notes + study.notes)
-        lines = study.summary()[1:]
-        if warnings := warnings_of(study.findings):
-            checks = ", ".join(dict.fromkeys(one.check for one in warnings))
-            lines.insert(0, f"⚠ Read Notes first. These checks warn: {checks}.")
-            self.warn(alert(warnings))
-        self.verdict.setText("\n" + "\n\n".join(lines))
-        filled = (
-            query for query in SELECTIONS.values() if len(analysis.pairs(query, None))
-        )
-        self.panel.selection.set_value(next(filled))
+        self.show_checks(study.findings, study.logs, study.notes)
+        self.summary.set_sentences(study.describe(), self.caveat)
+        filled = (q for q in SELECTIONS.values() if len(analysis.pairs(q, None)))
+        self.selection.set_value(next(filled))
         self._list_pairs()
 
     def _list_pairs(self) -> None:
@@ -395,10 +355,7 @@ class IntracranialPage(Page):
         if self.analysis is None:
             self._draw_brain()
             return
-        panel = self.panel
-        self.listed = self.analysis.pairs(
-            panel.selection.value(), panel.patient.value()
-        )
+        self.listed = self.analysis.pairs(self.selection.value(), self.patient.value())
         self.pairs.set_frame(self.listed[_COLUMNS].reset_index(drop=True))
         self._draw_brain()
         if len(self.listed):
@@ -411,13 +368,13 @@ class IntracranialPage(Page):
     def _draw_brain(self) -> None:
         if self.analysis is not None:
             channels = self.analysis.study.channels
-        elif self.source is not None:
-            channels = self.source.channels()
+        elif self._channels is not None:
+            channels = self._channels
         else:
             return
-        if (patient := self.panel.patient.value()) is not None:
+        if (patient := self.patient.value()) is not None:
             channels = channels[channels["subject"] == patient]
-        self.brain.show_contacts(channels, self.panel.folded.isChecked())
+        self.brain.show_contacts(channels, self.folded.isChecked())
         if self.analysis is None:
             self.brain.set_caption("Press Run to analyse these channels.")
             return
@@ -434,7 +391,7 @@ class IntracranialPage(Page):
         """The study's row of the chosen pair."""
         if self.analysis is None or self.row is None:
             return None
-        return self.analysis.study._pairs.loc[self.row]
+        return self.analysis.table.loc[self.row]
 
     def _pick_contact(self, ball: int) -> None:
         contact = self.brain.contacts.iloc[ball]
@@ -449,14 +406,15 @@ class IntracranialPage(Page):
     def _choose(self, row: int) -> None:
         analysis, self.row = self.analysis, int(row)
         assert analysis is not None
-        self.pairs.select(place_of(row, self.listed))
+        places = np.flatnonzero(self.listed.index == row)
+        self.pairs.select(int(places[0]) if len(places) else None)
         self.brain.show_chosen(self.pair)
 
         def finished(detail: PairDetail | None) -> None:
             if analysis is self.analysis and row == self.row:
                 self._draw_curves(detail)
 
-        if row in analysis.study._details or not analysis.recordings:
+        if analysis.study.detail(row) is not None or not analysis.recordings:
             finished(analysis.detail(row))
         else:
             # Another pair's curves must not stand beside this one meanwhile.
@@ -481,15 +439,11 @@ class IntracranialPage(Page):
         """Return the brain and the curves."""
         return {"Brain": self.brain, "Pair": self.curves}
 
-    def table(self) -> pd.DataFrame | None:
-        """Return the pairs as they are listed."""
-        return None if self.analysis is None else self.pairs.shown()
-
     def script(self) -> str | None:
         """Return Python that repeats the study and the list of pairs."""
         if self.analysis is None:
             return None
-        query, patient = self.panel.selection.value(), self.panel.patient.value()
+        query, patient = self.selection.value(), self.patient.value()
         lines = [*self.analysis.code, f"table = study.to_data_frame().query({query!r})"]
         if patient is not None:
             lines.append(f"table = table[table['subject'] == {patient!r}]")

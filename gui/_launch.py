@@ -27,9 +27,9 @@ def view(obj: Any = None, *, block: bool | None = None) -> "MainWindow":
     Parameters
     ----------
     obj : mne.io.Raw | mne.Epochs | result | path-like | None
-        A recording, a result, or the path of either or of a folder of intracranial
-        data. ``None`` offers to open a file or the demo. The viewer never changes
-        it; do not change it yourself while the window is open.
+        A recording, a result, or the path of either, of a cohort's folder or of a
+        folder of intracranial data. ``None`` offers to open a file or the demo. The
+        viewer never changes it; do not change it yourself while the window is open.
     block : bool | None
         Whether to return only when the window is closed. ``None`` blocks in a
         script, and not at a prompt that keeps windows alive, such as IPython's
@@ -39,7 +39,8 @@ def view(obj: Any = None, *, block: bool | None = None) -> "MainWindow":
     -------
     window : QMainWindow
         The window. Beside Qt's methods it has ``wait()``, which returns when the
-        work in progress is done, ``run()``, which starts the test or analysis,
+        work in progress is done, ``show_page(name)``, as in ``"couplings"``,
+        ``run()``, which starts the test or analysis of the page on show,
         ``screenshot(fname)`` and ``discard_and_close()``, which asks no question.
 
     Raises
@@ -49,13 +50,13 @@ def view(obj: Any = None, *, block: bool | None = None) -> "MainWindow":
     RuntimeError
         Without a display.
     """
-    from ._document import page_for
+    from ._document import pages_for
 
     is_path = isinstance(obj, str | os.PathLike)
     if is_path and not Path(obj).expanduser().exists():
         raise FileNotFoundError(f"There is no file or folder {obj}. Check the path.")
     if obj is not None and not is_path:
-        page_for(obj)
+        pages_for(obj)
     window = open_window()
     if is_path:
         window.open_path(Path(obj).expanduser())

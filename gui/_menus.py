@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 _HELP = """
 <h3>mne-zerolag {version}</h3>
+<p><b>Pages.</b> Signals shows the recording and takes your marks. Scalp tests pairs of
+channels, Couplings finds the places behind them, and Sources maps networks. The
+choices beside the tabs hold for all of them.</p>
 <p><b>Choose a pair.</b> Click an electrode, in 3D or on a map, to make it the probe,
 and a second one for a pair. Or click a row of the table or a point of the distance
 plot.</p>
@@ -51,7 +54,8 @@ class Menus:
         for action in self._need_page:
             action.setEnabled(window.page is not None)
         self.actions["Cancel"].setEnabled(not window.cancel_button.isHidden())
-        self.actions["Source analysis"].setEnabled(window.has_scalp_recording)
+        for key, action in self._pages.items():
+            action.setEnabled(key in window.sessions)
 
     def _add_file_menu(self, menu: QMenu) -> None:
         window, exports = self._window, self._window.exports
@@ -74,7 +78,14 @@ class Menus:
         self._add_for_page(menu, "&Run", lambda page: page.run(), "Ctrl+R")
         self._add(menu, "&Cancel", window.worker.cancel, "Esc")
         menu.addSeparator()
-        self._add(menu, "&Source analysis", window.open_sources, "Ctrl+B")
+        self._pages = {
+            key: self._add(menu, text, partial(window.show_page, key), keys)
+            for key, text, keys in (
+                ("signals", "Si&gnals", "Ctrl+G"),
+                ("couplings", "Co&uplings", "Ctrl+U"),
+                ("sources", "&Source analysis", "Ctrl+B"),
+            )
+        }
 
     def _add_view_menu(self, menu: QMenu) -> None:
         for number, view in enumerate(VIEWS, start=1):
@@ -96,6 +107,7 @@ class Menus:
     ) -> None:
         def on_page() -> None:
             if self._window.page is not None:
+                self._window.clear_messages()
                 slot(self._window.page)
 
         self._need_page.append(self._add(menu, text, on_page, keys))
@@ -179,15 +191,15 @@ class Exports:
         """Write the HTML report, on the thread."""
         from mne_zerolag.report._write import make_report
 
-        job = page.report_job()
-        if job is None:
+        result = page.reported()
+        if result is None:
             raise ValueError("There is nothing to report yet. Run the analysis first.")
         path = self._ask(page, "Export the report", "report", [".html"])
         if path is None:
             return
 
         def write() -> None:
-            report = make_report(job())
+            report = make_report(result)
             with atomic_write(path, overwrite=True) as temporary:
                 report.save(
                     temporary, open_browser=False, overwrite=True, verbose=False

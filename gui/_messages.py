@@ -6,23 +6,28 @@ import traceback
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from types import TracebackType
+from typing import Any
 
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import (
     QApplication,
     QFrame,
     QHBoxLayout,
+    QLabel,
     QPushButton,
+    QSizePolicy,
     QTabWidget,
     QTextBrowser,
 )
 
-from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.sensors._findings import Finding, caveat
 
-from ._controls import plain_label
+from ._controls import plain_label, plain_tip
 
 # The library raises these with a message that names the cause and the remedy.
 _EXPLAINED = (ValueError, TypeError, OSError, MemoryError, ImportError)
+WARNING_COLOUR = "#b45309"
+MENDED_COLOUR = "#f28cc8"
 _LONGEST = 700
 _STYLE = "MessageBar {{ background: {} }} MessageBar > QLabel {{ color: black }}"
 
@@ -107,28 +112,78 @@ def _show_uncaught(
     (active or MessageBar._open)[-1].show_error(error)
 
 
-WARNING_COLOUR = "#d97706"
-
-
 def _section(heading: str, texts: Iterable[str], colour: str | None = None) -> str:
     items = "".join(f"<li>{html.escape(text)}</li>" for text in texts)
     style = f' style="color:{colour}"' if colour else ""
     return f"<b{style}>{html.escape(heading)}</b><ul>{items}</ul>" if items else ""
 
 
-def warnings_of(findings: Sequence[Finding] | None) -> list[Finding]:
-    """Return the findings that are warnings."""
-    return [finding for finding in findings or () if finding.severity == "warning"]
+class _Line(QLabel):
+    """One line of text that ends in an ellipsis where there is no room."""
+
+    def __init__(self) -> None:
+        super().__init__(textFormat=Qt.TextFormat.PlainText, indent=6)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.whole = ""
+
+    def show_text(self, text: str, background: str) -> None:
+        self.whole = text
+        self.setToolTip(plain_tip(text))
+        self.setStyleSheet(f"_Line {{ background: {background}; color: black }}")
+        self.resizeEvent(None)
+
+    def resizeEvent(self, event: Any) -> None:
+        mode, room = Qt.TextElideMode.ElideRight, self.width() - 12
+        self.setText(self.fontMetrics().elidedText(self.whole, mode, room))
 
 
-def alert(warnings: Sequence[Finding]) -> str:
-    """Give the first of some warnings, and say where the others are."""
-    more = f" Notes has {len(warnings) - 1} more." * (len(warnings) > 1)
-    return warnings[0].message + more
+class Notices(QFrame):
+    """The line over a page's views: out of date, faults left, and what was mended.
+
+    It cannot be dismissed, and keeps its height so that the views need not move.
+    """
+
+    details_wanted = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.outdated, self.checks = _Line(), _Line()
+        self.details = QPushButton("Notes", clicked=self.details_wanted, flat=True)
+        self.details.setToolTip("What the checks found and what was mended, in full")
+        self.setFixedHeight(self.fontMetrics().height() + 8)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 1)
+        layout.setSpacing(1)
+        for widget, share in ((self.outdated, 1), (self.checks, 1), (self.details, 0)):
+            layout.addWidget(widget, stretch=share)
+        self.set_outdated([])
+
+    def set_outdated(self, changes: Sequence[str], next_step: str = "") -> None:
+        """Name the choices that what is on show does not follow yet."""
+        text = f"Out of date: {', '.join(changes)} changed. {next_step}"
+        self.outdated.show_text(text if changes else "", "#fca5a5")
+        self.outdated.setVisible(bool(changes))
+
+    def set_checks(
+        self,
+        findings: Sequence[Finding] | None,
+        mended: str,
+        warnings: Sequence[str],
+    ) -> None:
+        """Sum up the faults that are left, the mending and any other warnings."""
+        left = caveat(findings or [])
+        parts = [f"⚠ {left[0].upper()}{left[1:]}."] if left else []
+        parts += [f"⚠ {text}" for text in warnings]
+        colour = "#fef3c7" if parts else "#e8eefa"
+        if mended:
+            parts.append(mended)
+        if findings is not None and not parts:
+            parts = ["The checks found no fault."]
+        self.checks.show_text("  ".join(parts), colour)
 
 
 class NotesView(QTextBrowser):
-    """Findings and reading notes, the warnings first."""
+    """Findings, mending and assumptions in full, the warnings first."""
 
     titled = Signal(str)
 
@@ -143,22 +198,43 @@ class NotesView(QTextBrowser):
     def set_notes(
         self,
         findings: Sequence[Finding] | None,
+        mended: Sequence[str],
+        warnings: Sequence[str],
         notes: Sequence[str],
-        about_test: Sequence[str] = (),
+        about: Sequence[str],
     ) -> None:
-        """Show them. ``findings`` is ``None`` if the checks have not run."""
-        warnings, remarks = (
+        """Show them. ``findings`` is ``None`` if there were no checks."""
+        faults, remarks = (
             [f.message for f in findings or () if (f.severity == "warning") == wanted]
             for wanted in (True, False)
         )
-        if findings is None:
-            remarks = ["The checks have not run."]
-        elif not findings:
-            remarks = ["The checks found nothing."]
-        self.titled.emit(f"Notes ({len(warnings)} ⚠)" if warnings else "Notes")
+        if findings is not None and not findings:
+            remarks = ["No fault is left." if mended else "The checks found nothing."]
+        faults = list(dict.fromkeys([*faults, *warnings]))
+        self.titled.emit(f"Notes ({len(faults)} ⚠)" if faults else "Notes")
         self.setHtml(
-            _section("Warnings", warnings, WARNING_COLOUR)
+            _section("Warnings", faults, WARNING_COLOUR)
+            + _section("Mended", mended)
             + _section("Checks", remarks)
-            + _section("Assumed on reading", notes)
-            + _section("What the test means", about_test)
+            + _section("Assumed", notes)
+            + _section("What the result means", about)
+        )
+
+
+class Summary(QTextBrowser):
+    """A result's own sentences, the first in bold."""
+
+    def __init__(self, waiting: str = "") -> None:
+        super().__init__(openLinks=False, frameShape=QFrame.Shape.NoFrame)
+        self.setMinimumHeight(2 * self.fontMetrics().height())
+        self.setPlainText(waiting)
+
+    def set_sentences(self, sentences: Sequence[str], left: str = "") -> None:
+        """Show them, with the faults that are left straight after the first."""
+        first, *rest = sentences
+        # Some results end with the same caveat.
+        rest = [html.escape(one) for one in rest if not (left and left in one)]
+        doubt = f' <b style="color:{WARNING_COLOUR}">⚠ {html.escape(left)}.</b>'
+        self.setHtml(
+            "<br>".join([f"<b>{html.escape(first)}</b>{doubt * bool(left)}", *rest])
         )

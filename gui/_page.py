@@ -1,17 +1,30 @@
 """What the main window asks of a page, and the frame that pages are built in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 import pandas as pd
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QSplitter, QWidget
+from qtpy.QtWidgets import (
+    QHBoxLayout,
+    QPushButton,
+    QSplitter,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
 
 from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.preparation._log import CleaningLog
+from mne_zerolag.sensors._findings import Finding, caveat
+from mne_zerolag.utils._logging import warning_listener
 
-from ._document import Document
+from ._controls import ControlPanel, plain_tip
+from ._messages import NotesView, Notices
 from ._scene import Scene
+from ._session import Session, Setup
+from ._table import TableView
 from ._worker import Worker
 
 
@@ -28,54 +41,136 @@ class Exportable(Protocol):
 class Page(QWidget):
     """One study's controls and views.
 
-    The window gives a page its menus, progress bar, Cancel, messages, saving and
-    exports, and remembers each splitter that has an object name. A subclass builds
-    its widgets in ``__init__``, starts any long work through ``self.worker.run``, and
-    overrides the methods below for whatever it has. An exception in a slot becomes a
-    message in the window.
+    A page has a ``panel`` of controls over a ``footer``, a line of ``notices`` over
+    its views, and ``tabs`` for its tables and ``notes``. A subclass adds to these in
+    ``__init__``, hands its views to ``set_views``, starts its analysis through
+    ``compute``, and overrides the methods from ``result`` on for whatever it has.
+
+    The window gives it menus, progress, Cancel, saving and exports, and remembers each
+    splitter. An exception in a slot becomes a message in the window.
     """
 
-    #: The name on its tab.
-    title: ClassVar[str]
-    #: A line for the status bar.
+    #: The shared controls that do not concern it: ``"part"`` or ``"duration"``.
+    unused: ClassVar[tuple[str, ...]] = ()
+    #: A passing line for the status bar.
     status = Signal(str)
     #: The user has started something new, so that old messages can go.
     started = Signal()
-    #: A page that builds its splitters late has now built them.
+    #: The page has built its splitters.
     laid_out = Signal()
-    #: The user asks for the source analysis of this page's recording.
-    sources_wanted = Signal()
+    #: The user asks for this saved result, to be shown beside the page.
+    result_wanted = Signal(object)
 
-    def __init__(self, document: Document, worker: Worker) -> None:
+    def __init__(self, session: Session, worker: Worker) -> None:
         super().__init__()
-        self.document = document
-        self.worker = worker
+        self.session, self.document, self.worker = session, session.document, worker
         #: Set it after computing something worth keeping; saving clears it.
         self.unsaved = False
+        #: The faults that are left, in a few words to put beside a p-value.
+        self.caveat = ""
+        #: The shared choices and the page's options that gave what is on show.
+        self.computed_with: tuple[Setup, dict[str, Any]] | None = None
+        #: What the library warned of while it computed that.
+        self.warnings: list[str] = []
+        self.panel, self.footer = ControlPanel(), QVBoxLayout()
+        self.notices, self.notes = Notices(), NotesView()
+        self.tabs = QTabWidget(documentMode=True)
+        self.panel.changed.connect(self.mark)
+        self.notices.details_wanted.connect(self.show_notes)
+        self._lay_out()
 
-    def warn(self, text: str) -> None:
-        """Add a line to the bar of messages, also while the page is being built."""
-        self.worker.warned.emit(text)
+    def set_views(self, views: QWidget) -> None:
+        """Put a widget in place of the views."""
+        if (old := self._views.takeAt(1)) is not None:
+            old.widget().hide()
+        self._views.addWidget(views, stretch=1)
+        self.laid_out.emit()
 
-    def edited_document(self) -> Document:
-        """Return the document with the user's changes, for another page."""
-        return self.document
+    def add_run_button(self, text: str, tip: str) -> QPushButton:
+        """Add a button that calls ``run``, where it never scrolls out of sight."""
+        button = QPushButton(text, toolTip=plain_tip(f"{tip} (Ctrl+R)"))
+        button.clicked.connect(lambda: self.run())
+        self.footer.addWidget(button)
+        return button
+
+    def wanted_setup(self) -> Setup:
+        """Return those of the shared choices that this page depends on."""
+        return self.session.setup
+
+    def compute(
+        self,
+        description: str,
+        work: Callable[[Setup, dict[str, Any]], Any],
+        on_done: Callable[[Any], object],
+    ) -> None:
+        """Call ``work(setup, options)`` on the thread, and note what it was given."""
+        given, warnings = (self.wanted_setup(), self.panel.options()), list[str]()
+
+        def listened() -> Any:
+            with warning_listener(warnings.append):
+                return work(*given)
+
+        def done(result: Any) -> None:
+            self.computed_with, self.warnings, self.unsaved = given, warnings, True
+            on_done(result)
+            self.mark()
+
+        self.started.emit()
+        self.worker.run(description, listened, done)
+
+    def outdated(self) -> list[str]:
+        """Name the choices that have changed since what is on show was computed."""
+        if self.computed_with is None:
+            return []
+        setup, options = self.computed_with
+        return setup.differences(self.wanted_setup()) + self.panel.differences(options)
+
+    def mark(self) -> None:
+        """Say whether what is on show is out of date."""
+        self.notices.set_outdated(self.outdated(), "Run again.")
+
+    def show_checks(
+        self,
+        findings: Sequence[Finding] | None,
+        log: CleaningLog | Mapping[str, CleaningLog] | None = None,
+        notes: Sequence[str] = (),
+        about: Sequence[str] = (),
+    ) -> None:
+        """Put faults and mending beside the result. ``None`` is "not checked"."""
+        warnings = list(dict.fromkeys([*self.document.warnings, *self.warnings]))
+        self.caveat = caveat(findings or [])
+        if findings is not None and not self.outdated():
+            self.session.note_checks(
+                findings, None if isinstance(log, Mapping) else log
+            )
+        headline, mended = _describe_mending(log)
+        self.notices.set_checks(findings, headline, warnings)
+        notes = list(dict.fromkeys([*self.document.notes, *notes]))
+        self.notes.set_notes(findings, mended, warnings, notes, about)
+        for table in self.tabs.findChildren(TableView):
+            table.set_caveat(self.caveat)
+
+    def show_notes(self) -> None:
+        """Bring the notes to the front."""
+        self.tabs.setCurrentWidget(self.notes)
 
     def result(self) -> StoredResult | None:
         """Return what Save writes."""
         return None
 
-    def report_job(self) -> Callable[[], Any] | None:
-        """Return work for the thread that gives the result to write a report of."""
-        result = self.result()
-        return None if result is None else lambda: result
+    def reported(self) -> StoredResult | None:
+        """Return the result to write a report of."""
+        return self.result()
 
     def figures(self) -> dict[str, Exportable]:
         """Return the views that can be exported, by name."""
         return {}
 
     def table(self) -> pd.DataFrame | None:
-        """Return the table as it is on screen."""
+        """Return the table in front, or else the first, as it is on screen."""
+        for view in (self.tabs.currentWidget(), self.tabs.widget(0)):
+            if isinstance(view, TableView):
+                return view.exported()
         return None
 
     def script(self) -> str | None:
@@ -83,7 +178,13 @@ class Page(QWidget):
         return None
 
     def run(self) -> None:
-        """Start the page's analysis: the menu's Run, and the demo's screenshot."""
+        """Start the page's analysis."""
+
+    def enter(self) -> None:
+        """Catch up: the page has come to the front, or a shared choice has changed."""
+
+    def leave(self) -> None:
+        """Hand the session whatever the user has chosen here and not yet confirmed."""
 
     def settle(self) -> None:
         """Draw now whatever the page has put off."""
@@ -92,6 +193,37 @@ class Page(QWidget):
         """Let go of the 3D views. The worker has stopped calling back by now."""
         for scene in self.findChildren(Scene):
             scene.release()
+
+    def _lay_out(self) -> None:
+        column, self._views = QWidget(), QVBoxLayout()
+        column.setFixedWidth(self.panel.width())
+        left, layout = QVBoxLayout(column), QHBoxLayout(self)
+        for one in (left, layout, self._views):
+            one.setContentsMargins(0, 0, 0, 0)
+            one.setSpacing(0)
+        self.footer.setContentsMargins(8, 4, 8, 4)
+        self.footer.setSpacing(4)
+        left.addWidget(self.panel, stretch=1)
+        left.addLayout(self.footer)
+        self._views.addWidget(self.notices)
+        layout.addWidget(column)
+        layout.addLayout(self._views, stretch=1)
+
+
+def _describe_mending(
+    log: CleaningLog | Mapping[str, CleaningLog] | None,
+) -> tuple[str, list[str]]:
+    """Return one line and a list on the mending of one recording, or of several."""
+    if isinstance(log, Mapping):
+        lines = [
+            f"{name}: {one.headline()}" for name, one in log.items() if one.changed
+        ]
+        return f"Recordings mended: {len(lines)}." * bool(lines), lines
+    return (
+        (f"Mended: {log.headline()}", log.describe())
+        if log and log.changed
+        else ("", [])
+    )
 
 
 def split(name: str, *parts: tuple[QWidget, int], vertical: bool = False) -> QSplitter:

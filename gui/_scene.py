@@ -11,8 +11,8 @@ import pyvista
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, to_hex, to_rgba_array
 from pyvistaqt import QtInteractor
-from qtpy.QtCore import QEvent, QPoint, QRectF, Qt, QTimer, Signal
-from qtpy.QtGui import QColor, QLinearGradient, QPainter
+from qtpy.QtCore import QEvent, QPoint, QRect, QRectF, Qt, QTimer, Signal
+from qtpy.QtGui import QColor, QImage, QLinearGradient, QPainter
 from qtpy.QtWidgets import (
     QApplication,
     QLabel,
@@ -20,6 +20,7 @@ from qtpy.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+from vtkmodules.vtkRenderingCore import vtkRenderer
 
 from ._controls import plain_label, plain_tip
 
@@ -58,17 +59,17 @@ def key_html(entries: Mapping[str, str]) -> str:
 
 
 class ColourBar(QWidget):
-    """A gradient between two numbers, under its label."""
+    """A gradient between two numbers or words, under its label."""
 
     def __init__(self) -> None:
         super().__init__()
         self.label = ""
         self._colours = colormaps["gray"]
-        self._limits = (0.0, 1.0)
+        self._limits: tuple[Any, Any] = (0.0, 1.0)
         self.setFixedHeight(2 * self.fontMetrics().height() + 4)
 
     def set_scale(
-        self, label: str, cmap: str | Colormap, limits: tuple[float, float]
+        self, label: str, cmap: str | Colormap, limits: tuple[Any, Any]
     ) -> None:
         """Show another quantity."""
         self.label, self._limits = label, limits
@@ -79,7 +80,10 @@ class ColourBar(QWidget):
         """Draw the label, the limits and the gradient."""
         metrics, centred = self.fontMetrics(), Qt.AlignmentFlag.AlignCenter
         line, width = metrics.height(), self.width()
-        low, high = (f"{limit:.3g}".replace("-", "−") for limit in self._limits)
+        low, high = (
+            end if isinstance(end, str) else f"{end:.3g}".replace("-", "−")
+            for end in self._limits
+        )
         margin = max(metrics.horizontalAdvance(text) for text in (low, high)) + 12
         length = min(width - 2 * margin, 260)
         bar = QRectF((width - length) / 2, line + 4, length, line - 6)
@@ -105,6 +109,8 @@ VIEWS = {
     "Back": ((0, -1, 0), (0, 0, 1)),
 }
 _REACH_PIXELS = 12
+# Seven inches, the width of a printed page.
+_EXPORT_DPI, _EXPORT_PIXELS = 300, 2100
 
 
 @dataclass
@@ -118,7 +124,7 @@ class Scene(QWidget):
     """A 3D view. Setting a layer replaces the one of that name and redraws soon.
 
     Positions are (n, 3) in any one frame with x right, y front and z up. Colours are
-    one Matplotlib colour, or one for each item.
+    one Matplotlib colour, or one for each item. Nothing hides a layer ``in_front``.
     """
 
     suffixes: ClassVar[tuple[str, ...]] = (".png",)
@@ -138,6 +144,10 @@ class Scene(QWidget):
         self.plotter.setMinimumSize(240, 160)
         self.plotter.installEventFilter(self)
         self.plotter.camera.AddObserver("ModifiedEvent", self._place_labels)
+        self._front = vtkRenderer(layer=1, interactive=False)
+        self._front.SetActiveCamera(self.plotter.camera)
+        self.plotter.render_window.SetNumberOfLayers(2)
+        self.plotter.render_window.AddRenderer(self._front)
         self.colour_bar = ColourBar()
         self.key = QLabel(wordWrap=True, alignment=Qt.AlignmentFlag.AlignCenter)
         self.caption = plain_label()
@@ -155,6 +165,8 @@ class Scene(QWidget):
         self._hidden: set[str] = set()
         self._targets: dict[str, _Targets] = {}
         self._labels: list[tuple[QLabel, np.ndarray]] = []
+        #: Texts that ``set_labels`` always adds, with their places.
+        self.signposts: dict[str, np.ndarray] = {}
         self._framed: np.ndarray | None = None
         self._half_extent = np.ones(2)
         self._pressed_at = QPoint()
@@ -185,21 +197,31 @@ class Scene(QWidget):
         *,
         size: float = 10,
         names: Sequence[str] | None = None,
+        in_front: bool = False,
     ) -> None:
         """Show balls of a size in pixels. With names they have tips and take clicks."""
         self.remove(name)
         if len(positions):
-            look = self._add(
-                name, pyvista.PolyData(np.array(positions, float)), colours
-            )
+            mesh = pyvista.PolyData(np.array(positions, float))
+            look = self._add(name, mesh, colours, in_front)
             look.render_points_as_spheres = size > 4
             look.point_size = size * self.devicePixelRatioF()
             look.ambient, look.diffuse = 0.45, 0.55
             if names is not None:
-                self._targets[name] = _Targets(np.asarray(positions), names, size)
+                self.set_targets(name, names, size)
+
+    def set_targets(self, name: str, names: Sequence[str], size: float) -> None:
+        """Let the points of a layer, of this size in pixels, take clicks and tips."""
+        self._targets[name] = _Targets(np.array(self.layers[name].points), names, size)
 
     def set_lines(
-        self, name: str, curves: np.ndarray, colours: Any, *, width: float = 2
+        self,
+        name: str,
+        curves: np.ndarray,
+        colours: Any,
+        *,
+        width: float = 2,
+        in_front: bool = False,
     ) -> None:
         """Show (n, k, 3) curves, such as those of ``_arcs``; the width is in pixels."""
         self.remove(name)
@@ -209,7 +231,7 @@ class Scene(QWidget):
             cells = np.column_stack([np.full(count, steps), rows]).ravel()
             mesh = pyvista.PolyData(curves.reshape(-1, 3), lines=cells)
             each = np.broadcast_to(to_rgba_array(colours), (count, 4))
-            look = self._add(name, mesh, np.repeat(each, steps, axis=0))
+            look = self._add(name, mesh, np.repeat(each, steps, axis=0), in_front)
             look.line_width = width * self.devicePixelRatioF()
             look.lighting = False
 
@@ -226,11 +248,15 @@ class Scene(QWidget):
             label.hide()
             label.deleteLater()
         self._labels = []
-        for text, position in zip(texts, positions, strict=True):
+        for text, position in [
+            *zip(texts, positions, strict=True),
+            *self.signposts.items(),
+        ]:
             label = plain_label(text, wrap=False)
             label.setParent(self.plotter)
             label.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-            label.setStyleSheet("background: white; color: black; padding: 0 2px")
+            colour = "gray" if text in self.signposts else "black"
+            label.setStyleSheet(f"background: white; color: {colour}; padding: 0 2px")
             label.adjustSize()
             label.show()
             self._labels.append((label, position))
@@ -263,7 +289,9 @@ class Scene(QWidget):
     def remove(self, name: str) -> None:
         """Take a layer away, if it is there."""
         if name in self._actors:
-            self.plotter.renderer.RemoveActor(self._actors.pop(name))
+            actor = self._actors.pop(name)
+            for renderer in (self.plotter.renderer, self._front):
+                renderer.RemoveActor(actor)
             del self.layers[name]
             self._targets.pop(name, None)
             self._redraw.start()
@@ -309,8 +337,22 @@ class Scene(QWidget):
         return QPoint(round(x), round(y))
 
     def export(self, path: Path) -> None:
-        """Write the view with its key and colour bar."""
-        if not self.grab().save(str(path), "PNG"):
+        """Write the view with its labels, key and colour bar, at print resolution."""
+        scale = max(_EXPORT_PIXELS / self.width(), self.devicePixelRatioF())
+        image = QImage(self.size() * scale, QImage.Format.Format_RGB32)
+        image.fill(QColor("white"))
+        large = self._render_larger(scale / self.devicePixelRatioF())
+        texts = [self.caption, self.key, self.colour_bar]
+        with QPainter(image) as painter:
+            painter.scale(scale, scale)
+            painter.drawImage(QRectF(self.plotter.geometry()), large)
+            for widget in [*texts, *(label for label, _ in self._labels)]:
+                if not widget.isHidden():
+                    only = QWidget.RenderFlag.DrawChildren
+                    widget.render(painter, widget.mapTo(self, QPoint()), flags=only)
+        image.setDotsPerMeterX(round(_EXPORT_DPI / 0.0254))
+        image.setDotsPerMeterY(image.dotsPerMeterX())
+        if not image.save(str(path), "PNG"):
             raise OSError(f"Cannot write {path}. Choose another folder.")
 
     def release(self) -> None:
@@ -340,7 +382,26 @@ class Scene(QWidget):
             self._fit()
         return kind in (QEvent.Type.KeyPress, QEvent.Type.KeyRelease)
 
-    def _add(self, name: str, mesh: pyvista.PolyData, colours: Any) -> Any:
+    def _render_larger(self, scale: float) -> QImage:
+        """Draw the same picture with more pixels. Balls and lines grow with it."""
+        size, zoom = self.plotter.size(), self.plotter.camera.parallel_scale
+
+        def resize(factor: float, new: Any) -> None:
+            for actor in self._actors.values():
+                actor.prop.point_size *= factor
+                actor.prop.line_width *= factor
+            self.plotter.resize(new)
+            self.plotter.camera.parallel_scale = zoom
+
+        resize(scale, size * scale)
+        try:
+            return self.plotter.grabFramebuffer()
+        finally:
+            resize(1 / scale, size)
+
+    def _add(
+        self, name: str, mesh: pyvista.PolyData, colours: Any, in_front: bool = False
+    ) -> Any:
         self.remove(name)
         self.layers[name] = mesh
         self.set_colours(name, colours)
@@ -351,7 +412,7 @@ class Scene(QWidget):
         mapper.ScalarVisibilityOn()
         actor = self._actors[name] = pyvista.Actor(mapper)
         actor.visibility = name not in self._hidden
-        self.plotter.renderer.AddActor(actor)
+        (self._front if in_front else self.plotter.renderer).AddActor(actor)
         return actor.prop
 
     def _fit(self) -> None:
@@ -374,7 +435,19 @@ class Scene(QWidget):
         return min(found)[2:] if found else None
 
     def _place_labels(self, *_: object) -> None:
+        width, taken = self.plotter.width(), list[QRect]()
         for label, position in self._labels:
             x, y, _depth = self.project(position[np.newaxis])[0]
-            outwards = 10 if 2 * x > self.plotter.width() else -10 - label.width()
-            label.move(round(x) + outwards, round(y) - 4 - label.height())
+            outwards = 10 if 2 * x > width else -10 - label.width()
+            left = round(x) + outwards
+            top = round(y) - 6 - label.height()
+            if label.text() in self.signposts:
+                left, top = (
+                    round(x) - label.width() // 2,
+                    round(y) - label.height() // 2,
+                )
+            left = max(min(left, width - label.width()), 0)
+            label.move(left, top)
+            while any(label.geometry().intersects(other) for other in taken):
+                label.move(left, label.y() + label.height())
+            taken.append(label.geometry())

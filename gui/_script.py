@@ -57,7 +57,7 @@ def script(lines: Iterable[str], imports: Iterable[str] = ()) -> str:
     lines, numpy = list(lines), "import numpy as np"
     imports = [line for line in imports if line]
     if numpy not in imports and any("np." in line for line in lines):
-        imports.insert(0, numpy)
+        imports += [""] * bool(imports) + [numpy]
     start = [
         heading,
         "",

@@ -1,384 +1,337 @@
 """The source study in the viewer: seed networks, and node pairs against leakage."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
-from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QPushButton, QTabWidget
+from qtpy.QtWidgets import QPushButton
 
-from mne_zerolag.head._source_model import INVERSES, SourceModel, map_coordinates
-from mne_zerolag.head._template import template_anatomy
-from mne_zerolag.head._volume import place_names
+from mne_zerolag.head._source_model import INVERSES, map_coordinates
 from mne_zerolag.studies.sources._analyze import analyze_sources
 from mne_zerolag.studies.sources._networks import SeedNetwork
 from mne_zerolag.studies.sources._nodes import PAPER_SEEDS
 from mne_zerolag.studies.sources._study import SourceStudy
-from mne_zerolag.viz._source_maps import SEED_COLOUR
-from mne_zerolag.viz._source_pairs import NULL_NAMES, draw_one_pair
+from mne_zerolag.viz._source_pairs import NULL_NAMES
 from mne_zerolag.viz._style import SIGNED
 
-from ._controls import Choice, ControlPanel, Number
-from ._document import Document
+from ._brain import LAYOUTS, CortexView, SlicesView, SourceMap, describe_places
+from ._controls import Choice, Number, Switch, side_by_side
 from ._figure import FigureView
-from ._messages import NotesView, alert, warnings_of
 from ._page import Exportable, Page, split
-from ._scene import VIEWS, Scene, arcs_between
-from ._script import Code, call, script
+from ._script import Code, call, literal, script
+from ._session import Session, Setup, event_options, head_code, head_for
 from ._table import TableView
 from ._worker import Worker
 
-#: What can be shown, and from where each is seen best.
-PARTS = {
-    "Whole brain": "Oblique",
-    "Nodes only": "Oblique",
-    "Left half": "Right",
-    "Right half": "Left",
-}
-_SEED_RADIUS = 0.009
-_PAIR_COLOUR = "#222222"
+Seed = str | dict[str, list[float]]
 
-
-class BrainView(Scene):
-    """Sources as balls inside a glass cortex."""
-
-    #: A click on the source of this number.
-    source_picked = Signal(int)
-
-    def __init__(self) -> None:
-        super().__init__()
-        #: The source that each row of the layer "sources" stands for.
-        self.shown = np.arange(0)
-        self.places = np.empty((0, 3))
-        self._names = np.array([], str)
-        self._seed: dict[str, np.ndarray] = {}
-        self._pair: dict[str, np.ndarray] = {}
-        anatomy = template_anatomy()
-        cortex = anatomy["cortex_vertices"]
-        self.set_surface("cortex", cortex, anatomy["cortex_triangles"], opacity=0.12)
-        self.look_from(frame=1.1 * cortex)
-        self.picked.connect(self._announce)
-
-    def _announce(self, layer: str, row: int) -> None:
-        self.source_picked.emit(int(self.shown[row]))
-
-    def set_model(self, model: SourceModel) -> None:
-        """Take the places of the sources."""
-        self.places = map_coordinates(model)
-        regions = place_names(self.places)
-        self._names = np.array(
-            [
-                f"{region} ({x:.0f}, {y:.0f}, {z:.0f})"
-                for region, (x, y, z) in zip(regions, 1000 * self.places, strict=True)
-            ]
-        )
-
-    def name_of(self, source: int) -> str:
-        """Return a source's region and MNI coordinates."""
-        return str(self._names[source])
-
-    def show_map(self, network: SeedNetwork, key: str, part: str) -> None:
-        """Colour a part of the brain by one of a network's maps."""
-        corrected = key == "corrected"
-        values = network.get_data("corrected") if corrected else network.maps[key]
-        # Data and leakage share a scale, so that they can be compared by eye.
-        limit = np.abs(values if corrected else list(network.maps.values())).max()
-        colours = colormaps[SIGNED](0.5 + 0.5 * values / limit)
-        self.shown = np.flatnonzero(
-            {
-                "Whole brain": np.ones(len(values), bool),
-                "Nodes only": network.nodes[key] >= 0,
-                "Left half": self.places[:, 0] < 0,
-                "Right half": self.places[:, 0] > 0,
-            }[part]
-        )
-        is_glass = part == "Nodes only"
-        size = 12 if is_glass else 21
-        self.set_points(
-            "sources",
-            self.places[self.shown],
-            colours[self.shown],
-            size=size,
-            names=self._names[self.shown].tolist(),
-        )
-        near = np.linalg.norm(self.places - network.centre, axis=1) < _SEED_RADIUS
-        self.set_points("seed", self.places[near], SEED_COLOUR, size=size + 2)
-        for layer in ("cortex", "pair"):
-            self.set_shown(layer, is_glass)
-        self.set_colour_bar("Slope on the seed", SIGNED, (-limit, limit))
-        pair = {"Node pair": _PAIR_COLOUR} if is_glass else {}
-        self.set_key({"Seed": SEED_COLOUR} | pair)
-        self._seed = {network.name: network.centre}
-        self._write_names()
-
-    def show_pair(self, names: tuple[str, str], centres: np.ndarray) -> None:
-        """Join two regions with an arc."""
-        arc = arcs_between(centres[:1], centres[1:], lift=0.7)
-        self.set_lines("pair", arc, _PAIR_COLOUR, width=3)
-        self._pair = dict(zip(names, centres, strict=True))
-        self._write_names()
-
-    def _write_names(self) -> None:
-        """Labels stay in front, so they show where a hidden seed or node is."""
-        labels = {
-            f"{name} (seed)" if name in self._seed else name: place
-            for name, place in (self._pair | self._seed).items()
-        }
-        self.set_labels(list(labels), np.array(list(labels.values())))
-
-
-class SourcesPanel(ControlPanel):
-    """Options of the analysis, for a recording, and of what is shown."""
-
-    def __init__(self, can_run: bool) -> None:
-        super().__init__()
-        self.add_heading("Analysis")
-        self.inverse = self.add("Inverse", Choice(INVERSES))
-        heads = {"Boundary elements": "bem", "Locally spherical": "lsmac"}
-        self.conductor = self.add("Head", Choice(heads))
-        self.method = self.add(
-            "Null",
-            Choice({name.capitalize(): key for key, name in NULL_NAMES.items()}),
-            "The null of the p-values. The time shift rejects too often.",
-        )
-        self.n_surrogates = self.add("Surrogates", Number(199, 19, 9999))
-        self.prepare = self.add(
-            None,
-            QCheckBox("Prepare as in the paper"),
-            "Filter, reject spans, remove eye and heart components, interpolate and "
-            "resample.",
-        )
-        self.run = self.add(
-            None,
-            QPushButton("Run"),
-            "Analyse the recording. A seed that you picked becomes a node, with its "
-            "own curves and p-values.",
-        )
-        options = self.inverse, self.conductor, self.method, self.n_surrogates
-        for widget in (*options, self.prepare, self.run):
-            widget.setEnabled(can_run)
-        self.add_heading("Network")
-        self.seed = self.add("Seed", Choice(), "A region, or click the brain.")
-        self.map = self.add("Map", Choice())
-        self.part = self.add("Show", Choice(list(PARTS)))
-        self.camera = self.add("From", Choice(list(VIEWS)))
-        self.add_heading("Node pair")
-        self.first = self.add("First", Choice())
-        self.second = self.add("Second", Choice())
-        self.corrected = self.add(None, QCheckBox("Subtract the leakage"))
-
-    def options(self) -> dict[str, Any]:
-        """Return the arguments of ``analyze_sources`` that the controls stand for."""
-        return {
-            "model": {
-                "inverse": self.inverse.value(),
-                "conductor": self.conductor.value(),
-            },
-            "prepare": self.prepare.isChecked(),
-            "method": self.method.value(),
-            "n_surrogates": int(self.n_surrogates.value()),
-        }
-
-    def describe(self, study: SourceStudy) -> None:
-        """Show how a study was made, and offer its maps and regions."""
-        self.inverse.set_value(study.model.settings["inverse"])
-        self.conductor.set_value(study.model.settings["conductor"])
-        self.method.set_value(study.methods[0])
-        self.n_surrogates.set_value(study.settings["n_surrogates"])
-        self.prepare.setChecked(study.settings["prepare"])
-        leakages = {f"Leakage: {NULL_NAMES[key]}": key for key in study.methods}
-        self.map.set_options(
-            {"Data": "raw", **leakages, "Data less leakage": "corrected"}
-        )
-        for choice in (self.seed, self.first, self.second):
-            choice.set_options(study.regions.names)
-
-
-_PAIR_COLUMNS = ["ch1", "ch2", "band", "observed", "expected", "p_corrected"]
-_PEAK_COLUMNS = [
-    "region",
-    "x_mm",
-    "y_mm",
-    "z_mm",
-    "value",
-    "p_corrected",
-]
+_PAIR_COLUMNS = ["region1", "region2", "band", "observed", "expected", "p_corrected"]
+_PEAK_COLUMNS = ["region", "x_mm", "y_mm", "z_mm", "value", "p_corrected"]
 
 
 class SourcesPage(Page):
-    """A brain to pick seeds on, a pair's curves, and the tables."""
+    """A seed's map on the cortex and in slices, a pair's curves, and the tables."""
 
-    title = "Sources"
+    unused = ("duration",)
 
-    def __init__(self, document: Document, worker: Worker) -> None:
-        super().__init__(document, worker)
+    def __init__(self, session: Session, worker: Worker) -> None:
+        super().__init__(session, worker)
         self.study: SourceStudy | None = None
         self.network: SeedNetwork | None = None
-        self._is_saved = isinstance(document.content, SourceStudy)
-        self._options: dict[str, Any] = {}
-        self._seed: str | dict[str, list[float]] = ""
-        self._tests = pd.DataFrame()
-        self.panel = SourcesPanel(can_run=not self._is_saved)
-        self.brain, self.curves = BrainView(), FigureView()
-        self.pairs, self.peaks, self.notes = TableView(), TableView(), NotesView()
-        self.tabs = QTabWidget()
+        self._is_saved = isinstance(self.document.content, SourceStudy)
+        self._code = [self.document.load_code("study")]
+        self._seed: Seed = ""
+        self._picked: list[Seed] = []
+        self._tests = self._peaks = pd.DataFrame()
+        self._add_analysis_controls()
+        self._add_view_controls()
+        self.brain, self.slices, self.curves = CortexView(), SlicesView(), FigureView()
+        self.pairs, self.peaks = TableView(), TableView()
         self.tabs.addTab(self.pairs, "Pairs")
         self.tabs.addTab(self.peaks, "Peaks of the map")
         self.notes.add_to(self.tabs)
+        left = split("sources left", (self.brain, 7), (self.slices, 3), vertical=True)
         right = split("sources-right", (self.curves, 3), (self.tabs, 2), vertical=True)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.panel)
-        layout.addWidget(split("sources", (self.brain, 1), (right, 1)))
+        self.set_views(split("sources", (left, 1), (right, 1)))
         self._connect()
         self.brain.set_caption("Press Run to estimate the sources.")
+        self.slices.show_message("Slices appear here after Run.")
         self.curves.show_message("A node pair's curves appear here after Run.")
         if self._is_saved:
-            self._show_study(document.content)
+            self._show_settings(self.document.content)
+            self._show_study(self.document.content)
 
-    def _connect(self) -> None:
-        panel = self.panel
-        panel.run.clicked.connect(self.run)
-        panel.seed.activated.connect(self._choose_region)
-        panel.map.activated.connect(self._draw_map)
-        panel.part.activated.connect(self._change_part)
-        panel.camera.activated.connect(self._turn)
-        panel.first.activated.connect(self._draw_pair)
-        panel.second.activated.connect(self._draw_pair)
-        panel.corrected.toggled.connect(self._draw_pair)
-        self.brain.source_picked.connect(self._pick_source)
-        self.pairs.row_chosen.connect(self._choose_row)
+    def wanted_setup(self) -> Setup:
+        """Return the shared choices but the epochs' length: this study cuts none."""
+        return replace(self.session.setup, duration=Setup.duration)
 
     def run(self) -> None:
         """Analyse the recording, with any picked seed as a further node."""
         if self._is_saved:
-            return
-        options = self.panel.options() | {"subject": self.document.name}
-        if isinstance(self._seed, dict):
-            options["seeds"] = [self._seed, *PAPER_SEEDS]
-        elif "seeds" in self._options:
-            options["seeds"] = self._options["seeds"]
+            raise ValueError("Run needs the recording. Open it in place of the result.")
+        session = self.session
+        picked = [self._seed] if isinstance(self._seed, dict) else self._picked
 
-        def finished(study: SourceStudy) -> None:
-            self._options = options | {"rng": study.settings["seed"]}
-            self.unsaved = True
+        def work(setup: Setup, options: dict[str, Any]) -> tuple:
+            options = dict(options, subject=session.document.name, mend=setup.mend)
+            options["model"] = {k: options.pop(k) for k in ("inverse", "conductor")}
+            options |= event_options(setup)
+            options |= {"seeds": [*picked, *PAPER_SEEDS]} if picked else {}
+            # The study prepares by itself, since it looks below the scalp page's bands.
+            inst = session.marked(setup)
+            head = None if setup.head_path is None else head_for(inst, setup)
+            code = [
+                *session.marking_code(setup),
+                *head_code(head, setup, "inst.info"),
+                call(
+                    "study = zl.analyze_sources", Code("inst"), Code("head"), **options
+                ),
+            ]
+            return analyze_sources(inst, head, **options), code
+
+        def finished(outcome: tuple) -> None:
+            study, self._code = outcome
+            self._picked = picked
             self._show_study(study)
 
-        self.started.emit()
-        inst = self.document.content
-        self.worker.run(
-            "Source study", lambda: analyze_sources(inst, **options), finished
-        )
-
-    def _show_study(self, study: SourceStudy) -> None:
-        self.study, self._tests = study, study.to_data_frame()[_PAIR_COLUMNS]
-        self.panel.describe(study)
-        self.brain.set_model(study.model)
-        self.pairs.set_frame(self._tests)
-        self.notes.set_notes(study.findings, self.document.notes + study.notes)
-        if warnings := warnings_of(study.findings):
-            self.warn(alert(warnings))
-        self._choose_row(0)
-        self._choose_seed(next(iter(study.networks), study.regions.names[0]))
-
-    def _choose_region(self) -> None:
-        self._choose_seed(self.panel.seed.value())
-
-    def _pick_source(self, source: int) -> None:
-        place = self.brain.places[source].round(4).tolist()
-        self._choose_seed({self.brain.name_of(source): place})
-
-    def _choose_seed(self, seed: str | dict[str, list[float]]) -> None:
-        study = self.study
-        if study is None:
-            return
-
-        def work() -> SeedNetwork:
-            known = isinstance(seed, str) and seed in study.networks
-            return study.networks[str(seed)] if known else study.map_seed(seed)
-
-        def finished(network: SeedNetwork) -> None:
-            if study is self.study:
-                self._seed, self.network = seed, network
-                self.panel.seed.set_value(network.name)
-                self._draw_map()
-
-        self.worker.run("Seed network", work, finished)
-
-    def _change_part(self) -> None:
-        self.panel.camera.set_value(PARTS[self.panel.part.value()])
-        self._turn()
-        self._draw_map()
-
-    def _turn(self) -> None:
-        self.brain.look_from(self.panel.camera.value())
-
-    def _draw_map(self) -> None:
-        if self.network is None:
-            return
-        key, peaks = self.panel.map.value(), self.network.peaks
-        self.brain.show_map(self.network, key, self.panel.part.value())
-        self.brain.set_caption(
-            f"{self.panel.map.currentText()}, seed {self.network.name}. Click the "
-            "brain for another seed."
-        )
-        self.peaks.set_frame(peaks.loc[peaks["map"] == key, _PEAK_COLUMNS])
-
-    def _choose_row(self, row: int) -> None:
-        self.panel.first.set_value(self._tests["ch1"].iloc[row])
-        self.panel.second.set_value(self._tests["ch2"].iloc[row])
-        self._draw_pair()
+        self.compute("Source study", work, finished)
 
     @property
     def pair(self) -> tuple[str, str]:
         """The two regions whose curves are shown."""
-        return self.panel.first.value(), self.panel.second.value()
+        return self.first.value(), self.second.value()
 
-    def _draw_pair(self) -> None:
-        if self.study is None:
-            return
-        if self.pair[0] == self.pair[1]:
-            self.curves.show_message("Choose two different regions.")
-            return
-        self.curves.clear()
-        corrected = self.panel.corrected.isChecked()
-        draw_one_pair(self.curves.figure, self.study, self.pair, corrected)
-        self.brain.show_pair(self.pair, self.study.regions.pick(self.pair).centres)
+    @property
+    def cursor(self) -> np.ndarray:
+        """Where the slices cross, in MNI coordinates and metres."""
+        return np.array([box.value() for box in self.place]) / 1000
 
     def result(self) -> SourceStudy | None:
         """Return the study."""
         return self.study
 
     def figures(self) -> dict[str, Exportable]:
-        """Return the brain and the curves."""
-        return {"Brain": self.brain, "Node pair": self.curves}
-
-    def table(self) -> pd.DataFrame | None:
-        """Return the table in front."""
-        if self.study is None:
-            return None
-        return (
-            self.peaks if self.tabs.currentWidget() is self.peaks else self.pairs
-        ).shown()
+        """Return the brain, the slices and the curves."""
+        return {"Brain": self.brain, "Slices": self.slices, "Node pair": self.curves}
 
     def script(self) -> str | None:
         """Return Python that repeats the study, the network and the pair."""
         if self.study is None or self.network is None:
             return None
-        lines = [self.document.load_code("study" if self._is_saved else "inst")]
-        if not self._is_saved:
-            lines.append(
-                call("study = zl.analyze_sources", Code("inst"), **self._options)
-            )
+        network = call("network = study.map_seed", self._seed)
         if self.network is self.study.networks.get(self.network.name):
-            lines.append(f"network = study.networks[{self.network.name!r}]")
-        else:
-            lines.append(call("network = study.map_seed", self._seed))
-        corrected = self.panel.corrected.isChecked()
-        lines += [
-            "table = study.to_data_frame()",
-            "study.plot_network(network)",
-            call("study.plot_pairs", [self.pair], corrected=corrected),
-        ]
+            network = f"network = study.networks[{literal(self.network.name)}]"
+        lines = [*self._code, network, "table = study.to_data_frame()"]
+        lines.append("study.plot_network(network)")
+        if self.pair[0] != self.pair[1]:
+            corrected = self.corrected.value()
+            lines.append(call("study.plot_pairs", [self.pair], corrected=corrected))
         return script(lines)
+
+    def _add_analysis_controls(self) -> None:
+        panel, add = self.panel, self.panel.add_option
+        panel.add_heading("Analysis")
+        self.inverse = add("inverse", "Inverse", Choice(INVERSES))
+        heads = {"BEM": "bem", "LSMAC": "lsmac"}
+        self.conductor = add(
+            "conductor",
+            "Conductor",
+            Choice(heads),
+            "The head of the inverse: boundary elements, or locally spherical.",
+        )
+        self.method = add(
+            "method",
+            "Null",
+            Choice({name.capitalize(): key for key, name in NULL_NAMES.items()}),
+            "The null of the p-values. The time shift rejects too often.",
+        )
+        self.n_surrogates, self.rng = panel.add_surrogates()
+        self.prepare = add(
+            "prepare",
+            "Prepare as in the paper",
+            Switch(),
+            "Filter, reject spans, remove eye and heart components, interpolate and "
+            "resample.",
+        )
+        self.run_button = self.add_run_button(
+            "Run",
+            "Analyse the recording. A seed that you picked becomes a node, with its "
+            "own curves and p-values",
+        )
+        panel.set_options_enabled(not self._is_saved)
+        self.run_button.setVisible(not self._is_saved)
+
+    def _add_view_controls(self) -> None:
+        panel = self.panel
+        panel.add_heading("Network")
+        self.seed = panel.add(
+            "Seed", Choice(), "A region. Or click the cortex, or double-click a slice."
+        )
+        self.map = panel.add("Map", Choice())
+        self.layout_of_brain = panel.add("Cortex", Choice(list(LAYOUTS)))
+        self.floor = panel.add(
+            "Hide below",
+            Number(25, 0, 95, 5, "%"),
+            "A share of the top of the colour scale. It is no test of significance.",
+        )
+        self.place = [Number(0, -110, 110) for _ in "xyz"]
+        for box, axis in zip(self.place, "xyz", strict=True):
+            box.setPrefix(f"{axis} ")
+        panel.add(
+            None,
+            side_by_side(*self.place),
+            "Where the slices cross: x, y and z in MNI millimetres. Or click a slice "
+            "or a peak.",
+        )
+        self.seed_here = panel.add(
+            None, QPushButton("Seed at this x, y, z"), "Map the network of this place."
+        )
+        panel.add_heading("Node pair")
+        self.first, self.second = (
+            panel.add("First", Choice()),
+            panel.add("Second", Choice()),
+        )
+        self.corrected = panel.add(None, Switch("Subtract the leakage"))
+
+    def _connect(self) -> None:
+        self.seed.activated.connect(lambda: self._choose_seed(self.seed.value()))
+        self.seed_here.clicked.connect(lambda: self._pick_seed(self.cursor))
+        for signal in (self.map.activated, self.floor.valueChanged):
+            signal.connect(lambda: self._draw_map())
+        self.layout_of_brain.activated.connect(lambda: self._draw_cortex())
+        for box in self.place:
+            box.valueChanged.connect(lambda: self._draw_slices())
+        for signal in (
+            self.first.activated,
+            self.second.activated,
+            self.corrected.toggled,
+        ):
+            signal.connect(lambda: self._draw_pair())
+        self.brain.place_picked.connect(self._pick_seed)
+        self.slices.place_clicked.connect(
+            lambda at, twice: (
+                self._pick_seed(self.cursor) if twice else self._move_to(at)
+            )
+        )
+        self.pairs.row_chosen.connect(self._choose_row)
+        self.peaks.row_chosen.connect(lambda row: self._move_to(self._peak_places[row]))
+
+    def _show_settings(self, study: SourceStudy) -> None:
+        settings = (
+            study.model.settings | study.settings | {"rng": study.settings["seed"]}
+        )
+        self.panel.show_options(settings)
+
+    def _show_study(self, study: SourceStudy) -> None:
+        before, self.network = self.pair, None
+        self.study, self._tests = study, study.to_data_frame()[_PAIR_COLUMNS]
+        leakages = {f"Leakage: {NULL_NAMES[key]}": key for key in study.methods}
+        self.map.set_options(
+            {"Data": "raw", **leakages, "Data less leakage": "corrected"}
+        )
+        for choice in (self.seed, self.first, self.second):
+            choice.set_options(study.regions.names)
+        self.pairs.set_frame(self._tests)
+        self.show_checks(study.findings, study.cleaning, study.notes, study.describe())
+        known = set(before) <= set(study.regions.names)
+        self._set_pair(*before if known else study.pairs[0])
+        self._choose_seed(next(iter(study.networks)))
+
+    def _pick_seed(self, place: np.ndarray) -> None:
+        if self.study is not None:
+            places = map_coordinates(self.study.model)
+            nearest = places[[np.linalg.norm(places - place, axis=1).argmin()]]
+            self._choose_seed(
+                {describe_places(nearest)[0]: nearest[0].round(4).tolist()}
+            )
+
+    def _choose_seed(self, seed: Seed) -> None:
+        study = self.study
+        assert study is not None
+
+        def finished(network: SeedNetwork) -> None:
+            if study is self.study:
+                self._seed, self.network = seed, network
+                self.seed.set_options(
+                    dict.fromkeys([*study.regions.names, network.name]).keys()
+                )
+                self.seed.set_value(network.name)
+                self._move_to(network.centre, draw=False)
+                self._draw_map()
+
+        if isinstance(seed, str) and seed in study.networks:
+            finished(study.networks[seed])
+        elif isinstance(seed, dict) or seed in study.regions.names:
+            self.worker.run("Seed network", lambda: study.map_seed(seed), finished)
+
+    def _move_to(self, place: np.ndarray, draw: bool = True) -> None:
+        for box, value in zip(self.place, 1000 * place, strict=True):
+            box.set_value(value)
+        if draw:
+            self._draw_slices()
+
+    @property
+    def _peak_places(self) -> np.ndarray:
+        return self._peaks[["x_mm", "y_mm", "z_mm"]].to_numpy() / 1000
+
+    def _draw_map(self) -> None:
+        if self.study is None or (network := self.network) is None:
+            return
+        key, maps = self.map.value(), network.maps
+        values = network.get_data("corrected") if key == "corrected" else maps[key]
+        # Data and leakage share a scale, so that they can be compared by eye.
+        limit = np.abs(values if key == "corrected" else list(maps.values())).max()
+        floor = limit * self.floor.value() / 100
+        self._found = SourceMap(map_coordinates(self.study.model), values, limit, floor)
+        self._peaks = network.peaks.loc[network.peaks["map"] == key, _PEAK_COLUMNS]
+        self.peaks.set_frame(self._peaks)
+        self.brain.set_caption(
+            f"{self.map.currentText()}, seed {network.name}. Click for another seed."
+        )
+        label = "How far each place follows the seed (1 = as the seed)"
+        self.brain.set_colour_bar(label, SIGNED, (-limit, limit))
+        self._draw_cortex()
+        self._draw_slices()
+
+    def _draw_cortex(self) -> None:
+        if self.study is not None and self.network is not None:
+            regions = self.study.regions
+            self.brain.show_map(
+                self._found,
+                self.layout_of_brain.value(),
+                (self.network.name, self.network.centre),
+                (self._peak_places, self._peaks["value"].to_numpy()),
+                {
+                    name: regions.centres[regions.names.index(name)]
+                    for name in self.pair
+                },
+            )
+
+    def _draw_slices(self) -> None:
+        if self.network is not None:
+            self.slices.show_map(self._found, self.cursor, self.network.centre)
+
+    def _choose_row(self, row: int) -> None:
+        self._set_pair(*self._tests[["region1", "region2"]].iloc[row])
+
+    def _set_pair(self, first: str, second: str) -> None:
+        self.first.set_value(first)
+        self.second.set_value(second)
+        self._draw_pair()
+
+    def _draw_pair(self) -> None:
+        if self.study is None:
+            return
+        if self.layout_of_brain.value() == "See-through":
+            self._draw_cortex()
+        if self.pair[0] == self.pair[1]:
+            self.curves.show_message("Choose two different regions.")
+            return
+        self.curves.clear()
+        self.study.plot_pairs(
+            [self.pair],
+            corrected=self.corrected.value(),
+            fig=self.curves.figure,
+            show=False,
+        )

@@ -58,6 +58,7 @@ class _Cells(QAbstractTableModel):
         self.names: list[str] = []
         self.columns: list[np.ndarray] = []
         self.rows = np.arange(0)
+        self.caveat = ""
 
     def rowCount(self, parent: QModelIndex | None = None) -> int:
         return len(self.rows)
@@ -75,11 +76,20 @@ class _Cells(QAbstractTableModel):
                 return ""
             if self.names[index.column()].endswith(("_mm", "_deg")):
                 return f"{value:.0f}"
-            return f"{value:.1e}" if 0 < abs(value) < 5e-4 else f"{value:.3f}"
+            if self.names[index.column()].endswith("_ms"):
+                return f"{value:.1f}"
+            is_tiny = 0 < value < 5e-4 and self.names[index.column()].startswith("p_")
+            text = f"{value:.0e}" if is_tiny else f"{value:.3f}"
+            return f"⚠ {text}" if self.is_in_doubt(index.column()) else text
+        if role == Qt.ItemDataRole.ToolTipRole and self.is_in_doubt(index.column()):
+            return plain_tip(self.caveat)
         if role == Qt.ItemDataRole.TextAlignmentRole:
             number = self.columns[index.column()].dtype.kind in "fiu"
             return _RIGHT if number else _CENTRED
         return None
+
+    def is_in_doubt(self, column: int) -> bool:
+        return bool(self.caveat) and self.names[column].startswith("p_")
 
     def headerData(self, section: int, orientation: Any, role: int = 0) -> Any:
         shown = role == Qt.ItemDataRole.DisplayRole
@@ -92,6 +102,8 @@ class TableView(QWidget):
 
     #: The user chose this row.
     row_chosen = Signal(int)
+    #: The user clicked this row, or pressed Enter on it.
+    row_opened = Signal(int)
 
     def __init__(self) -> None:
         super().__init__()
@@ -132,6 +144,20 @@ class TableView(QWidget):
         """Return the rows on screen, in their order."""
         return self._frame.iloc[self._cells.rows].reset_index(drop=True)
 
+    def set_caveat(self, caveat: str) -> None:
+        """Mark every p-value with the faults that are left, if there are any."""
+        if caveat != self._cells.caveat:
+            self._cells.caveat = caveat
+            self._fit_columns()
+            self.view.viewport().update()
+
+    def exported(self) -> pd.DataFrame | None:
+        """Return ``shown``, with any caveat in a column; ``None`` before any frame."""
+        if self._frame.columns.empty:
+            return None
+        doubted = any(map(self._cells.is_in_doubt, range(self._frame.shape[1])))
+        return self.shown().assign(**{"caveat": self._cells.caveat} if doubted else {})
+
     def select(self, row: int | None) -> None:
         """Highlight a row of the frame, or none, without emitting anything."""
         self._selected, self._selecting = row, True
@@ -156,17 +182,19 @@ class TableView(QWidget):
         header.setHighlightSections(False)
         header.sortIndicatorChanged.connect(self._arrange)
         view.selectionModel().selectionChanged.connect(self._announce)
+        for signal in (view.clicked, view.activated):
+            signal.connect(lambda at: self.row_opened.emit(self._cells.rows[at.row()]))
         return view
 
     def _fit_columns(self) -> None:
         """Size columns more tightly than Qt, which keeps room for every sort mark."""
         for column, name in enumerate(self._cells.names):
             values = self._cells.columns[column]
-            texts = [name, "-0.000"]
+            texts = [name, "⚠ 0.000" if self._cells.is_in_doubt(column) else "-0.000"]
             if values.dtype.kind != "f":
                 texts = [name, *map(str, pd.unique(values))]
             widest = max(map(self.fontMetrics().horizontalAdvance, texts))
-            self.view.setColumnWidth(column, widest + 16)
+            self.view.setColumnWidth(column, min(widest, 320) + 12)
 
     def _arrange(self, *_: object) -> None:
         frame, header = self._frame, self.view.horizontalHeader()

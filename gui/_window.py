@@ -3,45 +3,57 @@
 import gc
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QEvent, QSettings, Qt
+from qtpy.QtCore import QEvent, QSettings, QSignalBlocker, Qt
 from qtpy.QtWidgets import (
     QApplication,
+    QHBoxLayout,
     QLabel,
     QMainWindow,
     QProgressBar,
     QPushButton,
     QSplitter,
     QStackedWidget,
-    QTabWidget,
+    QTabBar,
     QVBoxLayout,
     QWidget,
 )
 
+from mne_zerolag.io._arrays import MissingHeaderError
+from mne_zerolag.io._formats import RECORDING_SUFFIXES
 from mne_zerolag.io._recordings import MissingPositionsError
 
 from ._controls import plain_label
-from ._dialogs import Button, PositionsDialog, accepted, ask_about_unsaved, ask_to_open
+from ._dialogs import (
+    Button,
+    HeaderDialog,
+    PositionsDialog,
+    accepted,
+    ask_about_unsaved,
+    ask_to_open,
+)
 from ._document import (
+    PAGES,
     Document,
     demo_document,
     intracranial_document,
-    is_recording,
     page_class,
-    page_for,
+    pages_for,
     read_document,
 )
 from ._menus import Exports, Menus
 from ._messages import MessageBar
 from ._page import Page
+from ._recording_bar import RecordingBar
+from ._session import Session
 from ._worker import Worker, run_events_while
 
-_KINDS = (
-    "Recordings and results (*.fif *.fif.gz *.edf *.bdf *.gdf *.vhdr *.set *.cnt *.h5)"
-    ";;All files (*)"
-)
+_SUFFIXES = (*RECORDING_SUFFIXES, ".csv", ".tsv", ".txt", ".npy", ".npz", ".h5")
+_KINDS = f"Recordings and results (*{' *'.join(_SUFFIXES)});;All files (*)"
+_PASSING_MS = 8000
 # An open window must outlive the variable that held it.
 _OPEN_WINDOWS: list["MainWindow"] = []
 
@@ -54,7 +66,11 @@ class MainWindow(QMainWindow):
         self.document: Document | None = None
         #: Whether to ask for missing positions, or to report them as an error.
         self.asks = True
+        #: The session of each tab, and the pages that have been built, by key.
+        self.sessions: dict[str, Session] = {}
         self.pages: dict[str, Page] = {}
+        #: The page on show.
+        self.page: Page | None = None
         self.memory = Memory(remember)
         self.exports = Exports(self, self.memory)
         self.worker = Worker(self)
@@ -71,55 +87,74 @@ class MainWindow(QMainWindow):
         self.messages.catch_errors()
         _OPEN_WINDOWS.append(self)
 
-    @property
-    def page(self) -> Page | None:
-        """The page on show."""
-        return self.tabs.currentWidget()
-
-    @property
-    def has_scalp_recording(self) -> bool:
-        """Whether the source analysis has something to work on."""
-        content = None if self.document is None else self.document.content
-        return is_recording(content) and "scalp" in self.pages
-
-    def open_path(self, path: str | os.PathLike, **positions: Any) -> None:
-        """Read a recording, a result or a folder, and show it."""
+    def open_path(
+        self,
+        path: str | os.PathLike,
+        choices: dict[str, Any] | None = None,
+        **reading: Any,
+    ) -> None:
+        """Read a recording, a result or a folder, and show it with these choices."""
         path = Path(path)
 
         def failed(error: Exception) -> None:
             if isinstance(error, MissingPositionsError) and self.asks:
-                self._ask_for_positions(path, str(error))
+                self._ask_for_positions(path, str(error), choices, reading)
+            elif isinstance(error, MissingHeaderError) and self.asks:
+                dialog = HeaderDialog(self, str(error), reading)
+                if accepted(dialog):
+                    self.open_path(path, choices, **reading | dialog.header())
             else:
                 self.messages.show_error(error)
 
-        self._open(lambda: read_document(path, **positions), failed)
+        self._open(lambda: read_document(path, **reading), choices, failed)
 
-    def open_demo(self) -> None:
+    def open_demo(self, choices: dict[str, Any] | None = None) -> None:
         """Show the simulated demo."""
-        self._open(demo_document, self.messages.show_error)
+        self._open(demo_document, choices, self.messages.show_error)
 
     def open_object(self, content: Any) -> None:
         """Show a recording or a result."""
         self.show_document(Document(content, type(content).__name__))
 
-    def show_document(self, document: Document) -> None:
+    def show_document(
+        self, document: Document, choices: dict[str, Any] | None = None
+    ) -> None:
         """Put a document in place of the open one, unless the user objects."""
-        key = page_for(document.content)
+        keys = pages_for(document.content)
+        session = Session(document, **choices or {})
+        if session.setup.events and not ("signals" in keys and "scalp" in keys):
+            raise ValueError("--events needs a scalp recording. Leave it out.")
         if not self._may_discard():
             return
         self._close_pages()
-        self._show_page(key, document)
         self.document = document
-        self.menus.update()
         self.setWindowTitle(f"{document.name} – mne-zerolag")
+        self._add_tabs(session, keys)
         if document.path is not None:
             self.memory.add_recent(document.path)
 
-    def open_sources(self) -> None:
-        """Show the source analysis of the open recording beside its scalp page."""
-        if self.document is None or not self.has_scalp_recording:
-            raise ValueError("The source analysis needs a scalp recording. Open one.")
-        self._show_page("sources", self.pages["scalp"].edited_document())
+    def show_page(self, key: str) -> None:
+        """Bring a page to the front, building it if it is new."""
+        if key not in self.sessions:
+            raise ValueError(
+                f"What is open has no {key} page. Its pages are: "
+                f"{', '.join(self.sessions) or 'none'}."
+            )
+        self._take_marks()
+        try:
+            self.page = self.pages.get(key) or self._build_page(key)
+        finally:  # if a page cannot be built, the tab of the last one stays in front
+            with QSignalBlocker(self.tabs):
+                pages = [self.pages.get(one) for one in self.sessions]
+                self.tabs.setCurrentIndex(pages.index(self.page))
+        self._stack.setCurrentWidget(self.page)
+        self.menus.update()
+        self._follow_session()
+
+    def clear_messages(self) -> None:
+        """Take away what was said of earlier actions."""
+        self.messages.dismiss()
+        self.statusBar().clearMessage()
 
     def ask_for_file(self) -> None:
         """Open a file that the user chooses."""
@@ -193,16 +228,25 @@ class MainWindow(QMainWindow):
         self.welcome = Welcome()
         self.welcome.open_button.clicked.connect(self.ask_for_file)
         self.welcome.folder_button.clicked.connect(self.ask_for_folder)
-        self.welcome.demo_button.clicked.connect(self.open_demo)
-        self.tabs = QTabWidget(documentMode=True, tabBarAutoHide=True)
+        self.welcome.demo_button.clicked.connect(lambda: self.open_demo())
+        self.tabs = QTabBar(documentMode=True, drawBase=False, expanding=False)
+        self.tabs.currentChanged.connect(
+            lambda place: self.show_page(list(self.sessions)[place])
+        )
+        self.bar = RecordingBar()
+        self.bar.about_to_change.connect(self._take_marks)
+        self.bar.changed.connect(self._follow_session)
+        top = QHBoxLayout()
+        top.addWidget(self.tabs, stretch=1)
+        top.addWidget(self.bar)
         self._stack = QStackedWidget()
         self._stack.addWidget(self.welcome)
-        self._stack.addWidget(self.tabs)
         self.setCentralWidget(QWidget())
         layout = QVBoxLayout(self.centralWidget())
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
         layout.addWidget(self.messages)
+        layout.addLayout(top)
         layout.addWidget(self._stack, stretch=1)
 
     def _build_status_bar(self) -> None:
@@ -216,36 +260,84 @@ class MainWindow(QMainWindow):
         self.statusBar().setFixedHeight(self.cancel_button.sizeHint().height() + 4)
 
     def _open(
-        self, read: Callable[[], Document], failed: Callable[[Exception], object]
+        self,
+        read: Callable[[], Document],
+        choices: dict[str, Any] | None,
+        failed: Callable[[Exception], object],
     ) -> None:
-        self.messages.dismiss()
-        self.worker.run("Opening", read, self.show_document, on_error=failed)
+        self.clear_messages()
+        show = partial(self.show_document, choices=choices)
+        self.worker.run("Opening", read, show, on_error=failed)
 
-    def _ask_for_positions(self, path: Path, reason: str) -> None:
+    def _ask_for_positions(
+        self,
+        path: Path,
+        reason: str,
+        choices: dict[str, Any] | None,
+        reading: dict[str, Any],
+    ) -> None:
         dialog = PositionsDialog(self, reason, path.parent)
         if not accepted(dialog):
             return
         if dialog.answer.get("intracranial"):
-            self.show_document(intracranial_document(path))
+            self.show_document(intracranial_document(path), choices)
         else:
-            self.open_path(path, **dialog.answer)
+            unplaced = reading | {"montage": None, "electrodes": None}
+            self.open_path(path, choices, **unplaced | dialog.answer)
 
-    def _show_page(self, key: str, document: Document) -> None:
-        if key not in self.pages:
-            page = self.pages[key] = page_class(key)(document, self.worker)
-            page.status.connect(self.statusBar().showMessage)
-            page.started.connect(self.messages.dismiss)
-            page.sources_wanted.connect(self.open_sources)
-            page.laid_out.connect(lambda: self.memory.restore_page(page))
-            self.memory.restore_page(page)
-            self.tabs.addTab(page, page.title)
-        self.tabs.setCurrentWidget(self.pages[key])
-        self._stack.setCurrentWidget(self.tabs)
+    def _add_tabs(self, session: Session, keys: list[str], prefix: str = "") -> None:
+        session.listeners.append(self._follow_session)
+        with QSignalBlocker(self.tabs):
+            for key in keys:
+                self.sessions[key] = session
+                self.tabs.addTab(f"{prefix}{PAGES[key][0]}".replace("&", "&&"))
+        self.show_page(next(key for key in keys if key != "signals"))
+
+    def _build_page(self, key: str) -> Page:
+        page = self.pages[key] = page_class(key)(self.sessions[key], self.worker)
+        page.status.connect(
+            lambda text: self.statusBar().showMessage(text, _PASSING_MS)
+        )
+        page.started.connect(self.clear_messages)
+        page.result_wanted.connect(self._open_beside)
+        page.laid_out.connect(lambda: self.memory.restore_page(page))
+        self.memory.restore_page(page)
+        self._stack.addWidget(page)
+        return page
+
+    def _open_beside(self, path: Path) -> None:
+        """Show one of a cohort's results after the first tab, in place of the last."""
+
+        def show(document: Document) -> None:
+            first, *others = self.sessions
+            keys = [key for key in pages_for(document.content) if key != first]
+            self._close_tabs(others)
+            name = path.name.removesuffix("-zerolag.h5")
+            self._add_tabs(Session(document), keys or ["result"], f"{name}: ")
+
+        self.worker.run("Opening", lambda: read_document(path), show)
+
+    def _follow_session(self) -> None:
+        self.clear_messages()
+        if self.page is not None:
+            self.bar.show_session(self.page.session, self.page.unused)
+            self.page.enter()
+        for page in self.pages.values():
+            page.mark()
+
+    def _take_marks(self) -> None:
+        # Meanwhile no page is in front, to start again on what this changes.
+        page, self.page = self.page, None
+        try:
+            if page is not None:
+                page.leave()
+        finally:
+            self.page = page
 
     def _may_discard(self) -> bool:
-        for page in self.pages.values():
+        for key, page in self.pages.items():
             if page.unsaved:
-                self.tabs.setCurrentWidget(page)
+                self.show_page(key)
                 answer = ask_about_unsaved(self, page.document.name)
                 if answer != Button.Discard and not (
                     answer == Button.Save and self._save(page)
@@ -261,23 +353,33 @@ class MainWindow(QMainWindow):
             return False
 
     def _close_pages(self) -> None:
-        self.worker.discard()
-        for page in self.pages.values():
-            self.memory.keep_page(page)
-            page.release()
-        self.tabs.clear()
-        # Qt must be done with a 3D view before Python's collector takes it apart.
-        for page in self.pages.values():
-            page.deleteLater()
-            QApplication.sendPostedEvents(page, QEvent.Type.DeferredDelete)
-        self.pages.clear()
+        self._close_tabs(list(self.sessions))
         self.document = None
         self.setWindowTitle("mne-zerolag")
+        self.bar.show_session(None)
         self.menus.update()
         self._stack.setCurrentWidget(self.welcome)
-        self.statusBar().clearMessage()
-        # Left to chance, the worker's thread could be the one to free Qt's objects.
-        gc.collect()
+
+    def _close_tabs(self, keys: list[str]) -> None:
+        self.worker.discard()
+        self.page = None
+        for key in keys:
+            with QSignalBlocker(self.tabs):
+                self.tabs.removeTab(list(self.sessions).index(key))
+            self.sessions.pop(key).listeners.clear()
+        pages = [self.pages.pop(key) for key in keys if key in self.pages]
+        for page in pages:
+            self.memory.keep_page(page)
+            page.release()
+        # Qt must be done with a 3D view before Python's collector takes it apart.
+        for page in pages:
+            self._stack.removeWidget(page)
+            page.deleteLater()
+            QApplication.sendPostedEvents(page, QEvent.Type.DeferredDelete)
+        if pages:
+            del pages, page
+            # Left to chance, the worker's thread could be the one to free Qt's objects.
+            gc.collect()
 
     def _show_progress(self, description: str, done: int, total: int) -> None:
         self.activity.setText(description)
@@ -297,7 +399,9 @@ class Welcome(QWidget):
         super().__init__()
         self.open_button = QPushButton("Open a recording or a result…")
         self.folder_button = QPushButton("Open a folder…")
-        self.folder_button.setToolTip("EGI's MFF, iEEG-BIDS or the MNI Open iEEG Atlas")
+        self.folder_button.setToolTip(
+            "A cohort's results, EGI's MFF, iEEG-BIDS or the MNI Open iEEG Atlas"
+        )
         self.demo_button = QPushButton("Try the simulated demo")
         buttons = (self.open_button, self.folder_button, self.demo_button)
         for button in buttons:

@@ -7,55 +7,51 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_zerolag.connectivity._compute import compute_zerolag
+from mne_zerolag.connectivity._compute import zerolag_of_segments
 from mne_zerolag.connectivity._epochs import EpochsZeroLag
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
-from mne_zerolag.head._model import HeadModel, make_head_model
-from mne_zerolag.preparation._check import check_recording
-from mne_zerolag.sensors._channels import channel_types, pick_names
+from mne_zerolag.head._model import HeadModel
+from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.sensors._pairs import flat_positions
 from mne_zerolag.sensors._references import Reference, channel_operator
-from mne_zerolag.spectral._bands import (
-    DEFAULT_BANDS,
-    DEFAULT_FMAX,
-    band_masks,
-    highest_frequency,
-    resolve_bands,
-)
-from mne_zerolag.spectral._conditions import list_conditions, select_condition
-from mne_zerolag.spectral._segments import Recording
+from mne_zerolag.spectral._bands import DEFAULT_BANDS, DEFAULT_FMAX, band_masks
 from mne_zerolag.spectral._traces import Traces
-from mne_zerolag.studies._read import read_zerolag
-from mne_zerolag.studies.scalp._analyze import describe_scalp
+from mne_zerolag.studies.scalp._analyze import add_couplings, describe_scalp
 from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.surrogates._null_ranges import NullRanges, null_ranges
 from mne_zerolag.surrogates._registry import fit_null
 from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.surrogates._test import surrogate_test
-from mne_zerolag.utils._logging import warn
-from mne_zerolag.viz._topomaps import ScalpGrid
+from mne_zerolag.surrogates._search import PairSearch
+from mne_zerolag.surrogates._test import run_test_and_search
+from mne_zerolag.utils._logging import warning_listener
 
 from .._document import Document, is_recording
+from .._session import Cap, Ready, Session, Setup, data_types, make_head
 
 Band = tuple[float, float]
 
 FMIN = 4.0
+N_RESAMPLES = 400
+BOOTSTRAP_SEED = 0
 # Single epochs beyond this size are computed pair by pair, when a pair is chosen.
 _MOST_BYTES_OF_EPOCHS = 400e6
 _N_TAPERS = 7
 
 
 @dataclass(frozen=True)
-class Setup:
-    """The choices that the coherency and a test depend on."""
+class Spectra:
+    """The scalp page's own choices. Without ``fmax`` the recording decides."""
 
     reference: Reference
-    condition: str | None = None
-    duration: float = 1.0
-    fmax: float = DEFAULT_FMAX
-    bads: tuple[str, ...] = ()
-    head_path: Path | None = None
+    fmax: float | None = None
+
+    def differences(self, other: "Spectra") -> list[str]:
+        """Name the choices in which another differs."""
+        differs = {
+            "reference": self.reference != other.reference,
+            "highest frequency": self.fmax != other.fmax,
+        }
+        return [name for name in differs if differs[name]]
 
 
 @dataclass(eq=False)
@@ -66,21 +62,25 @@ class Analysis:
     """
 
     setup: Setup
+    spectra: Spectra
     info: mne.Info
+    n_epochs: int
     bands: dict[str, Band]
     connectivity: ZeroLagConnectivity | None = None
     epochs: EpochsZeroLag | None = None
-    inst: Recording | None = None
+    ready: Ready | None = None
     traces: Traces | None = None
     head: HeadModel | None = None
     leadfield: np.ndarray | None = None
     leadfield_correlation: np.ndarray | None = None
-    flat: np.ndarray = field(init=False)
-    grid: ScalpGrid = field(init=False)
+    findings: list[Finding] | None = None
+    log: CleaningLog | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    cap: Cap = field(init=False)
 
     def __post_init__(self) -> None:
-        self.flat = flat_positions(self.info)
-        self.grid = ScalpGrid(self.flat)
+        self.cap = Cap(self.info, self.log)
 
     @property
     def ch_names(self) -> list[str]:
@@ -88,21 +88,10 @@ class Analysis:
         return self.info.ch_names
 
     def spectral_options(self) -> dict[str, Any]:
-        """Return the options of ``compute_zerolag`` for the recording."""
-        setup = self.setup
-        return _spectral_options(setup) | {"picks": scalp_type(self.info)}
-
-
-def scalp_type(info: mne.Info) -> str:
-    """Return the type of the channels to show."""
-    for kind in ("eeg", "csd"):
-        if kind in info.get_channel_types():
-            return kind
-    raise ValueError(
-        "The scalp view needs EEG channels, and there are only "
-        f"{', '.join(info.get_channel_types(unique=True))}. Set the types with "
-        "set_channel_types, or analyse MEG in Python."
-    )
+        """Return the options of ``compute_zerolag`` for the mended recording."""
+        assert self.ready is not None
+        cutting = {"picks": data_types(self.info)[0], "duration": self.setup.duration}
+        return _spectral_options(self.ready, self.spectra) | cutting
 
 
 def spectra_in(content: Any) -> ZeroLagConnectivity | EpochsZeroLag | None:
@@ -121,110 +110,75 @@ def saved_test_in(content: Any) -> SurrogateTest | None:
     )
 
 
-def conditions_of(content: Any) -> list[str]:
-    """Return the conditions to choose from."""
-    if is_recording(content):
-        return list_conditions(content)
-    return list(content.event_id) if isinstance(content, EpochsZeroLag) else []
-
-
-def scalp_names(inst: Recording) -> list[str]:
-    """Return the scalp channels, good and bad."""
-    wanted = scalp_type(inst.info)
-    return [name for name, kind in channel_types(inst.info).items() if kind == wanted]
-
-
-def first_setup(content: Any) -> Setup:
+def first_spectra(content: Any) -> Spectra:
     """Return the choices that a page starts with."""
-    if not is_recording(content):
-        spectra = spectra_in(content)
-        return Setup((content if spectra is None else spectra).reference)
-    return Setup(
-        "average" if scalp_type(content.info) == "eeg" else None,
-        fmax=min(DEFAULT_FMAX, highest_frequency(content.info)),
-        bads=tuple(content.info["bads"]),
-    )
-
-
-def prepare(inst: Recording, setup: Setup) -> Recording:
-    """Return the recording with the chosen condition and bad channels."""
-    prepared = inst
-    if setup.condition is not None:
-        prepared = select_condition(inst, setup.condition)
-    if set(setup.bads) != set(inst.info["bads"]):
-        prepared = inst.copy() if prepared is inst else prepared
-        prepared.info["bads"] = list(setup.bads)
-    return prepared
-
-
-def analyse(content: Any, setup: Setup) -> Analysis:
-    """Compute all that the views need, short of a test."""
     if is_recording(content):
-        analysis = _analyse_recording(prepare(content, setup), setup)
-    else:
-        analysis = _analyse_result(content, setup)
-    if set(analysis.info.get_channel_types()) == {"eeg"}:
-        analysis.head = head = _make_head(analysis.info, setup.head_path)
-        # "As recorded" does not say which reference the leadfield should get.
-        if setup.reference is not None:
-            operator = channel_operator(head.info, setup.reference)
-            analysis.leadfield = operator @ head.leadfield
-            analysis.leadfield_correlation = head.leadfield_correlation(setup.reference)
+        return Spectra("average" if data_types(content.info) == ["eeg"] else None)
+    held = spectra_in(content)
+    return Spectra((content if held is None else held).reference)
+
+
+def analyse(session: Session, setup: Setup, spectra: Spectra) -> Analysis:
+    """Compute all that the views need, short of a test."""
+    content, warnings = session.document.content, list[str]()
+    with warning_listener(warnings.append):
+        if is_recording(content):
+            analysis = _analyse_recording(session.ready(setup), spectra)
+        else:
+            analysis = _analyse_result(content, setup, spectra)
+    analysis.warnings, head = warnings, analysis.head
+    # "As recorded" does not say which reference the leadfield should get.
+    if head is not None and spectra.reference is not None:
+        operator = channel_operator(head.info, spectra.reference)
+        analysis.leadfield = operator @ head.leadfield
+        analysis.leadfield_correlation = head.leadfield_correlation(spectra.reference)
     return analysis
 
 
-def is_saved_head(path: Path) -> bool:
-    """Tell a saved head model from one of MNE's forward solutions."""
-    return path.name.endswith(".h5") and not path.name.endswith("fwd.h5")
+def _spectral_options(ready: Ready, spectra: Spectra) -> dict[str, Any]:
+    fmax = spectra.fmax or float(min(DEFAULT_FMAX, ready.prepared.held[1]))
+    return {"fmin": FMIN, "fmax": fmax, "reference": spectra.reference}
 
 
-def _make_head(info: mne.Info, path: Path | None) -> HeadModel:
-    if path is None or not is_saved_head(path):
-        return make_head_model(info, path).pick(info.ch_names)
-    head = read_zerolag(path)
-    if not isinstance(head, HeadModel):
-        raise TypeError(
-            f"{path.name} holds a {type(head).__name__}. Choose a saved HeadModel or "
-            "a forward solution."
-        )
-    return head.pick(info.ch_names)
-
-
-def _spectral_options(setup: Setup) -> dict[str, Any]:
-    return {
-        "fmin": FMIN,
-        "fmax": setup.fmax,
-        "duration": setup.duration,
-        "reference": setup.reference,
-    }
-
-
-def _analyse_recording(inst: Recording, setup: Setup) -> Analysis:
-    kind = scalp_type(inst.info)
-    traces = Traces(inst, kind, setup.reference, setup.duration)
-    n_freqs = (setup.fmax - FMIN) * len(traces.times) / inst.info["sfreq"] + 1
-    n_values = n_freqs * len(pick_names(inst.info, kind)) * len(traces) * _N_TAPERS
-    options = _spectral_options(setup) | {"picks": kind}
+def _analyse_recording(ready: Ready, spectra: Spectra) -> Analysis:
+    prepared, segments = ready.prepared, ready.prepared.segments
+    options = _spectral_options(ready, spectra)
+    n_freqs = (options["fmax"] - FMIN) * segments.n_times / segments.sfreq + 1
+    n_values = n_freqs * len(segments.ch_names) * len(segments) * _N_TAPERS
     epochs = None
     if 16 * n_values <= _MOST_BYTES_OF_EPOCHS:
-        epochs = compute_zerolag(inst, average=False, **options)
-    con = compute_zerolag(inst, **options) if epochs is None else epochs.average()
-    bands = _covered(con.freqs, resolve_bands(None, inst.info))
-    return Analysis(setup, con.info, bands, con, epochs, inst, traces)
+        epochs = zerolag_of_segments(segments, average=False, **options)
+    con = epochs.average() if epochs else zerolag_of_segments(segments, **options)
+    traces = Traces(
+        prepared.inst, con.ch_names, spectra.reference, ready.setup.duration
+    )
+    return Analysis(
+        *(ready.setup, spectra, con.info, con.nave),
+        *(_covered(con.freqs, prepared.bands), con, epochs, ready, traces),
+        head=None if ready.head is None else ready.head.pick(con.ch_names),
+        findings=prepared.findings,
+        log=prepared.log,
+        notes=prepared.notes,
+    )
 
 
-def _analyse_result(content: Any, setup: Setup) -> Analysis:
-    spectra, test = spectra_in(content), saved_test_in(content)
-    if spectra is None:
-        return Analysis(setup, content.info, dict(content.bands))
-    if setup.condition is not None and isinstance(spectra, EpochsZeroLag):
-        spectra = spectra[setup.condition]
-    if setup.reference != spectra.reference:
-        spectra = spectra.with_reference(setup.reference)
-    epochs = spectra if isinstance(spectra, EpochsZeroLag) else None
-    con = spectra.average() if isinstance(spectra, EpochsZeroLag) else spectra
+def _analyse_result(content: Any, setup: Setup, spectra: Spectra) -> Analysis:
+    held, test = spectra_in(content), saved_test_in(content)
+    if setup.condition is not None and isinstance(held, EpochsZeroLag):
+        held = held[setup.condition]
+    if held is not None and spectra.reference != held.reference:
+        held = held.with_reference(spectra.reference)
+    epochs = held if isinstance(held, EpochsZeroLag) else None
+    con: Any = held if epochs is None else epochs.average()
+    sized = content if con is None else con
     bands = _covered(con.freqs, DEFAULT_BANDS) if test is None else dict(test.bands)
-    return Analysis(setup, con.info, bands, con, epochs)
+    return Analysis(
+        *(setup, spectra, sized.info, sized.nave, bands, con, epochs),
+        head=make_head(sized.info, setup.head_path),
+        findings=getattr(content, "findings", None),
+        log=getattr(content, "cleaning", None),
+        notes=getattr(content, "notes", []),
+    )
 
 
 def band_mask(freqs: np.ndarray, band: Band) -> np.ndarray | None:
@@ -247,10 +201,17 @@ class Tested:
     analysis: Analysis
     study: ScalpStudy | None = None
     ranges: NullRanges | None = None
+    #: The page's options that it was run with; none if it was read from a file.
+    options: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    #: The surrogates' scan, until the study has taken its couplings from it.
+    search: PairSearch | None = None
 
-    def applies_to(self, setup: Setup) -> bool:
-        """Tell whether the test is of the data that these choices give."""
-        return replace(setup, fmax=self.analysis.setup.fmax) == self.analysis.setup
+    def applies_to(self, analysis: Analysis) -> bool:
+        """Tell whether the test is of the data of an analysis."""
+        own = self.analysis
+        same_data = own.ready is None or own.setup == analysis.setup
+        return same_data and own.spectra.reference == analysis.spectra.reference
 
     def place_of(self, band: Band) -> int | None:
         """Return the index of a band among the tested ones."""
@@ -265,66 +226,58 @@ class Tested:
         return np.pad(values, (0, 1), constant_values=np.nan)[np.ix_(order, order)]
 
 
-def null_options(analysis: Analysis, method: str, bands: dict) -> dict[str, Any]:
-    """Return the options that fix the null model."""
-    return {
-        "method": method,
-        "bands": bands,
-        "reference": analysis.setup.reference,
-        "duration": analysis.setup.duration,
-        "picks": scalp_type(analysis.info),
-    }
-
-
-def run_test(
-    analysis: Analysis, method: str, bands: dict, n_surrogates: int, seed: int
-) -> Tested:
-    """Test the recording of an analysis."""
-    options = null_options(analysis, method, bands)
-    test = surrogate_test(
-        analysis.inst, analysis.head, n_surrogates=n_surrogates, rng=seed, **options
-    )
-    return Tested(test, analysis)
-
-
-def check(analysis: Analysis) -> list[Finding]:
-    """Check the recording of an analysis."""
-    picks, duration = scalp_type(analysis.info), analysis.setup.duration
-    return check_recording(analysis.inst, analysis.head, picks=picks, duration=duration)
-
-
-def add_study(
-    tested: Tested, document: Document, findings: list[Finding] | None
-) -> Tested:
-    """Put the paper's measures round a test. If they fail, the test still stands."""
-    analysis, setup = tested.analysis, tested.analysis.setup
-    try:
-        if analysis.head is None or setup.reference is None:
-            raise ValueError("It needs potentials, and the average or the Laplacian.")
-        study = describe_scalp(
-            analysis.inst, analysis.head, tested.test, fmin=FMIN, fmax=setup.fmax
+def run_test(analysis: Analysis, bands: dict[str, Band], **options: Any) -> Tested:
+    """Test the recording of an analysis with ``method``, ``n_surrogates``, ``rng``."""
+    assert analysis.ready is not None
+    warnings: list[str] = []
+    with warning_listener(warnings.append):
+        test, search = run_test_and_search(
+            replace(analysis.ready.prepared, bands=bands),
+            analysis.head,
+            reference=analysis.spectra.reference,
+            **options,
         )
+    return Tested(test, analysis, options=options, warnings=warnings, search=search)
+
+
+def add_study(tested: Tested, document: Document) -> Tested:
+    """Put couplings and the paper's measures round a test. It stands if they fail."""
+    analysis, setup = tested.analysis, tested.analysis.setup
+    search, tested.search = tested.search, None
+    assert analysis.ready is not None
+    try:
+        if analysis.head is None or analysis.spectra.reference is None:
+            raise ValueError("It needs potentials, and the average or the Laplacian.")
+        with warning_listener(tested.warnings.append):
+            study = describe_scalp(
+                analysis.ready.prepared,
+                analysis.head,
+                tested.test,
+                fmin=FMIN,
+                fmax=analysis.spectral_options()["fmax"],
+            )
+            if search is not None:
+                add_couplings(study, analysis.ready.prepared, search, homotopic=False)
     except (ValueError, MemoryError) as error:
-        warn(f"This test can be saved, but has no report. {error}")
+        tested.warnings.append(f"This test can be saved, but has no report. {error}")
         return tested
     study.subject = Path(document.name).stem
-    study.findings = check(analysis) if findings is None else findings
-    chosen = [f"Condition: {setup.condition}."] * (setup.condition is not None)
-    chosen += [f"Left out as bad: {', '.join(setup.bads)}."] * bool(setup.bads)
-    study.notes[:0] = [*document.notes, *chosen]
+    study.notes[:0] = [*document.notes, *setup.notes()]
     return replace(tested, study=study)
 
 
 def draw_ranges(tested: Tested) -> NullRanges:
     """Draw the null's ranges of coherence and phase, which the test does not keep."""
     analysis, test = tested.analysis, tested.test
-    options = null_options(analysis, test.method, test.bands)
-    null = fit_null(analysis.inst, analysis.head, **options)
-    return null_ranges(null, test.settings["seed"])
-
-
-N_RESAMPLES = 400
-BOOTSTRAP_SEED = 0
+    assert analysis.ready is not None
+    with warning_listener(lambda _: None):  # the test has warned of the same
+        null = fit_null(
+            replace(analysis.ready.prepared, bands=test.bands),
+            analysis.head,
+            method=test.method,
+            reference=analysis.spectra.reference,
+        )
+        return null_ranges(null, test.settings["seed"])
 
 
 @dataclass(eq=False)
@@ -341,8 +294,12 @@ def pair_detail(analysis: Analysis, pair: tuple[str, str]) -> PairDetail:
     """Resample a pair. This reads the recording if the analysis holds no epochs."""
     epochs = analysis.epochs
     if epochs is None:
-        options = analysis.spectral_options() | {"picks": list(pair)}
-        epochs = compute_zerolag(analysis.inst, average=False, **options)
+        assert analysis.ready is not None
+        options = _spectral_options(analysis.ready, analysis.spectra)
+        segments = analysis.ready.prepared.segments
+        epochs = zerolag_of_segments(
+            segments, names=list(pair), average=False, **options
+        )
     intervals = {}
     if len(epochs) > 1:
         bootstrap = epochs.bootstrap(N_RESAMPLES, rng=BOOTSTRAP_SEED)

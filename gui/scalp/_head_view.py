@@ -1,15 +1,14 @@
 """The head in 3D: electrodes, arcs, and the sources behind a pair."""
 
-from collections.abc import Collection
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_rgba
 
-from mne_zerolag.connectivity._phase import LAGGED
+from mne_zerolag.connectivity._phase import UNDETERMINED
 from mne_zerolag.sensors._channels import fit_sphere, positions
 
-from .._messages import WARNING_COLOUR
+from .._head_maps import PARTNER, PROBE
+from .._messages import MENDED_COLOUR, WARNING_COLOUR
 from .._scene import Scene, arcs_between, arcs_over
 from . import _maps as colours
 from ._model import ALPHA, LIST_FIELDS, ScalpModel
@@ -25,9 +24,8 @@ class HeadView(Scene):
     def __init__(self, model: ScalpModel) -> None:
         super().__init__()
         self._model = model
-        self._flagged: Collection[str] = ()
         self._source_row: int | None = None
-        self._with_lagged = True
+        self._with_undetermined = True
         self._framed_once = False
         self.picked.connect(self._click)
 
@@ -37,23 +35,23 @@ class HeadView(Scene):
             self._show_head()
         if changed & LIST_FIELDS:
             self._show_arcs()
-        if changed & {"analysis", "probe", "partner"}:
+        if changed & {"analysis", "tested", "probe", "partner"}:
             self._show_electrodes()
             self._show_leadfields()
-        if changed & {"analysis", "probe", "partner", "band", "threshold"}:
+        if changed & {"analysis", "probe", "partner", "band", "tolerance"}:
             self._show_chosen_arc()
         if changed & {"analysis", "tested", "band"}:
             self.show_source_pair(None)
 
-    def flag(self, names: Collection[str]) -> None:
-        """Mark the electrodes that a check has warned of."""
-        self._flagged = names
-        self._show_electrodes()
-        self._show_key()
+    @property
+    def _flagged(self) -> set[str]:
+        """The electrodes that a check has warned of."""
+        warnings = (f for f in self._model.findings or () if f.severity == "warning")
+        return {name for finding in warnings for name in finding.channels}
 
-    def show_lagged(self, shown: bool) -> None:
+    def show_undetermined(self, shown: bool) -> None:
         """Show or hide the grey arcs."""
-        self._with_lagged = shown
+        self._with_undetermined = shown
         self._show_arcs()
 
     def show_source_pair(self, row: int | None) -> None:
@@ -101,7 +99,7 @@ class HeadView(Scene):
             if scalp is not None:
                 self.set_surface("scalp", *scalp, "#d9c3b0", opacity=0.12)
             if fiducials is not None:
-                self.set_points("fiducials", fiducials, "#e6c229", names=_FIDUCIALS)
+                self.set_points("fiducials", fiducials, "white", names=_FIDUCIALS)
         size = 10 if len(self._places) < 100 else 7
         self.set_points("electrodes", self._places, size=size, names=analysis.ch_names)
         if not self._framed_once:
@@ -110,16 +108,20 @@ class HeadView(Scene):
 
     def _show_electrodes(self) -> None:
         model, names = self._model, self._model.state.analysis.ch_names
-        each = [WARNING_COLOUR if name in self._flagged else "0.3" for name in names]
+        each = np.select(
+            [np.isin(names, list(self._flagged)), model.state.analysis.cap.mended],
+            [WARNING_COLOUR, MENDED_COLOUR],
+            "0.3",
+        )
         self.set_colours("electrodes", np.array([to_rgba(colour) for colour in each]))
-        places, ends = self._places[model.rows], [colours.PROBE, colours.PARTNER]
+        places, ends = self._places[model.rows], [PROBE, PARTNER]
         self.set_points("chosen", places, ends[: len(places)], size=17)
         self.set_labels([names[row] for row in model.rows], places)
 
     def _show_arcs(self) -> None:
         model, listed = self._model, self._model.listed
         table, labels = listed.table, colours.synchrony_of(listed.table)
-        rows = np.flatnonzero((labels != LAGGED) | self._with_lagged)
+        rows = np.flatnonzero((labels != UNDETERMINED) | self._with_undetermined)
         caption = model.why_no_pairs()
         if len(rows) > MOST_ARCS:
             column = "excess" if "excess" in table else "coherence"
@@ -132,7 +134,7 @@ class HeadView(Scene):
         elif not caption:
             caption = f"{len(rows)} of {len(table):,} pairs"
             if not len(rows):
-                caption = "No pair is within the threshold"
+                caption = "Every pair is undetermined"
             elif len(rows) == len(table):
                 caption = f"{len(rows)} pairs"
         ends = self._places[listed.first[rows]], self._places[listed.second[rows]]
@@ -147,7 +149,7 @@ class HeadView(Scene):
             return
         start, end = self._places[model.rows, np.newaxis]
         curve = arcs_over(start, end, self._centre)
-        colour = colours.SYNCHRONY[model.synchrony or LAGGED]
+        colour = colours.SYNCHRONY[model.synchrony or UNDETERMINED]
         self.set_lines("chosen arc", curve, colour, width=4.5)
 
     def _show_leadfields(self) -> None:
@@ -162,17 +164,27 @@ class HeadView(Scene):
         self.set_colours("sources", each * [0.75, 0.75, 0.75, 1])
         if "cortex" in self.layers:
             self.set_colours("cortex", each[self._cortex_sources])
-        label = f"Leadfield of {model.state.probe} (relative)"
+        label, ends = (
+            f"A source here makes {model.state.probe}",
+            ("negative", "positive"),
+        )
         if model.pair is not None:
-            label = f"Sources that would fake it: leadfields {' × '.join(model.pair)}"
-        self.set_colour_bar(label, colours.SIGNED, (-1, 1))
+            label = f"One source here would make {' and '.join(model.pair)}"
+            ends = ("antiphase", "in-phase")
+        self.set_colour_bar(label, colours.SIGNED, ends)
 
     def _show_key(self) -> None:
         known = "phase_rad" in self._model.matrices
-        key = dict(colours.SYNCHRONY) if known else {"pair": colours.SYNCHRONY[LAGGED]}
+        key = (
+            dict(colours.SYNCHRONY)
+            if known
+            else {"pair": colours.SYNCHRONY[UNDETERMINED]}
+        )
         if "source pairs" in self.layers:
             chosen = self._source_row is not None
             key["chosen sources" if chosen else "coupled sources"] = colours.SOURCES
+        if self._model.state.analysis.cap.mended.any():
+            key["mended"] = MENDED_COLOUR
         if self._flagged:
             key["warning"] = WARNING_COLOUR
         self.set_key(key)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.connectivity._phase import classify_strict
+from mne_zerolag.connectivity._phase import TOLERANCE, classify_interval, phase_interval
+from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._pairs import make_pairs, pair_rows, pair_table
 
 from ._analysis import Analysis, Band, PairDetail, Tested, band_mask, pair_detail
@@ -21,14 +22,23 @@ _TEST_ARRAYS = {
     "p_corrected": "p_corrected",
 }
 _COLUMNS = (
-    *("ch1", "ch2", "synchrony", "real", "excess", "p_corrected", "distance_mm"),
-    *("coherence", "phase_rad", "leadfield", "observed", "expected", "p_value"),
+    *("ch1", "ch2", "synchrony", "excess", "p_corrected", "real", "mended"),
+    *(
+        "distance_mm",
+        "coherence",
+        "phase_rad",
+        "leadfield",
+        "observed",
+        "expected",
+        "p_value",
+    ),
 )
 #: The fields of the state that the pair set's table depends on.
-LIST_FIELDS = {"analysis", "tested", "band", "threshold", "pair_set", "angle"}
+LIST_FIELDS = {"analysis", "tested", "band", "tolerance", "pair_set", "angle"}
 _DEPENDS_ON = {
     "all_pairs": {"analysis"},
     "_geometric_pairs": {"analysis", "pair_set", "angle"},
+    "_band_coherency": {"analysis", "tested", "band"},
     "matrices": {"analysis", "tested", "band"},
     "detail": {"analysis", "probe", "partner", "detail"},
     "tested_coherency": {"analysis", "tested"},
@@ -46,7 +56,8 @@ class State:
     partner: str | None = None
     tested: Tested | None = None
     detail: PairDetail | None = None
-    threshold: float = 0.05
+    #: In degrees, from 0 or 180.
+    tolerance: float = round(np.degrees(TOLERANCE))
     pair_set: str = "IH"
     angle: float = 45.0
     measure: str = "real"
@@ -153,8 +164,17 @@ class ScalpModel:
     def tested(self) -> Tested | None:
         """The test, if it is of the data on show."""
         tested = self.state.tested
-        applies = tested is not None and tested.applies_to(self.state.analysis.setup)
+        applies = tested is not None and tested.applies_to(self.state.analysis)
         return tested if applies else None
+
+    @property
+    def findings(self) -> list[Finding] | None:
+        """The faults that mending left, and those that the test came upon."""
+        found = self.state.analysis.findings
+        own = getattr(self.tested.test, "findings", None) if self.tested else None
+        if not own:
+            return found
+        return [*(found or []), *(one for one in own if one not in (found or []))]
 
     @property
     def tested_band(self) -> str | None:
@@ -190,8 +210,12 @@ class ScalpModel:
         """The label of the chosen pair, if there is one and its phase is known."""
         if self.pair is None or "phase_rad" not in self.matrices:
             return None
-        phase = self.matrices["phase_rad"][tuple(self.rows)]
-        return str(classify_strict(phase, self.state.threshold))
+        return str(self.labels(self._band_coherency[tuple(self.rows)]))
+
+    def labels(self, coherency: np.ndarray) -> np.ndarray:
+        """Say what the 95% interval of each phase shows, as reports do."""
+        interval = phase_interval(coherency, self.state.analysis.n_epochs)
+        return classify_interval(*interval, np.radians(self.state.tolerance))
 
     @property
     def statistic(self) -> str:
@@ -205,8 +229,7 @@ class ScalpModel:
         """Whichever (n, n) quantities are known in the band, by column name."""
         analysis, band = self.state.analysis, self.state.band
         found = {}
-        if analysis.connectivity is not None and self.band_mask is not None:
-            coherency = analysis.connectivity.band_coherency({"band": band})[..., 0]
+        if (coherency := self._band_coherency) is not None:
             found["real"], found["coherence"] = coherency.real, np.abs(coherency)
             found["phase_rad"] = np.angle(coherency)
         if analysis.leadfield_correlation is not None:
@@ -218,15 +241,29 @@ class ScalpModel:
         return found
 
     @cached_property
+    def _band_coherency(self) -> Any:
+        return self._coherency_in(self.state.band)
+
+    def _coherency_in(self, band: Band) -> np.ndarray | None:
+        """Return it from the spectra, or else from a test that has kept it."""
+        con, tested = self.state.analysis.connectivity, self.tested
+        if con is not None and band_mask(con.freqs, band) is not None:
+            return con.band_coherency({"band": band})[..., 0]
+        if tested is None or tested.test.coherency is None:
+            return None
+        place = tested.place_of(band)
+        return None if place is None else tested.matrix("coherency", place)
+
+    @cached_property
     def tested_coherency(self) -> np.ndarray:
-        """The (n, n, n_bands) coherency in the tested bands; NaN beyond the spectra."""
+        """The (n, n, n_bands) coherency in the tested bands; NaN where unknown."""
         con = self.state.analysis.connectivity
         assert con is not None and self.tested is not None
         bands = self.tested.test.bands.values()
         values = np.full((*con.coherency.shape[:2], len(bands)), complex(np.nan))
         for place, band in enumerate(bands):
-            if band_mask(con.freqs, band) is not None:
-                values[..., place] = con.band_coherency({"band": band})[..., 0]
+            if (coherency := self._coherency_in(tuple(band))) is not None:
+                values[..., place] = coherency
         return values
 
     @cached_property
@@ -241,7 +278,10 @@ class ScalpModel:
             pairs = Listed(table, pairs.first[keep], pairs.second[keep])
         found = {k: m[pairs.first, pairs.second] for k, m in self.matrices.items()}
         if "phase_rad" in found:
-            found["synchrony"] = classify_strict(found["phase_rad"], state.threshold)
+            cells = pairs.first, pairs.second
+            found["synchrony"] = self.labels(self._band_coherency[cells])
+        if (mended := state.analysis.cap.mended).any():
+            found["mended"] = mended[pairs.first] | mended[pairs.second]
         table = pairs.table.assign(**found)
         return replace(pairs, table=table[[name for name in _COLUMNS if name in table]])
 
@@ -328,8 +368,8 @@ def _first_pair(analysis: Analysis) -> tuple[str, str]:
     names = analysis.ch_names
     if {"C3", "C4"} <= set(names):
         return "C3", "C4"
-    left = np.linalg.norm(analysis.flat - [-0.7, 0], axis=1).argmin()
-    rights = np.linalg.norm(analysis.flat - [0.7, 0], axis=1).argsort()
+    left = np.linalg.norm(analysis.cap.flat - [-0.7, 0], axis=1).argmin()
+    rights = np.linalg.norm(analysis.cap.flat - [0.7, 0], axis=1).argsort()
     return names[left], names[rights[rights != left][0]]
 
 

@@ -8,18 +8,21 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 
-from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE, classify_strict, wrap
+from mne_zerolag.connectivity._phase import wrap
+from mne_zerolag.sensors._findings import caveat
 
 from .._figure import FigureView
-from ._maps import NULL, PARTNER, PROBE, SYNCHRONY
+from .._head_maps import PARTNER, PROBE
+from ._maps import NULL, SYNCHRONY
 from ._model import ScalpModel, describe_band
 
 _N_BINS = 24
+_PIXELS_A_LETTER = 6.8
 _TURNS = (-2 * np.pi, 0, 2 * np.pi)
 _BOOTSTRAP = (0, 0, 0, 0.25)
 _IN_BAND = "#b45309"
 _SELECTED = "#e8eefa"
-_FIELDS = {"band", "probe", "partner", "detail", "threshold", "epoch", "inverted"}
+_FIELDS = {"band", "probe", "partner", "detail", "tolerance", "epoch", "inverted"}
 _SMALL: dict[str, Any] = {"fontsize": 9, "parse_math": False}
 
 
@@ -58,7 +61,8 @@ class PairPanel(FigureView):
             self._show_epochs()
             self._show_null()
             self._show_traces()
-        self.parts["title"].set_text(title)
+        room = self.width() / _PIXELS_A_LETTER
+        self.parts["title"].set(text=title, fontsize=10 * min(1, room / len(title)))
         self.refresh()
 
     def _build(self) -> None:
@@ -133,8 +137,7 @@ class PairPanel(FigureView):
         self._line("coherence", "coherency", "k", linewidth=1.3)
         self._line("real", "coherency", "k", linewidth=1.1, linestyle="--")
         for label, colour in SYNCHRONY.items():
-            dark = colour if label in (IN_PHASE, ANTIPHASE) else "0.3"
-            self._line(label, "phase", dark, marker="o", markersize=3, linestyle="")
+            self._line(label, "phase", colour, marker="o", markersize=3, linestyle="")
         for end, colour, x in (("probe", PROBE, 0.04), ("partner", PARTNER, 0.98)):
             self._line(f"{end} power", "power", colour, linewidth=1.3)
             side = "left" if end == "probe" else "right"
@@ -144,8 +147,8 @@ class PairPanel(FigureView):
             "Real part": Line2D([], [], color="k", linewidth=1.1, linestyle="--"),
             "Bootstrap, 95%": Patch(facecolor=_BOOTSTRAP),
             "Whole band": Line2D([], [], color=_IN_BAND, linewidth=1.5),
-            "Its null, 95%": Patch(facecolor=NULL),
-            "Chosen": Patch(facecolor=_SELECTED),
+            "Band's null, 95%": Patch(facecolor=NULL),
+            "Chosen band": Patch(facecolor=_SELECTED),
         }
         self.figure.legend(
             key.values(),
@@ -155,7 +158,7 @@ class PairPanel(FigureView):
             fontsize=9,
             frameon=False,
             borderpad=0.2,
-            columnspacing=1.2,
+            columnspacing=0.9,
             handlelength=1.5,
             handletextpad=0.5,
         )
@@ -213,8 +216,13 @@ class PairPanel(FigureView):
             parts.append(f"real part {values['real']:.2f}".replace("-", "−"))
         if np.isfinite(values.get("excess", np.nan)):
             parts.append(f"excess {values['excess']:.2f}".replace("-", "−"))
-            parts.append(f"corrected p = {values['p_corrected']:.2g}")
-        return f"{' and '.join(self._pair)}: {', '.join(parts)}"
+            doubt = " ⚠ faults left" * bool(caveat(model.findings or []))
+            parts.append(f"corrected p = {values['p_corrected']:.2g}{doubt}")
+        mended = model.state.analysis.cap.mended[model.rows]
+        names = (
+            n + " (mended)" * int(m) for n, m in zip(self._pair, mended, strict=True)
+        )
+        return f"{' and '.join(names)}: {', '.join(parts)}"
 
     def _show_spectra(self) -> None:
         model = self._model
@@ -233,7 +241,7 @@ class PairPanel(FigureView):
         coherency = con.coherency[one, other]
         self._put("coherence", con.freqs, np.abs(coherency))
         self._put("real", con.freqs, coherency.real)
-        labels = classify_strict(np.angle(coherency), model.state.threshold)
+        labels = model.labels(coherency)
         phase = wrap(np.angle(coherency) - np.pi / 2) + np.pi / 2
         for label in SYNCHRONY:
             self._put(label, con.freqs[labels == label], phase[labels == label])
@@ -242,7 +250,7 @@ class PairPanel(FigureView):
         model, detail = self._model, self._model.detail
         if detail is None:
             analysis = model.state.analysis
-            self._put("counts", "Reading…" if analysis.inst else "Needs single epochs")
+            self._put("counts", "Reading…" if analysis.ready else "Needs single epochs")
             return
         if detail.intervals:
             coherence, phase = (
@@ -259,7 +267,7 @@ class PairPanel(FigureView):
         # A wedge's area, not its length, is what the eye compares.
         radii = np.outer(np.sqrt(counts / counts.max()), [0, 1, 1, 0])
         self._put("histogram", np.column_stack([angles.ravel(), radii.ravel()]))
-        self._put("counts", f"Largest area: {counts.max()} of {len(phases)}")
+        self._put("counts", f"Longest: {counts.max()} of {len(phases)} epochs")
 
     def _show_null(self) -> None:
         model, tested = self._model, self._model.tested

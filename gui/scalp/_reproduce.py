@@ -2,93 +2,66 @@
 
 from typing import Any
 
-import mne
-
-from mne_zerolag.spectral._conditions import OTHER_CONDITION
-from mne_zerolag.spectral._segments import Recording
-
-from .._document import Document, is_recording
 from .._script import Code, call, literal, script
-from ._analysis import (
-    BOOTSTRAP_SEED,
-    N_RESAMPLES,
-    Analysis,
-    Setup,
-    is_saved_head,
-    null_options,
-    spectra_in,
-)
+from .._session import Session, head_code
+from ._analysis import BOOTSTRAP_SEED, N_RESAMPLES, Analysis, spectra_in
 from ._model import ALPHA, ScalpModel
 
-_RAW_CONDITION = """\
-spans = inst.annotations[inst.annotations.description == {name}]
-starts = np.r_[inst.first_time, np.maximum.accumulate(spans.onset + spans.duration)]
-lengths = np.r_[spans.onset, inst.first_time + inst.duration] - starts
-gaps = lengths > 0.5 / inst.info["sfreq"]
-inst = inst.copy()
-inst.annotations.append(starts[gaps], lengths[gaps], {other})"""
 _CELLS = """\
 table = table[["ch1", "ch2", "distance_mm"]]
 cells = tuple([names.index(name) for name in table[end]] for end in ("ch1", "ch2"))"""
-_COHERENCY = """\
+_FROM_SPECTRA = """\
 coherency = con.band_coherency({"band": band})[..., 0]
-phase = np.angle(coherency[cells])
-near = [np.abs(phase) < threshold, np.pi - np.abs(phase) < threshold]
+labels = con.classify_phase({"band": band}, tolerance_rad=tolerance)[..., 0]"""
+_FROM_TEST = """\
+order = [test.ch_names.index(name) for name in names]
+chosen = (*np.ix_(order, order), list(test.bands).index({band}))
+coherency = test.coherency[chosen]
+labels = test.classify_phase(tolerance_rad=tolerance)[chosen]"""
+_COHERENCY = """\
 table = table.assign(
-    synchrony=np.select(near, ["in-phase", "antiphase"], "lagged"),
+    synchrony=labels[cells],
     real=coherency[cells].real,
     coherence=np.abs(coherency[cells]),
-    phase_rad=phase,
+    phase_rad=np.angle(coherency[cells]),
 )"""
 _TEST_COLUMNS = """\
 tested = table[table["ch1"].isin(test.ch_names) & table["ch2"].isin(test.ch_names)]
-tested = test.to_data_frame(pairs=tested).drop(columns="distance_mm")
-tested = tested[tested.pop("band") == {band}]
+tested = test.to_data_frame(pairs=tested)
+columns = ["ch1", "ch2", "observed", "expected", "excess", "p_value", "p_corrected"]
+tested = tested.loc[tested["band"] == {band}, columns]
 table = table.merge(tested, how="left", on=["ch1", "ch2"])"""
 
 
-def scalp_script(document: Document, model: ScalpModel) -> str:
+def scalp_script(session: Session, model: ScalpModel) -> str:
     """Return Python that ends with the table, the maps' values and the pair's."""
     analysis = model.state.analysis
-    if is_recording(document.content):
-        lines = [*_recording(document, analysis), *_head(analysis), *_test(model)]
+    if analysis.ready is not None:
+        lines = [
+            *session.preparing_code(analysis.ready),
+            "inst = prepared.inst",
+            call("options = dict", **analysis.spectral_options()),
+            "con = zl.compute_zerolag(inst, **options)",
+            "info = con.info",
+            *_test(model),
+        ]
     else:
-        lines = [*_saved(document, model), *_head(analysis)]
+        lines = _saved(session, model) + head_code(
+            analysis.head, analysis.setup, "info"
+        )
     lines += ["", "# The selection", *_selection(model)]
     lines += ["", "# The table and the distance plot", *_table(model)]
     lines += ["", "# The maps: one value for each of names", *_maps(model)]
     if model.pair is not None and analysis.connectivity is not None:
         lines += ["", "# The pair", *_pair(analysis)]
     lines += ["", "print(table.to_string(max_rows=60))"]
-    return script(lines)
+    tests = analysis.ready is not None and model.tested is not None
+    return script(lines, ["import dataclasses"] * tests)
 
 
-def preparation(inst: Recording, setup: Setup) -> list[str]:
-    """Return the lines that do to ``inst`` what ``prepare`` does."""
-    lines = []
-    if setup.condition is not None and isinstance(inst, mne.BaseEpochs):
-        lines.append(f"inst = inst[{literal(setup.condition)}]")
-    elif setup.condition is not None:
-        names = {"name": literal(setup.condition), "other": literal(OTHER_CONDITION)}
-        lines.append(_RAW_CONDITION.format(**names))
-    if set(setup.bads) != set(inst.info["bads"]):
-        lines.append("inst = inst.copy()")
-        lines.append(f'inst.info["bads"] = {literal(list(setup.bads))}')
-    return lines
-
-
-def _recording(document: Document, analysis: Analysis) -> list[str]:
-    return [
-        document.load_code("inst"),
-        *preparation(document.content, analysis.setup),
-        call("options = dict", **analysis.spectral_options()),
-        "con = zl.compute_zerolag(inst, **options)",
-        "info = con.info",
-    ]
-
-
-def _saved(document: Document, model: ScalpModel) -> list[str]:
-    analysis, content = model.state.analysis, document.content
+def _saved(session: Session, model: ScalpModel) -> list[str]:
+    analysis, document = model.state.analysis, session.document
+    content, reference = document.content, analysis.spectra.reference
     spectra, setup = spectra_in(content), analysis.setup
     lines = [document.load_code("result")]
     if spectra is None:
@@ -96,8 +69,8 @@ def _saved(document: Document, model: ScalpModel) -> list[str]:
     source = "result" if spectra is content else "result.connectivity"
     if setup.condition is not None:
         source += f"[{literal(setup.condition)}]"
-    if setup.reference != spectra.reference:
-        source += f".with_reference({literal(setup.reference)})"
+    if reference != spectra.reference:
+        source += f".with_reference({literal(reference)})"
     if analysis.epochs is None:
         lines.append(f"con = {source}")
     else:
@@ -105,32 +78,22 @@ def _saved(document: Document, model: ScalpModel) -> list[str]:
     return [*lines, "info = con.info", *["test = result.test"] * bool(model.tested)]
 
 
-def _head(analysis: Analysis) -> list[str]:
-    path = analysis.setup.head_path
-    if analysis.head is None:
-        return ["head = None"]
-    if path is None:
-        return ["head = zl.make_head_model(info)"]
-    if is_saved_head(path):
-        return [call("head = zl.read_zerolag", path) + ".pick(info.ch_names)"]
-    return [call("head = zl.make_head_model", Code("info"), path)]
-
-
 def _test(model: ScalpModel) -> list[str]:
-    if model.tested is None:
+    if (tested := model.tested) is None:
         return []
-    test = model.tested.test
-    options = null_options(model.tested.analysis, test.method, test.bands)
-    options |= {"n_surrogates": test.settings["n_surrogates"]}
-    options |= {"rng": test.settings["seed"]}
-    return [call("test = zl.surrogate_test", Code("inst"), Code("head"), **options)]
+    bands = literal(tested.test.bands)
+    options = tested.options | {"reference": tested.test.reference}
+    return [
+        f"in_bands = dataclasses.replace(prepared, bands={bands})",
+        call("test = zl.surrogate_test", Code("in_bands"), Code("head"), **options),
+    ]
 
 
 def _selection(model: ScalpModel) -> list[str]:
     state = model.state
     values: dict[str, Any] = {
         "band": state.band,
-        "threshold": state.threshold,
+        "tolerance": Code(call("np.radians", state.tolerance)),
         "probe": state.probe,
         "partner": state.partner,
     }
@@ -151,9 +114,16 @@ def _table(model: ScalpModel) -> list[str]:
         ]
     lines.append(_CELLS)
     if "real" in known:
-        lines.append(_COHERENCY)
+        from_test = _FROM_TEST.format(band=literal(model.tested_band))
+        lines += [from_test if model.band_mask is None else _FROM_SPECTRA, _COHERENCY]
+    if state.analysis.cap.mended.any():
+        log = "result.cleaning" if state.analysis.ready is None else "prepared.log"
+        lines.append(
+            f'table["mended"] = table[["ch1", "ch2"]].isin(list({log}.mended_channels))'
+            ".any(axis=1)"
+        )
     if "leadfield" in known:
-        reference = state.analysis.setup.reference
+        reference = state.analysis.spectra.reference
         lines.append(call("leadfield = head.leadfield_correlation", reference))
         lines.append('table["leadfield"] = leadfield[cells]')
     if "excess" in known:
@@ -168,7 +138,7 @@ def _maps(model: ScalpModel) -> list[str]:
     state, known = model.state, model.matrices
     lines = ["row = names.index(probe)", "maps = {}"]
     if state.measure == "index":
-        if state.analysis.inst is not None:
+        if state.analysis.ready is not None:
             lines.append("epochs = zl.compute_zerolag(inst, average=False, **options)")
         lines.append('maps["recorded"] = epochs.zero_lag_index(probe, band)')
     elif "real" in known:
@@ -188,7 +158,7 @@ def _maps(model: ScalpModel) -> list[str]:
 
 def _pair(analysis: Analysis) -> list[str]:
     lines = ["pair = [(probe, partner)]", "spectrum = con.to_data_frame(pairs=pair)"]
-    if analysis.inst is not None:
+    if analysis.ready is not None:
         lines += [
             'picked = options | {"picks": [probe, partner]}',
             "epochs = zl.compute_zerolag(inst, average=False, **picked)",

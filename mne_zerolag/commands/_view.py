@@ -3,10 +3,15 @@
 import argparse
 import re
 from pathlib import Path
+from typing import Any
+
+from mne_zerolag.commands import _options
 
 HELP = "Explore a recording or a saved result in the desktop viewer"
 
 _SCREENSHOT_SIZE = (1366, 768)
+_PAGES = ("signals", "scalp", "couplings", "conditions", "sources")
+_CHOICES = ("mend", "events", "window", "remove_evoked")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,21 +22,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         type=Path,
         metavar="FILE",
-        help="a recording, a saved result, or a folder of intracranial data",
+        help="a recording, a saved result, a cohort's folder, or intracranial data",
     )
     source.add_argument("--demo", action="store_true", help="open the simulated demo")
-    parser.add_argument("--montage", metavar="M", help="the name of the cap's montage")
-    parser.add_argument(
-        "--electrodes",
-        type=Path,
-        metavar="TABLE",
-        help="a table of electrode positions",
-    )
+    _options.add_recording(parser)
+    signals = parser.add_argument_group("signals")
+    _options.add_channels(signals)
+    _options.add_span(signals)
+    _options.add_mending(signals)
+    _options.add_events(signals)
+    _options.add_bare_array(parser)
+    parser.add_argument("--page", choices=_PAGES, help="the page to start on")
     parser.add_argument(
         "--run",
         dest="start",
         action="store_true",
-        help="start the test or analysis at once",
+        help="start that page's test or analysis at once",
     )
     parser.add_argument(
         "--size", type=_size, metavar="WxH", help="the window's size, as in 1920x1080"
@@ -58,12 +64,15 @@ def run(args: argparse.Namespace) -> int:
             window.resize(*size)
         # Nobody is there to answer a question while a picture is taken.
         window.asks = args.screenshot is None
+        choices = _options.given(args, *_CHOICES)
         if args.demo:
-            window.open_demo()
+            window.open_demo(choices)
         elif args.file is not None:
-            window.open_path(
-                args.file, montage=args.montage, electrodes=args.electrodes
-            )
+            window.open_path(args.file, choices, **_reading(args))
+        if args.page is not None:
+            window.wait()
+            if window.document is not None:
+                window.show_page(args.page)
         if args.start:
             window.run()
         if args.screenshot is None:
@@ -79,15 +88,27 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _reading(args: argparse.Namespace) -> dict[str, Any]:
+    return _options.given(args, *_options.READING, "tmin", "tmax")
+
+
 def _check(args: argparse.Namespace) -> None:
     if args.file is not None and not args.file.exists():
         raise FileNotFoundError(
             f"There is no file or folder {args.file}. Check the path."
         )
-    if args.file is None and (args.montage or args.electrodes):
-        raise ValueError("--montage and --electrodes need a FILE. Name one.")
-    if args.start and args.file is None and not args.demo:
-        raise ValueError("--run needs something to run on. Name a FILE, or add --demo.")
+    if args.file is None and _reading(args):
+        raise ValueError(
+            "Positions, channels and times are chosen for a FILE. Name one."
+        )
+    asks = args.start or args.page or args.events or not args.mend
+    if asks and args.file is None and not args.demo:
+        raise ValueError(
+            "--run, --page, --events and --no-mend need something to work on. Name a "
+            "FILE, or add --demo."
+        )
+    if not args.events and (args.window or args.remove_evoked):
+        raise ValueError("--window and --remove-evoked need --events. Name some.")
     if args.screenshot is not None and args.screenshot.exists() and not args.overwrite:
         raise FileExistsError(
             f"{args.screenshot} exists. Add --overwrite to replace it."

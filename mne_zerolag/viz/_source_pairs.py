@@ -97,13 +97,6 @@ def plot_pairs(
     return finish(fig, show)
 
 
-def draw_one_pair(
-    fig: Figure, result: Any, pair: tuple[str, str], corrected: bool
-) -> None:
-    """Fill a figure with the four panels of one pair."""
-    result.plot_pairs([pair], corrected=corrected, fig=fig, show=False)
-
-
 def _short(name: str, most: int = 26) -> str:
     """Cut the middle out: sides are at the start of names, and numbers at the end."""
     return name if len(name) <= most else f"{name[: most - 11]}…{name[-10:]}"

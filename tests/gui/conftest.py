@@ -15,12 +15,14 @@ def _why_not():
 
 
 @pytest.fixture
-def gui(request, tmp_path):
+def gui(request, tmp_path, monkeypatch):
     """pytest-qt's qtbot, with the layout kept apart from the user's; or a skip."""
     if reason := _why_not():
         pytest.skip(reason)
     from qtpy.QtCore import QSettings
 
+    # MNE's browser writes its size into MNE's configuration.
+    monkeypatch.setenv("_MNE_FAKE_HOME_DIR", str(tmp_path))
     qtbot = request.getfixturevalue("qtbot")
     QSettings.setPath(
         QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(tmp_path / "config")
@@ -29,12 +31,19 @@ def gui(request, tmp_path):
 
 
 @pytest.fixture
-def window(gui):
+def drawn_in_3d():
+    """Without this, 3D views hold their scenes but do not render them, which is slow."""
+
+
+@pytest.fixture
+def window(gui, request, monkeypatch):
     """An empty main window. A test that expects an error dismisses its message."""
     from mne_zerolag.gui._launch import open_window
 
+    if "drawn_in_3d" not in request.fixturenames:
+        monkeypatch.setattr("pyvistaqt.QtInteractor.paintGL", lambda self: None)
     window = open_window()
-    window.resize(1366, 768)
+    window.resize(1280, 720)
     with gui.waitExposed(window):
         pass
     window.wait()
@@ -84,6 +93,23 @@ class User:
             menu = action.menu()
             if menu is not None:
                 self.qtbot.waitUntil(menu.isVisible)
+
+    def tab(self, text):
+        """Click a page's tab, and wait for the page."""
+        tabs = self.window.tabs
+        place = [tabs.tabText(row) for row in range(tabs.count())].index(text)
+        self.click(tabs, tabs.tabRect(place).center())
+        self.window.wait()
+        return self.window.page
+
+    def tick(self, box):
+        self.click(box, type(box.pos())(8, box.height() // 2))
+
+    def row(self, table, row):
+        view = table.view
+        self.click(
+            view.viewport(), view.visualRect(view.model().index(row, 0)).center()
+        )
 
     def will_answer(self, *answers):
         """Call each answer with the next dialog that opens."""

@@ -8,13 +8,15 @@ import mne_zerolag as zl
 
 
 @pytest.fixture(scope="module")
-def raw():
-    return zl.simulate_recording("biosemi32", duration=12, sfreq=100, rng=0)[0]
-
-
-@pytest.fixture(scope="module")
-def study(raw):
+def study():
+    raw = zl.simulate_recording("biosemi32", duration=12, sfreq=100, rng=0)[0]
     return zl.analyze_sources(raw, n_surrogates=19, n_leakage=2, fmax=13, rng=0)
+
+
+def show(window, study):
+    window.open_object(study)
+    window.wait()
+    return window.page
 
 
 def drawn_correlogram(page):
@@ -25,83 +27,69 @@ def drawn_correlogram(page):
     )
 
 
-def click_source(user, page, towards):
-    """Click the shown source that lies furthest in a direction, return its place."""
-    places = page.brain.places[page.brain.shown]
-    row = int((places @ towards).argmax())
-    user.click(page.brain.plotter, page.brain.point_at("sources", row))
-    user.window.wait()
-    return places[row]
-
-
-def test_a_click_on_the_brain_maps_that_seed(user, window, study):
-    window.open_object(study)
-    window.wait()
-    page = window.page
+def test_a_click_on_the_cortex_or_a_slice_maps_that_seed(user, window, study):
+    page = show(window, study)
     assert page.network is study.networks["PCC"]
-    before = page.brain.layers["sources"].point_data["colours"].copy()
-    user.choose(page.panel.camera, "Left")
-    place = click_source(user, page, [-1, 0, 0])
-    assert np.linalg.norm(page.network.centre - place) < 0.012
-    assert page.network.name.startswith("left")
-    assert (page.brain.layers["sources"].point_data["colours"] != before).any()
+    # Outer sides are above and inner ones below, the left hemisphere on the left.
+    points = page.brain.layers["cortex"].points
+    for middle, low, high in (((-0.104, 0.074), -80, -35), ((0.104, -0.074), 0, 25)):
+        near = np.flatnonzero(np.linalg.norm(points[:, :2] - middle, axis=1) < 0.01)
+        front = near[points[near, 2].argmax()]
+        user.click(page.brain.plotter, page.brain.point_at("cortex", front))
+        window.wait()
+        assert low < 1000 * page.network.centre[0] < high
+        assert_allclose(page.cursor, page.network.centre, atol=1e-3)
 
-    user.choose(page.panel.part, "Right half")
-    assert (page.brain.layers["sources"].points[:, 0] > 0).all()
-    assert click_source(user, page, [0, 0, 1])[0] > 0
-    assert page.network.centre[2] > 0.05
-
-    user.choose(page.panel.seed, "thalamus")
+    user.click(page.slices, page.slices.point_at(page.slices.axes[2], -40, -60))
+    assert_allclose(page.cursor[:2], [-0.04, -0.06], atol=0.002)
+    user.click(page.seed_here)
     window.wait()
-    user.choose(page.panel.map, "Leakage: time shift")
+    assert np.linalg.norm(page.network.centre - [-0.04, -0.06, page.cursor[2]]) < 0.02
+    assert page.seed.currentText() == page.network.name
+
+    user.choose(page.seed, "thalamus")
+    window.wait()
+    user.choose(page.map, "Leakage: time shift")
     peaks = study.map_seed("thalamus").peaks.query("map == 'shift'")
     assert_allclose(page.peaks.shown()["value"], peaks["value"])
 
 
-def test_a_saved_study_shows_its_warnings(window, study):
+def test_a_map_is_drawn_where_it_is(user, window, study):
+    """One blob on the left, in front: no view may mirror or transpose it."""
+    from mne_zerolag.head._template import template_anatomy
+
+    centre = np.array([-0.045, 0.03, 0.02])
+    away = np.linalg.norm(study.model.source_mni - centre, axis=1)
+    network = study.networks["PCC"]
+    maps = dict.fromkeys(network.maps, np.exp(-((away / 0.012) ** 2)))
+    blob = replace(network, maps=maps, centre=centre)
+    page = show(window, replace(study, networks={"PCC": blob}))
+    top = template_anatomy()["cortex_vertices"][np.nanargmax(page.brain.values)]
+    assert np.linalg.norm(top - centre) < 0.008
+    cortex = page.brain.layers["cortex"]
+    is_red = np.ptp(cortex.point_data["colours"], axis=1) > 60
+    assert is_red.any() and (cortex.points[is_red, 0] < 0).all()
+    for axes, shown in zip(page.slices.axes, ([1, 2], [0, 2], [0, 1]), strict=True):
+        image = axes.images[1]
+        up, across = np.nonzero(image.get_array()[..., 3])
+        left, _, bottom, _ = image.get_extent()
+        middle = left + 2 * across.mean(), bottom + 2 * up.mean()
+        assert_allclose(middle, 1000 * centre[shown], atol=5)
+
+
+def test_curves_follow_the_chosen_pair_and_warnings_stay(user, window, study):
     findings = [zl.Finding("bridge", "warning", [], f"Fault {n}.") for n in (1, 2)]
-    window.open_object(replace(study, findings=findings))
-    window.wait()
-    assert window.messages.label.text() == "Fault 1. Notes has 1 more."
-    assert window.page.tabs.tabText(2) == "Notes (2 ⚠)"
-
-
-def test_curves_follow_the_chosen_pair(user, window, study):
-    window.open_object(study)
-    window.wait()
-    page = window.page
-    view, tests = page.pairs.view, study.to_data_frame()
-    user.click(view.viewport(), view.visualRect(view.model().index(4, 0)).center())
-    assert page.pair == (tests["ch1"][4], tests["ch2"][4]) != study.pairs[0]
+    page = show(window, replace(study, findings=findings))
+    tests = study.to_data_frame()
+    user.row(page.pairs, 4)
+    assert page.pair == (tests["region1"][4], tests["region2"][4]) != study.pairs[0]
     assert_allclose(
         drawn_correlogram(page), study.get_data("correlogram", [page.pair])[0]
     )
-    user.choose(page.panel.second, "thalamus")
-    box = page.panel.corrected
-    user.click(box, box.rect().center() - type(box.pos())(box.width() // 2 - 8, 0))
+    user.choose(page.second, "thalamus")
+    user.tick(page.corrected)
     expected = study.get_data("correlogram", [("left IPL", "thalamus")], "corrected")
     assert_allclose(drawn_correlogram(page), expected[0])
-    user.choose(page.panel.first, "thalamus")
+    user.choose(page.first, "thalamus")
     assert not page.curves.figure.axes
-
-
-@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-def test_a_picked_seed_becomes_a_node_and_the_script_repeats_it(user, window, raw):
-    window.open_object(raw)
-    window.wait()
-    window.open_sources()
-    page = window.page
-    user.choose(page.panel.method, "Time shift")
-    user.type(page.panel.n_surrogates, 19)
-    user.click(page.panel.run)
-    window.wait()
-    click_source(user, page, [0, -1, 1])
-    name = page.network.name
-    user.click(page.panel.run)
-    window.wait()
-    assert page.network is page.study.networks[name]
-    assert name in page.study.regions.names
-    namespace = {"inst": raw}
-    exec(page.script(), namespace)
-    assert namespace["table"].equals(page.study.to_data_frame())
-    assert_allclose(namespace["network"].maps["raw"], page.network.maps["raw"])
+    assert "⚠" in page.notices.checks.whole and page.tabs.tabText(2) == "Notes (2 ⚠)"

@@ -48,13 +48,13 @@ def test_run_then_click_contacts_and_rows(window, user, raw):
     window.wait()
     page = window.page
     assert page.brain.layers["contacts"].n_points == 8
-    user.click(page.panel.run)
+    user.click(page.run_button)
     window.wait()
     assert shown_pair(page) == ["LB2", "RB2, inverted"]
-    assert "1 in antiphase" in page.verdict.text()
+    assert "1 in antiphase" in page.summary.toPlainText()
     click_contact(user, "LA1")  # its listed pairs do not include its own mirror image
     assert shown_pair(page) == ["LA1", "RA2"]
-    user.choose(page.panel.selection, "Connected, far")
+    user.choose(page.selection, "Connected, far")
     assert len(page.table()) == page.brain.layers["pairs"].n_lines == 1
     click_contact(user, "LA1")
     assert shown_pair(page) == ["LA1", "RA1"]
@@ -63,19 +63,13 @@ def test_run_then_click_contacts_and_rows(window, user, raw):
     assert drawn == pytest.approx(
         expected.get_data(debias=True)[0, 0, 4].mean(), abs=1e-6
     )
-    user.choose(page.panel.selection, "All")
+    user.choose(page.selection, "All")
     view = page.pairs.view
     user.click(view.viewport(), view.visualRect(view.model().index(3, 2)).center())
     window.wait()
     assert shown_pair(page) == page.table().loc[3, ["ch1", "ch2"]].tolist()
-    user.click(page.panel.folded, page.panel.folded.rect().topLeft() + _inside())
+    user.tick(page.folded)
     assert (page.brain.layers["contacts"].points[:, 0] > 0).all()
-
-
-def _inside():
-    from qtpy.QtCore import QPoint
-
-    return QPoint(8, 10)
 
 
 def test_options_and_a_table_reach_the_study_and_its_script(
@@ -88,11 +82,11 @@ def test_options_and_a_table_reach_the_study_and_its_script(
     window.wait()
     page = window.page
     user.will_answer(user.naming(tmp_path / "contacts.csv"))
-    user.click(page.panel.electrodes)
+    user.click(page.open_table)
     window.wait()
-    user.click(page.panel.bipolar, _inside())
-    user.type(page.panel.low, 60)
-    user.click(page.panel.run)
+    user.tick(page.bipolar)
+    user.type(page.low, 60)
+    user.click(page.run_button)
     window.wait()
     assert len(page.table()) == 4
     assert shown_pair(page) == ["LB1-LB2", "RB1-RB2, inverted"]
@@ -100,6 +94,10 @@ def test_options_and_a_table_reach_the_study_and_its_script(
     exec(page.script(), names)
     pd.testing.assert_frame_equal(names["table"], page.listed.sort_index())
     assert names["study"].settings == page.result().settings
+    assert not page.outdated()
+    user.tick(page.bipolar)
+    user.tick(window.bar.mend)
+    assert "mending, bipolar montage" in page.notices.outdated.whole
 
 
 def test_a_saved_study_says_which_curves_it_lacks(window, user, raw, tmp_path):
@@ -107,9 +105,9 @@ def test_a_saved_study_says_which_curves_it_lacks(window, user, raw, tmp_path):
     window.open_path(tmp_path / "a-zerolag.h5")
     window.wait()
     page = window.page
-    assert not page.panel.run.isEnabled()
+    assert not page.run_button.isVisible()
     assert shown_pair(page) == ["LB2", "RB2, inverted"]
-    user.choose(page.panel.selection, "Connected, far")
+    user.choose(page.selection, "Connected, far")
     click_contact(user, "RA1")
     assert "strongest pairs only" in page.curves.figure.texts[0].get_text()
 
@@ -118,11 +116,11 @@ def test_a_bids_folder(window, user, data_dir):
     window.open_path(data_dir / "bids_ieeg")
     window.wait()
     page = window.page
-    user.click(page.panel.run)
+    user.click(page.run_button)
     window.wait()
-    assert "no homologous pairs" in page.verdict.text()
-    assert "Read Notes first" in page.verdict.text()
-    user.choose(page.panel.selection, "All homologs")
+    assert "no homologous pairs" in page.summary.toPlainText()
+    assert "⚠" in page.summary.toPlainText() and "⚠" in page.notices.checks.whole
+    user.choose(page.selection, "All homologues")
     assert "no such pair" in page.curves.figure.texts[0].get_text()
     names = {}
     exec(page.script(), names)

@@ -31,6 +31,7 @@ def export(user, path, *menu):
     return path
 
 
+@pytest.mark.filterwarnings("ignore:.*filter:RuntimeWarning")
 def test_a_real_recording_from_open_to_export(user, window, data_dir, eegbci, tmp_path):
     user.will_answer(user.naming(data_dir / "eegbci" / "S001R02.edf"))
     user.click(window.welcome.open_button)
@@ -38,12 +39,17 @@ def test_a_real_recording_from_open_to_export(user, window, data_dir, eegbci, tm
     page, model = window.page, window.page.model
     names = model.state.analysis.ch_names
     assert len(names) == 64
-    assert "Assumed on reading" in page.notes.toPlainText()
+    assert "Assumed" in page.notes.toPlainText()
+    mended, log = zl.mend_recording(eegbci)
+    assert page.notices.checks.whole == f"Mended: {log.headline()}"
+    crosses = page.maps.maps["recorded"].mended.get_xydata()
+    rows = sorted(map(names.index, log.mended_channels))
+    assert len(rows) and (crosses == model.state.analysis.cap.flat[rows]).all()
 
     user.menu("View", "Top")
     user.click(page.head.plotter, page.head.point_at("electrodes", names.index("FC3")))
     assert (model.state.probe, model.pair) == ("FC3", None)
-    place = model.state.analysis.flat[names.index("FC4")]
+    place = model.state.analysis.cap.flat[names.index("FC4")]
     user.click(page.maps, page.maps.point_at(page.maps.maps["leadfield"].axes, *place))
     assert model.pair == ("FC3", "FC4")
     cells = page.pairs.view.selectionModel().selectedIndexes()
@@ -53,7 +59,7 @@ def test_a_real_recording_from_open_to_export(user, window, data_dir, eegbci, tm
     panel = page.pair_panel
     user.click(panel, panel.point_at(panel.axes["coherency"], 20, 0))
     assert model.state.band == (20, 20)
-    con = zl.compute_zerolag(eegbci, reference="average")
+    con = zl.compute_zerolag(mended, reference="average")
     row = con.coherency[con.ch_names.index("FC3")]
     at_20_hz = row[:, list(con.freqs).index(20)].real
     np.testing.assert_allclose(page.maps.maps["recorded"].values, at_20_hz, atol=1e-9)
@@ -80,7 +86,7 @@ def test_a_real_recording_from_open_to_export(user, window, data_dir, eegbci, tm
     table = pd.read_csv(export(user, tmp_path / "pairs.csv", "Export table"))
     script = export(user, tmp_path / "again.py", "Export Python script")
     again = runpy.run_path(str(script))
-    assert {"excess", "p_corrected", "leadfield", "synchrony"} <= set(again["table"])
+    assert {"excess", "p_corrected", "mended", "synchrony"} <= set(again["table"])
     pd.testing.assert_frame_equal(table[again["table"].columns], again["table"])
     for name, drawn in page.maps.maps.items():
         np.testing.assert_allclose(again["maps"][name], drawn.values, atol=1e-9)
@@ -95,7 +101,7 @@ def test_a_real_recording_from_open_to_export(user, window, data_dir, eegbci, tm
     pd.testing.assert_frame_equal(window.page.table(), table, check_dtype=False)
 
 
-def test_figures_and_report(user, window, small, tmp_path):
+def test_figures_and_report(user, window, small, tmp_path, drawn_in_3d):
     from matplotlib.image import imread
 
     page = show(window, small)
@@ -103,6 +109,7 @@ def test_figures_and_report(user, window, small, tmp_path):
         path = export(user, tmp_path / f"{name}.png", "Export figure", name)
         red, _, blue = np.moveaxis(imread(path)[..., :3], -1, 0)
         assert (red - blue > 0.3).any() and (blue - red > 0.3).any()
+    assert imread(tmp_path / "Head.png").shape[1] == 2100
     svg = export(user, tmp_path / "pair.svg", "Export figure", "Pair")
     assert svg.read_text(encoding="utf-8").count("C3 and C4") == 1
     user.choose(page.null.method, "shuffle")
@@ -131,7 +138,7 @@ def test_table_and_distance_plot_share_the_selection(user, window, small):
     user.click(view.viewport(), view.visualRect(view.model().index(1, 0)).center())
     assert page.model.pair == tuple(shown.loc[1, ["ch1", "ch2"]])
 
-    user.choose(page.view.pair_set, "IH: left–right")
+    user.choose(page.view.pair_set, "Left–right")
     user.click(page.tabs.tabBar(), page.tabs.tabBar().tabRect(1).center())
     window.wait()
     pair = page.model.listed.table.set_index("ch1").loc["T7"]
@@ -142,7 +149,7 @@ def test_table_and_distance_plot_share_the_selection(user, window, small):
     assert page.model.pair == ("T7", "T8")
 
     before = page.pair_panel.parts["partner trace"].get_ydata()
-    user.click(page.view.invert)
+    user.tick(page.view.invert)
     after = page.pair_panel.parts["partner trace"].get_ydata()
     np.testing.assert_array_equal(after, -before)
 
@@ -164,23 +171,32 @@ def test_the_fast_redraw_equals_a_full_one(window, small):
         np.testing.assert_array_equal(fast, view.buffer_rgba())
 
 
-def test_checks_are_shown_and_a_channel_can_be_left_out(user, window, eegbci):
-    eegbci.apply_function(np.negative, picks="CP3")
+def test_a_fault_stays_beside_the_result_until_it_is_left_out(user, window, eegbci):
+    eegbci.crop(0, 30).apply_function(np.negative, picks="CP3")
     page = show(window, eegbci)
-    assert "CP3" in page.notes.toPlainText()
-    assert window.messages.isVisible() and "⚠" in page.tabs.tabText(3)
+    user.choose(page.null.method, "shuffle")
+    user.type(page.null.n_surrogates, 19)
+    user.click(page.null.run)
+    window.wait()
+    assert page.notices.checks.isVisible() and "⚠" in page.tabs.tabText(3)
+    for text in (page.notices.checks.whole, page.null.verdict.text()):
+        assert "⚠" in text and "CP3" in text
+    assert "⚠" in page.pair_panel.parts["title"].get_text()
+    column = list(page.table()).index("p_corrected")
+    assert page.pairs.view.model().index(0, column).data().startswith("⚠")
+    assert page.table()["caveat"].str.contains("CP3").all()
 
     def tick(dialog):
-        (item,) = dialog.list.findItems("CP3", user.Qt.MatchFlag.MatchExactly)
-        dialog.list.setCurrentItem(item)
+        assert dialog.list.item(0).text().startswith("CP3   (⚠")
+        dialog.list.setCurrentRow(0)
         user.qtbot.keyClick(dialog.list, user.Qt.Key.Key_Space)
         user.click(dialog.buttons.buttons()[0])
 
     user.will_answer(tick)
-    user.click(page.data.bads)
+    user.click(window.bar.bads)
     window.wait()
     assert "CP3" not in page.model.state.analysis.ch_names
-    assert not any("CP3" in finding.channels for finding in page.findings)
+    assert "CP3" not in page.notices.checks.whole
     assert eegbci.info["bads"] == []
 
 
@@ -201,18 +217,19 @@ def test_errors_leave_the_window_usable(user, window, small, tmp_path):
     (tmp_path / "broken-zerolag.h5").write_bytes(b"not a result")
     drop(tmp_path / "broken-zerolag.h5")
     assert "broken-zerolag.h5" in window.messages.label.text()
-    zl.make_head_model(small.info).save(tmp_path / "head-zerolag.h5")
-    drop(tmp_path / "head-zerolag.h5")
-    assert "no view of a HeadModel" in window.messages.label.text()
 
     small.crop(0, 12).save(tmp_path / "a b_raw.fif")
     drop(tmp_path / "a b_raw.fif")
     page = window.page
     assert window.messages.error is None
-    user.type(page.data.duration, 20)
+    (tmp_path / "empty").mkdir()
+    drop(tmp_path / "empty")
+    assert "holds no results" in window.messages.label.text() and window.page is page
+    user.type(window.bar.duration, 20)
     window.wait()
     assert "no epochs" in window.messages.label.text()
-    assert page.data.duration.value() == 1
+    assert "epoch length" in page.notices.outdated.whole
+    user.type(window.bar.duration, 1)
     user.choose(page.data.reference, "Laplacian")
     user.type(page.data.stiffness, 3)
     window.wait()
@@ -245,6 +262,21 @@ def test_missing_positions_are_asked_for(user, window, tmp_path):
     assert "montage='GSN-HydroCel-32'" in window.page.script()
 
 
+def test_a_bare_array_is_asked_for_its_rate_and_names(user, window, small, tmp_path):
+    np.save(path := tmp_path / "bare.npy", small.get_data(tmax=10))
+
+    def answer(dialog):
+        dialog.sfreq.setValue(128)
+        dialog.names.setText(", ".join(small.ch_names))
+        user.click(dialog.buttons.buttons()[0])
+
+    user.will_answer(answer)
+    window.open_path(path)
+    window.wait()
+    assert window.page.model.state.analysis.ch_names == small.ch_names
+    assert "sfreq=128.0" in window.page.script()
+
+
 def test_closing_asks_about_a_test_and_keeps_the_layout(user, window, small, tmp_path):
     from qtpy.QtWidgets import QSplitter
 
@@ -257,7 +289,7 @@ def test_closing_asks_about_a_test_and_keeps_the_layout(user, window, small, tmp
     window.wait()
     page.findChild(QSplitter, "scalp").moveSplitter(330, 1)
     user.menu("Analysis", "Source analysis")
-    assert window.page.title != page.title
+    assert window.page is window.pages["sources"]
     user.will_answer(user.pressing("Cancel"))
     user.menu("File", "Close")
     assert window.isVisible() and page.model.tested
@@ -301,9 +333,24 @@ def test_results_without_a_recording(user, window, small, kind):
     assert not window.menus.actions["Source analysis"].isEnabled()
 
 
-def test_nothing_is_cut_off_on_a_small_screen(user, window, small):
-    page = show(window, small)
-    assert (window.width(), window.height()) == (1366, 768)
+def test_a_small_screen_cuts_nothing_off_and_the_wheel_only_scrolls(
+    user, window, small
+):
+    from qtpy.QtCore import QPoint, QPointF
+    from qtpy.QtGui import QWheelEvent
+    from qtpy.QtWidgets import QApplication
+
+    page, Qt = show(window, small), user.Qt
+    before = page.model.state, page.data.spectra
+    for control in (page.data.reference, page.view.frequency, page.view.tolerance):
+        control.setFocus()
+        places = QPointF(5, 5), QPointF(control.mapToGlobal(QPoint(5, 5)))
+        turn = QPoint(), QPoint(0, -120), Qt.NoButton, Qt.NoModifier
+        event = QWheelEvent(*places, *turn, Qt.NoScrollPhase, False)
+        QApplication.sendEvent(control, event)
+        assert not event.isAccepted()
+    assert (page.model.state, page.data.spectra) == before
+    assert (window.width(), window.height()) == (1280, 720)
     assert page.null.run.visibleRegion().boundingRect() == page.null.run.rect()
     assert page.panel.widget().width() <= page.panel.viewport().width()
     for view in (page.maps, page.pair_panel):

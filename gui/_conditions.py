@@ -1,0 +1,257 @@
+"""Two conditions of one recording side by side, and the test of their difference."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mne_zerolag.sensors._pairs import pair_rows
+from mne_zerolag.studies._comparison import compare_conditions
+from mne_zerolag.studies._comparison_result import ConditionComparison
+from mne_zerolag.viz._style import GREY
+
+from ._controls import Choice, Number, Switch, side_by_side
+from ._document import is_recording
+from ._figure import FigureView
+from ._head_maps import PROBE, HeadMaps, Panel, round_limit
+from ._messages import Summary
+from ._page import Exportable, Page, split
+from ._script import literal, script
+from ._session import Cap, Session, Setup
+from ._table import TableView
+from ._worker import Worker
+
+_FIRST_COLUMNS = ["ch1", "ch2", "difference", "p_corrected"]
+_LONGEST_TITLE = 24
+_NOTHING = (
+    "This recording has no conditions or events. On the Signals page, mark each "
+    "condition's spans with its own description."
+)
+_WAITING = (
+    "Choose two conditions and press Compare. Each is set against its own null, so "
+    "that a change of power alone does not pass for a change of coupling."
+)
+
+
+class ConditionsPage(Page):
+    """Each condition's maps around a probe, their difference, and all pairs."""
+
+    unused = ("part",)
+
+    def __init__(self, session: Session, worker: Worker) -> None:
+        super().__init__(session, worker)
+        content = self.document.content
+        self.comparison: ConditionComparison | None = None
+        self._code: list[str] = []
+        #: Whether each name on offer is that of an event.
+        self._kinds: dict[str, bool] = {}
+        self._listed = pd.DataFrame()
+        self._add_controls(can_run=is_recording(content))
+        self.summary, self.maps = Summary(_WAITING), HeadMaps()
+        self.scatter, self.pairs = FigureView(), TableView()
+        self.tabs.addTab(self.pairs, "Pairs")
+        self.notes.add_to(self.tabs)
+        below = split("conditions below", (self.scatter, 2), (self.tabs, 3))
+        parts = (self.summary, 2), (self.maps, 5), (below, 5)
+        self.set_views(split("conditions", *parts, vertical=True))
+        self.band.activated.connect(lambda: self._show_band())
+        self.probe.activated.connect(lambda: self._draw())
+        self.maps.channel_clicked.connect(self._choose_probe)
+        self.pairs.row_chosen.connect(
+            lambda row: self._choose_probe(self._listed["ch1"].iloc[row])
+        )
+        self.panel.changed.connect(self._offer_window)
+        if not is_recording(content):
+            self._offer(dict.fromkeys(content.conditions, False))
+            self.panel.show_options(
+                content.settings | {"rng": content.settings["seed"]}
+            )
+            self._show((content, [self.document.load_code("comparison")]))
+
+    def wanted_setup(self) -> Setup:
+        """Return the shared choices but the condition: this page has its own two."""
+        return self.session.setup.whole()
+
+    def enter(self) -> None:
+        """Offer the conditions and events, with any that the user has marked."""
+        if is_recording(self.document.content):
+            conditions, events = self.session.parts()
+            self._offer(dict.fromkeys(events, True) | dict.fromkeys(conditions, False))
+            if self.comparison is None:
+                self.summary.setPlainText(_WAITING if self._kinds else _NOTHING)
+
+    def run(self) -> None:
+        """Compare the two conditions."""
+        if not is_recording(self.document.content):
+            raise ValueError("Run needs the recording. Open it in place of the result.")
+        if not self._kinds:
+            raise ValueError(_NOTHING)
+        session, at_events = self.session, self._at_events
+
+        def work(setup: Setup, options: dict[str, Any]) -> tuple:
+            ready, options = session.ready(setup), dict(options)
+            names = [options.pop("first"), options.pop("second")]
+            starts, length = (
+                [options.pop(f"start {n}") for n in "12"],
+                options.pop("length"),
+            )
+            if at_events:
+                windows = [(start, round(start + length, 6)) for start in starts]
+                options["window"] = windows if len(set(windows)) > 1 else windows[0]
+            found = compare_conditions(ready.prepared, names, ready.head, **options)
+            found.notes[:0] = [*session.document.notes, *setup.notes()]
+            function = "comparison = zl.compare_conditions"
+            return found, session.calling_code(ready, function, names, **options)
+
+        self.compute("Comparing", work, self._show)
+
+    def result(self) -> ConditionComparison | None:
+        """Return the comparison."""
+        return self.comparison
+
+    def figures(self) -> dict[str, Exportable]:
+        """Return the maps and the plot of all pairs."""
+        return {"Maps": self.maps, "Pairs": self.scatter}
+
+    def script(self) -> str | None:
+        """Return Python that repeats the comparison and the band's table."""
+        if self.comparison is None:
+            return None
+        band = f'table = table[table["band"] == {literal(self.band.value())}]'
+        return script([*self._code, "table = comparison.to_data_frame()", band])
+
+    @property
+    def _at_events(self) -> bool:
+        return any(
+            self._kinds.get(choice.value()) for choice in (self.first, self.second)
+        )
+
+    def _add_controls(self, can_run: bool) -> None:
+        panel, add = self.panel, self.panel.add_option
+        panel.add_heading("Comparison")
+        self.first = add("first", "First", Choice())
+        self.second = add("second", "Second", Choice())
+        self.starts = [
+            panel.watch(f"start {number}", "Window", Number(0, -60, 60, 0.05))
+            for number in "12"
+        ]
+        self._starts = panel.add(
+            "Starts (s)",
+            side_by_side(*self.starts),
+            "Where the epochs of the first and of the second start, from their event. "
+            "Choose one event twice to compare the time before it with that after.",
+        )
+        self.length = add("length", "Length", Number(1, 0.1, 60, 0.05, "s"))
+        self.remove_evoked = add(
+            "remove_evoked",
+            "Remove evoked response",
+            Switch(),
+            "Sources that respond to one event are synchronous for that reason alone.",
+        )
+        self.reference = add(
+            "reference", "Reference", Choice({"Average": "average", "Laplacian": "scd"})
+        )
+        self.n_surrogates, self.rng = panel.add_surrogates()
+        panel.set_options_enabled(can_run)
+        panel.add_heading("View")
+        self.band = panel.add("Band", Choice())
+        self.probe = panel.add("Probe", Choice(), "Or click an electrode on a map.")
+        self.run_button = self.add_run_button(
+            "Compare", "Test whether coupling differs between the two"
+        )
+        self.run_button.setVisible(can_run)
+
+    def _offer(self, kinds: dict[str, bool]) -> None:
+        if kinds != self._kinds:
+            self._kinds, names = kinds, list(kinds)
+            for place, choice in enumerate((self.first, self.second)):
+                choice.set_options(names)
+                choice.setCurrentIndex(min(place, len(names) - 1))
+            self.starts[0].set_value(-1 if len(names) == 1 else 0)
+        self._offer_window()
+
+    def _offer_window(self) -> None:
+        for widget in (self._starts, self.length):
+            self.panel.set_shown(widget, self._at_events)
+        continuous = hasattr(self.document.content, "n_times") and not self._at_events
+        if continuous:
+            self.remove_evoked.set_value(False)
+        self.panel.set_shown(self.remove_evoked, not continuous)
+
+    def _show(self, outcome: tuple[ConditionComparison, list[str]]) -> None:
+        found, self._code = outcome
+        self.comparison, p_values = found, found.band_p_values
+        self.show_checks(found.findings, found.cleaning, found.notes)
+        self.summary.set_sentences(found.describe(), self.caveat)
+        self.band.set_options({f"{b} (p = {p:.2g})": b for b, p in p_values.items()})
+        self.band.set_value(band := min(p_values, key=p_values.__getitem__))
+        sizes = np.abs(found.difference[..., list(found.bands).index(band)]).max(axis=1)
+        self.probe.set_options(found.ch_names)
+        self.probe.set_value(found.ch_names[sizes.argmax()])
+        limit = round_limit(np.array([one.excess for one in found.tests.values()]))
+        titles = [name[:_LONGEST_TITLE] for name in found.conditions]
+        panels = {
+            f"recorded {n}": Panel(t, "Real coherency") for n, t in enumerate(titles)
+        }
+        for number, title in enumerate(titles):
+            panels[f"excess {number}"] = Panel(title, "Excess over its null", limit)
+        title = f"Difference (○ p ≤ {found.settings['alpha']:g})"
+        panels["difference"] = Panel(
+            title, "First − second", round_limit(found.difference)
+        )
+        self.maps.build(Cap(found.info, found.cleaning), panels)
+        self._show_band()
+
+    def _show_band(self) -> None:
+        if self.comparison is not None:
+            table = self.comparison.to_data_frame()
+            table = table[table["band"] == self.band.value()]
+            table = table.sort_values("p_corrected", kind="stable", ignore_index=True)
+            self._listed = table[[*_FIRST_COLUMNS, *table.columns.drop(_FIRST_COLUMNS)]]
+            self.pairs.set_frame(self._listed)
+            self._draw()
+
+    def _choose_probe(self, name: str) -> None:
+        self.probe.set_value(name)
+        self._draw()
+
+    def _draw(self) -> None:
+        if (found := self.comparison) is None:
+            return
+        band, probe, alpha = (
+            self.band.value(),
+            self.probe.value(),
+            found.settings["alpha"],
+        )
+        place, row = list(found.bands).index(band), found.ch_names.index(probe)
+        tests, maps = [found.tests[name] for name in found.conditions], self.maps.maps
+        for number, test in enumerate(tests):
+            maps[f"recorded {number}"].show(test.observed[row, :, place], [row])
+            rings = test.p_corrected[row, :, place] <= alpha
+            maps[f"excess {number}"].show(test.excess[row, :, place], [row], rings)
+        rings = found.p_corrected[row, :, place] <= alpha
+        maps["difference"].show(found.difference[row, :, place], [row], rings)
+        self.maps.retitle(
+            f"Around {probe}: {band}" + " ⚠ faults left" * bool(self.caveat)
+        )
+        table = self._listed
+        cells = pair_rows(table, found.ch_names)
+        x, y = (test.excess[..., place][cells] for test in tests)
+        own = ((table["ch1"] == probe) | (table["ch2"] == probe)).to_numpy()
+        differs = table["p_corrected"].to_numpy() <= alpha
+        self.scatter.clear()
+        axes = self.scatter.figure.add_subplot()
+        axes.axline((0, 0), slope=1, color="0.6", linewidth=0.6)
+        axes.plot(x, y, ".", color=GREY, markersize=3, label="pairs")
+        axes.plot(x[own], y[own], ".", color=PROBE, label="of the probe")
+        axes.plot(
+            x[differs], y[differs], "ko", mfc="none", ms=5, mew=0.7, label="differ"
+        )
+        first, second = (f"Excess in {name}" for name in found.conditions)
+        axes.set_xlabel(first, fontsize=9, parse_math=False)
+        axes.set_ylabel(second, fontsize=9, parse_math=False)
+        axes.tick_params(labelsize=9)
+        axes.spines[["top", "right"]].set_visible(False)
+        self.scatter.figure.legend(
+            loc="outside upper center", ncols=3, fontsize=9, frameon=False, borderpad=0
+        )
