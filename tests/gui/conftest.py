@@ -32,7 +32,7 @@ def gui(request, tmp_path, monkeypatch):
 
 @pytest.fixture
 def drawn_in_3d():
-    """Without this, 3D views hold their scenes but do not render them, which is slow."""
+    """Without this, 3D views hold their scenes and skip the slow rendering."""
 
 
 @pytest.fixture
