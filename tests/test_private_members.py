@@ -14,7 +14,8 @@ def is_private(name):
 
 
 def is_own(node):
-    return ast.unparse(node.value) in ("self", "cls", "super()")
+    owner = getattr(node.value, "func", node.value)
+    return getattr(owner, "id", "") in ("self", "cls", "super")
 
 
 def members(tree):

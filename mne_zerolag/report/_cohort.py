@@ -19,18 +19,20 @@ _FEW_PARTICIPANTS = 10
 
 def build(cohort: Cohort) -> Page:
     """Return the page: the verdict, the group's tests, then the paper's analyses."""
-    # Each study's module has TITLE, recordings, add_paper, methods and settings.
+    # The two studies' modules offer the same few names.
     study: Any = _cohort_scalp if isinstance(cohort, ScalpCohort) else _cohort_sources
     count = len(cohort.participant_names)
     page = Page(f"{study.TITLE} in {_some(count, 'participant')}", cohort.findings)
-    tests = list(cohort.group_tests().values())
-    leading = next((test for test in tests if len(_found(test))), None)
-    leading = tests[0] if tests and leading is None else leading
-    _add_verdict(page, cohort, leading)
+    tests = cohort.group_tests()
+    ranked = sorted(
+        tests.values(), key=lambda test: (_found(test).empty, not _has_pairs(test))
+    )
+    found = any(len(_found(test)) for test in ranked[:1])
+    _add_verdict(page, cohort, ranked, _doubts(cohort) + study.doubts(cohort, found))
     page.add_log(cohort.cleaning)
     page.add_findings()
-    for test in tests:
-        add_group_test(page, test, draw=test is not leading)
+    for name, test in tests.items():
+        add_group_test(page, test, name, draw=test is not ranked[0])
     _add_recordings(page, cohort, study.recordings(cohort))
     study.add_paper(page, cohort)
     page.add_methods([_extent(cohort), *study.methods(cohort), *_methods(cohort)])
@@ -38,28 +40,28 @@ def build(cohort: Cohort) -> Page:
     return page
 
 
-def _add_verdict(page: Page, cohort: Cohort, leading: Any) -> None:
-    tests, logs = cohort.group_tests().values(), cohort.cleaning.values()
-    finding = [
-        sentence
-        for test in sorted(tests, key=lambda test: test is not leading)
-        for sentence in test.describe()[: 2 if test is leading else 1]
-    ]
+def _add_verdict(
+    page: Page, cohort: Cohort, tests: list[Any], doubts: list[Doubt]
+) -> None:
+    """Open with the first of the tests, and give the others' answers."""
+    finding, figure = cohort.describe()[:1], None
     step = "Look at each recording's own result, listed under Recordings."
-    if leading is not None and len(_found(leading)):
+    if tests:
+        first, *others = tests
+        finding = [*first.describe()[:2], *(test.describe()[0] for test in others)]
+        figure = first.plot(show=False)
         step = "Name the clearest pairs beforehand, and confirm them in other people."
-    elif leading is not None:
-        step = "Test fewer pairs and bands, named beforehand, or add participants."
-    changed = sum(log.changed for log in logs)
+        if _found(first).empty:
+            step = "Test fewer pairs and bands, named beforehand, or add participants."
+    changed = sum(log.changed for log in cohort.cleaning.values())
+    mended = f"{changed} of {len(cohort.findings)} recordings were changed."
     page.add_verdict(
-        finding or cohort.describe()[:1],
+        finding,
         next_step=step,
-        doubts=_doubts(cohort),
+        doubts=doubts,
         grounds=[_extent(cohort)],
-        mended=f"{changed} of {len(cohort.findings)} recordings were changed."
-        * bool(changed),
-        figure=None if leading is None else leading.plot(show=False),
-        caption="" if leading is None else leading.title,
+        mended=mended if changed else "",
+        figure=figure,
     )
 
 
@@ -95,21 +97,22 @@ def _doubts(cohort: Cohort) -> list[Doubt]:
     return doubts
 
 
-def add_group_test(page: Page, test: Any, draw: bool = True) -> None:
+def add_group_test(
+    page: Page, test: Any, name: str = "group", draw: bool = True
+) -> None:
     """Add a test over participants: its answer, picture and clearest pairs."""
     section = test.title
     page.add_text(
         "Answer", [*test.describe(), test.meaning], section=section, p_values=True
     )
-    if draw:
-        page.add_figure(
-            test.plot(show=False), "Effects", section=section, p_values=True
-        )
+    if draw and _has_pairs(test):
+        title = f"Effects: {name.replace('_', ' ')}"
+        page.add_figure(test.plot(show=False), title, section=section, p_values=True)
     if len(found := _found(test)):
         listed = clearest(found, "effect", _N_LISTED)
-        places = [name for name in listed if name.startswith("mni_")]
-        listed = listed.drop(columns=places).rename(
-            columns={"n_subjects": "participants"}
+        spare = [one for one in listed if one.startswith(("mni_", "p_value"))]
+        listed = listed.drop(columns=spare).rename(
+            columns=lambda one: one.replace("n_subjects", "n").replace("_", " ")
         )
         page.add_table(listed, "The clearest pairs", section=section)
 
@@ -174,6 +177,10 @@ def _methods(cohort: Cohort) -> list[str]:
 def _found(test: Any) -> pd.DataFrame:
     table = test.to_data_frame()
     return table[table["p_corrected"] <= test.settings["alpha"]]
+
+
+def _has_pairs(test: Any) -> bool:
+    return bool(test.to_data_frame()["effect"].notna().any())
 
 
 def _extent(cohort: Cohort) -> str:

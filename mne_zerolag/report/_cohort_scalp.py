@@ -1,5 +1,6 @@
 """What a cohort's report holds of the scalp study: the figures of its paper."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,8 @@ from mne_zerolag.report._methods import (
     preparation_methods,
 )
 from mne_zerolag.report._page import Page
-from mne_zerolag.report._scalp import add_head, add_phases
+from mne_zerolag.report._scalp import EARLIER_NULL, add_head, add_phases
+from mne_zerolag.report._verdict import Doubt
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._pairs import make_pairs
 from mne_zerolag.sensors._references import describe_reference, reference_from_state
@@ -19,14 +21,27 @@ from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
 from mne_zerolag.surrogates._registry import NULLS
 
 TITLE = "Zero-lag coupling"
+_FEW_CHANNELS = 30
+
+
+def doubts(cohort: ScalpCohort, found: bool) -> list[Doubt]:
+    """Return what the cap, or an earlier release, leaves open."""
+    if cohort.settings["method"] == "fitted" and "head_fit" not in cohort.settings:
+        return [EARLIER_NULL]
+    if (count := cohort.subjects["n_channels"].median()) >= _FEW_CHANNELS:
+        return []
+    effect = "places are coarse" if found else "only strong couplings are found"
+    return [Doubt(f"With {count:.0f} channels, {effect}.")]
 
 
 def recordings(cohort: ScalpCohort) -> pd.DataFrame:
-    """Return each recording's size and the p-value of each band."""
-    return cohort.subjects.drop(columns="notes").rename(
-        columns=lambda name: name.replace(
-            "p_", "p, ", name.startswith("p_")
-        ).removeprefix("n_")
+    """Return each recording's size, the p-value of each band, and its couplings."""
+    table = cohort.subjects.drop(columns="notes")
+    if cohort.couplings is not None:
+        counts = cohort.couplings["subject"].value_counts()
+        table["couplings"] = [counts.get(name, 0) for name in table["subject"]]
+    return table.rename(
+        columns=lambda name: re.sub("^p_", "p, ", name.removeprefix("n_"))
     )
 
 
@@ -140,7 +155,11 @@ def _add_orientation(page: Page, cohort: ScalpCohort) -> None:
                 p_values=True,
             )
     for fig, title, caption in [
-        (cohort.plot_threshold_sweep(show=False), "The threshold", "Of all pairs."),
+        (
+            cohort.plot_threshold_sweep(show=False),
+            "The threshold",
+            "The share of all pairs that exceed the shuffles; 1% would by chance.",
+        ),
         (
             cohort.plot_orientation_index(show=False),
             "Orientation index",

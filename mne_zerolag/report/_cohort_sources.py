@@ -14,6 +14,7 @@ from mne_zerolag.report._sources import (
     in_brackets,
     with_pair_column,
 )
+from mne_zerolag.report._verdict import Doubt
 from mne_zerolag.studies.sources._cohort_result import SourceCohort
 from mne_zerolag.studies.sources._networks import ALPHA
 from mne_zerolag.studies.sources._nodes import Pair
@@ -21,6 +22,11 @@ from mne_zerolag.studies.sources._pair_result import among
 from mne_zerolag.viz._source_pairs import NULL_NAMES
 
 TITLE = "Source networks"
+
+
+def doubts(cohort: SourceCohort, found: bool) -> list[Doubt]:
+    """Return what the null and the cap leave open."""
+    return _sources.doubts(cohort, found)
 
 
 def recordings(cohort: SourceCohort) -> pd.DataFrame:

@@ -14,6 +14,11 @@ from mne_zerolag.studies.scalp._wording import is_decidable, place, state_findin
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._result import SurrogateTest
 
+EARLIER_NULL = Doubt(
+    "An earlier release made this, whose null knew no eyes or muscles.",
+    "Run the analysis again.",
+    grave=True,
+)
 _STEADY_SURROGATES = 1999
 _MANY_MENDED = 0.2
 # In Hz; the default smoothing spreads 50 Hz down to here.
@@ -66,8 +71,7 @@ def _doubts(study: ScalpStudy) -> list[Doubt]:
         step = "Run again with the default null, --method fitted."
         doubts.append(Doubt(NULLS[test.method].caveat, step, grave=True))
     elif test.band_fit is None:
-        reason = "An earlier release made this, whose null knew no eyes or muscles."
-        doubts.append(Doubt(reason, "Analyse the recording again.", grave=True))
+        doubts.append(EARLIER_NULL)
     else:
         fit = test.band_fit
         rejected = fit["band"].map(test.band_p_values) <= test.settings["alpha"]

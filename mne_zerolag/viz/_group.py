@@ -27,7 +27,8 @@ from mne_zerolag.viz._style import (
 from mne_zerolag.viz._topomaps import Cap
 
 _MOST_COLUMNS = 4
-_MOST_REGION_ROWS = 20
+# Of region pairs: more than the first are drawn only if they are significant.
+_REGION_ROWS = (12, 24)
 # Red and blue are kept for in-phase and antiphase.
 _FATE_COLOURS = ("#009E73", "#555555", "#E69F00", "#CC79A7", "#F0E442", "#999999")
 
@@ -91,7 +92,9 @@ def plot_region_effects(
     known = table.dropna(subset=value)
     ranked = known.assign(smallness=-known[value].abs())
     keys = [key for key in ("p_corrected", "p_value") if key in table] + ["smallness"]
-    shown = ranked.sort_values(keys).head(_MOST_REGION_ROWS)
+    shown = ranked.sort_values(keys).head(
+        np.clip((known["p_corrected"] <= alpha).sum(), *_REGION_ROWS)
+    )
     fig, (ax,) = new_axes((8, 1.9 + 0.24 * max(len(shown), 3)), axes)
     rows, found = np.arange(len(shown)), (shown["p_corrected"] <= alpha).to_numpy()
     values = shown[value].to_numpy(float)

@@ -116,15 +116,15 @@ def plot_signals(
     info: mne.Info,
     signals: np.ndarray,
     names: Sequence[str],
+    fit: float,
+    gain: float,
     fig: FigureLike,
     show: bool,
 ) -> Figure:
     """Draw a (3, n_channels, n_times) epoch as images, and a few channels' traces."""
-    gain = signals[0].std() / signals[2].std()
     signals = 1e6 * signals * np.reshape([1, 1, gain], (3, 1, 1))
     times = np.arange(signals.shape[-1]) / info["sfreq"]
     scale = colour_scale(float(np.quantile(np.abs(signals[0]), 0.99)))
-    fit = np.corrcoef(signals[0].ravel(), signals[1].ravel())[0, 1]
     titles = ["Recorded", f"Simulated (r = {fit:.2f})", f"Surrogate, × {gain:.1f}"]
     fig = new_figure((10, 5.2), fig)
     above, below = fig.subplots(2, 3, sharex=True)

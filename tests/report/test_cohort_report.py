@@ -1,13 +1,16 @@
 from dataclasses import replace
+from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
 
 import mne_zerolag as zl
+from mne_zerolag.report import _cohort_scalp, _cohort_sources
 from mne_zerolag.report._cohort import add_group_test
 from mne_zerolag.report._page import Page
 
+FILES = Path(__file__).parents[1] / "data" / "format1"
 AWKWARD = r"<b>$\oops$"
 
 
@@ -49,3 +52,19 @@ def test_the_verdict_and_that_names_stay_text(comparison):
     assert AWKWARD not in html
     few = replace(comparison, settings=comparison.settings | {"smallest_p": 0.125})
     assert "cannot be told" in html_of(add_group_test, few)
+
+
+@pytest.mark.parametrize(
+    ("kind", "module"),
+    [("ScalpCohort", _cohort_scalp), ("SourceCohort", _cohort_sources)],
+)
+def test_both_cohorts_open_alike_and_name_their_assumption(kind, module, monkeypatch):
+    monkeypatch.setattr(module, "add_paper", lambda *_: None)
+    cohort = zl.read_zerolag(FILES / f"{kind}-zerolag.h5")
+    first = next(iter(cohort.findings))
+    cohort.findings[first] = [zl.Finding("swap", "warning", ["C3", "C4"], "Swap.")]
+    verdict, *rest = zl.make_report(cohort).html
+    assert "each file was taken for a different person" in verdict
+    assert "Trust: low" in verdict and "swapped labels in 1 of" in verdict
+    (recordings,) = (html for html in rest if "Each recording" in html)
+    assert recordings.count("swapped labels (C3, C4)") == 1

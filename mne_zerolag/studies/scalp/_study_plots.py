@@ -212,4 +212,7 @@ class StudyPlots:
 
         info = self.connectivity.info
         names = default_probes(info)[:3]
-        return plot_signals(info, self._head["signals"], names, fig, show)
+        recorded, simulated, surrogate = signals = self._head["signals"]
+        fit = np.corrcoef(recorded.ravel(), simulated.ravel())[0, 1]
+        gain = recorded.std() / surrogate.std()
+        return plot_signals(info, signals, names, fit, gain, fig, show)
