@@ -34,7 +34,8 @@ _MOST_SAMPLES = 60_000
 # Gaussian components never settle; those of artefacts do so at once.
 _MOST_ITERATIONS = 60
 # The columns of ICLabel's probabilities that are removed.
-_ICLABEL_KINDS = {1: "muscle", 2: "eye", 3: "heart"}
+_HEART = 3
+_ICLABEL_KINDS = {1: "muscle", 2: "eye", _HEART: "heart"}
 _LEAST_PROBABILITY = 0.8
 # It needs a whole number of samples a second, and no fewer than this.
 _ICLABEL_SFREQ = 100
@@ -96,6 +97,8 @@ def components_by_iclabel(raw: mne.io.BaseRaw, seed: int) -> Components:
     infomax = {"ortho": False, "extended": True, "tol": 1e-3}
     ica = _decompose(raw, seed, method="picard", fit_params=infomax)
     chances = iclabel_label_components(raw, ica, inplace=False, backend="onnx")
+    # It now and then takes a smooth, deep component for the heart, which is spiky.
+    chances[:, _HEART] *= _are_spiky(ica.get_sources(raw).get_data())
     return [
         (kind, pattern)
         for pattern, own in zip(ica.get_components().T, chances, strict=True)
@@ -148,24 +151,21 @@ def _follows_forehead(sources: np.ndarray, raw: mne.io.BaseRaw) -> np.ndarray:
     proxies = np.array([front, left - right])
     slow = mne.filter.filter_data(proxies, raw.info["sfreq"], *_PROXY_BAND)
     # Frontal rhythms follow the forehead too, but are not spiky.
-    return (_correlations(sources, slow) > _WITH_PROXY) & (
-        scipy.stats.kurtosis(sources, axis=1) > _LEAST_KURTOSIS
-    )
+    return (_correlations(sources, slow) > _WITH_PROXY) & _are_spiky(sources)
 
 
-def find_saccades(
-    data: np.ndarray, info: mne.Info, blinks: np.ndarray | None
-) -> np.ndarray:
-    """Mark the epochs with a step between the temples that is not of this pattern."""
+def _are_spiky(sources: np.ndarray) -> np.ndarray:
+    return scipy.stats.kurtosis(sources, axis=1) > _LEAST_KURTOSIS
+
+
+def find_saccades(data: np.ndarray, info: mne.Info) -> np.ndarray:
+    """Mark the epochs with a step in the difference between the temples."""
     closeness = _directions(info) @ _TEMPLES.T
     width = max(1, round(_SACCADE_WINDOW * info["sfreq"]))
     if closeness.max(axis=0).min() < np.cos(_REACH) or data.shape[2] <= 2 * width:
         return np.zeros(len(data), dtype=bool)
     left, right = closeness.argmax(axis=0)
-    between = np.subtract(*np.eye(len(closeness))[[left, right]])
-    if blinks is not None:
-        between -= (between @ blinks) * blinks
-    level = uniform_filter1d(between @ data, width)
+    level = uniform_filter1d(data[:, left] - data[:, right], width)
     steps = level[:, width:] - level[:, :-width]
     limit = max(_SACCADE_SIZE, _SACCADE_DEVIATIONS * _robust_deviation(steps))
     return np.abs(steps).max(axis=1) > limit

@@ -59,7 +59,7 @@ _FEWEST_EPOCHS = {"clean": 10, "prepare": 4}
 _MANY_BAD_SHARE = 0.25
 _MOST_INTERPOLATED_SHARE = 0.3
 _COPIES_IN_MEMORY = 10
-_FEW_SACCADES = 0.1
+_RARE = 0.1
 # The share of the blinks' pattern that the removed components may leave.
 _BLINKS_LEFT = 0.4
 
@@ -224,24 +224,37 @@ def _clean(
     _replace(eeg, bad_by_prep(joined(eeg), seed), log)
     next(steps)
     log.n_blinks, blinks = _artefacts.find_blinks(joined(eeg))
-    # Frequent saccades cost less as a component than as epochs.
-    saccades = _artefacts.find_saccades(windows.get_data(), eeg.info, blinks)
-    if saccades.mean() <= _FEW_SACCADES:
-        _reject(windows, saccades, "saccade", log)
+    # What is rare costs less as epochs, and what is frequent as a component.
+    _reject_outliers(windows, blinks, _RARE, seed, log)
     _project_out(eeg, _artefacts.components_by_iclabel(joined(eeg), seed), log)
     if blinks is not None:
         log.blinks_projected = True
         if np.linalg.norm(projector_matrix(eeg.info) @ blinks) > _BLINKS_LEFT:
             project(eeg, {"blinks": [blinks]})
     next(steps)
-    if saccades.mean() > _FEW_SACCADES:
-        left = _artefacts.find_saccades(windows.get_data(), eeg.info, None)
-        _reject(windows, left, "saccade", log)
-    large = _artefacts.too_large_by_autoreject(
-        windows.get_data(), eeg.info["sfreq"], seed
-    )
-    _reject(windows, large, "autoreject", log)
+    _reject_outliers(windows, None, 1.0, seed, log)
     return windows
+
+
+def _reject_outliers(
+    windows: Windows,
+    blinks: np.ndarray | None,
+    most: float,
+    seed: int,
+    log: CleaningLog,
+) -> None:
+    """Reject saccades and large epochs, blinks aside, up to a share of each."""
+    info = windows.eeg.info
+    for why in ("saccade", "autoreject"):
+        data = windows.get_data()
+        if blinks is not None:
+            data -= np.outer(blinks, blinks) @ data
+        if why == "saccade":
+            bad = _artefacts.find_saccades(data, info)
+        else:
+            bad = _artefacts.too_large_by_autoreject(data, info["sfreq"], seed)
+        if bad.mean() <= most:
+            _reject(windows, bad, why, log)
 
 
 def _prepare(
