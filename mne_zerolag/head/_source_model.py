@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+import pandas as pd
 from mne.minimum_norm import InverseOperator
 from mne.transforms import apply_trans
 
@@ -28,13 +29,18 @@ from mne_zerolag.head._source_space import (
 from mne_zerolag.head._template import template_trans
 from mne_zerolag.head._volume import STEP
 from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.sensors._channels import known_positions
 from mne_zerolag.sensors._references import channel_operator
 from mne_zerolag.utils._arguments import check_option, check_positive
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
 from mne_zerolag.utils._logging import Verbose, verbose
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from nibabel import Nifti1Image
+
+    from mne_zerolag.viz._style import AxesLike
 
 INVERSES = ("LAURA", *MNE_METHODS)
 SPACES = ("volume", "cortex")
@@ -140,6 +146,55 @@ class SourceModel(StoredResult):
         volume[tuple(voxels.T)] = columns
         affine = from_matvec(1000 * STEP * np.eye(3), 1000 * corner)
         return Nifti1Image(volume[..., 0] if np.ndim(values) == 1 else volume, affine)
+
+    def describe(self) -> list[str]:
+        """Say what is estimated from what.
+
+        Returns
+        -------
+        sentences : list of str
+            One sentence.
+        """
+        return [
+            f"{self.settings['inverse']} estimates {len(self.kernel):,} sources "
+            f"({self.settings['space']}) from {len(self.ch_names)} channels."
+        ]
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return where each source is.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``mni_x_mm`` to ``mni_z_mm``; approximate if ``source_mni`` is None.
+        """
+        columns = ["mni_x_mm", "mni_y_mm", "mni_z_mm"]
+        return pd.DataFrame(1000 * map_coordinates(self), columns=columns)
+
+    @fill_doc
+    def plot(self, *, axes: "AxesLike" = None, show: bool = True) -> "Figure":
+        """Draw the sources and the electrodes from three sides.
+
+        Parameters
+        ----------
+        axes : list of matplotlib.axes.Axes | None
+            Three axes to draw in. ``None`` makes a new figure.
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._head_checks import plot_coregistration
+
+        points = {
+            "sources": self.source_positions,
+            "electrodes": known_positions(self.info),
+        }
+        return plot_coregistration(
+            {"scalp": None, **points, "fiducials": None}, axes, show
+        )
 
     def _columns(self, values: np.ndarray) -> np.ndarray:
         columns = np.array(values, dtype=float)

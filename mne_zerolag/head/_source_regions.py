@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+import pandas as pd
 
 from mne_zerolag.head._atlases import (
     Members,
@@ -19,8 +20,14 @@ from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import list_names, rows_by_name
 from mne_zerolag.utils._arguments import check_positive
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
 from mne_zerolag.utils._logging import warn
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mne_zerolag.viz._style import FigureLike
 
 RADIUS = 0.015
 # Sphere centres, in MNI millimetres.
@@ -77,6 +84,47 @@ class Regions(StoredResult):
             members=[self.members[row] for row in rows],
             centres=self.centres[rows],
         )
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return one row for each region.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``region``, ``n_sources``, and its centre from ``mni_x_mm`` to ``mni_z_mm``.
+        """
+        table = pd.DataFrame({"region": self.names})
+        table["n_sources"] = [len(members) for members in self.members]
+        table[["mni_x_mm", "mni_y_mm", "mni_z_mm"]] = (1000 * self.centres).round(6)
+        return table
+
+    def describe(self) -> list[str]:
+        """Name the regions.
+
+        Returns
+        -------
+        sentences : list of str
+            One sentence.
+        """
+        return [f"{len(self)} regions: {list_names(self.names)}."]
+
+    @fill_doc
+    def plot(self, *, fig: "FigureLike" = None, show: bool = True) -> "Figure":
+        """Draw the regions' centres on a glass brain.
+
+        Parameters
+        ----------
+        %(fig)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._source_maps import plot_nodes
+
+        return plot_nodes(self, [], fig, show)
 
     def __len__(self) -> int:
         return len(self.names)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
 from mne_zerolag.head._source_regions import Regions
@@ -70,17 +71,23 @@ def plot_network(
     return finish(fig, show)
 
 
-def plot_nodes(regions: Regions, pairs: Sequence[tuple[str, str]]) -> Figure:
-    """Draw where the regions of some pairs are."""
+def plot_nodes(
+    regions: Regions,
+    pairs: Sequence[tuple[str, str]],
+    fig: FigureLike = None,
+    show: bool = False,
+) -> Figure:
+    """Draw where the regions of some pairs are; without pairs, all of them."""
     from matplotlib import colormaps
 
-    used = regions.pick([name for pair in pairs for name in pair])
+    used = regions.pick([name for pair in pairs for name in pair] or regions.names)
     edges = np.zeros((len(used), len(used)))
     for pair in pairs:
         edges[used.names.index(pair[0]), used.names.index(pair[1])] = 1
-    fig = new_figure((9.0, 2.6))
+    fig = new_figure((9.0, 2.6), fig)
     display = _glass_brain(fig, (0.0, 0.0, 0.74, 1.0), None, 1.0)
-    colours = colormaps["tab10" if len(used) <= 10 else "tab20"](range(len(used)))
+    palette = colormaps["tab10" if len(used) <= 10 else "tab20"]
+    colours = palette(np.arange(len(used)) % palette.N)
     display.add_graph(
         edges + edges.T,
         1000 * used.centres,
@@ -88,14 +95,13 @@ def plot_nodes(regions: Regions, pairs: Sequence[tuple[str, str]]) -> Figure:
         node_size=90,
         edge_kwargs={"color": "0.25", "linewidth": 1.2},
     )
-    fig.legend(
-        [fig.axes[0].scatter([], [], color=colour) for colour in colours],
-        [plain(name) for name in used.names],
-        loc="center right",
-        frameon=False,
-        fontsize=8,
-    )
-    return fig
+    if len(used) <= palette.N:
+        keys = [
+            Line2D([], [], color=colour, marker="o", linestyle="", label=plain(name))
+            for name, colour in zip(used.names, colours, strict=True)
+        ]
+        fig.legend(handles=keys, loc="center right", frameon=False, fontsize=8)
+    return finish(fig, show)
 
 
 def _image(places: np.ndarray, values: np.ndarray) -> Any:
