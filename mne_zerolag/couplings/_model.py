@@ -45,7 +45,6 @@ class Place:
     misfit : the share of its measured pattern that no dipole explains, or a usual one
     kind : "cortex", or what outside the brain explains the pattern better
     allowed : the sources that it is confined to, if any
-    measured : (n_modes,), its pattern as the data show it, once it has been fitted
     """
 
     pattern: np.ndarray
@@ -55,7 +54,6 @@ class Place:
     misfit: float = 0.1
     kind: str = "cortex"
     allowed: np.ndarray | None = None
-    measured: np.ndarray | None = None
 
     def mean(self, positions: np.ndarray) -> np.ndarray:
         """Return where it is, given where all sources are."""
@@ -124,11 +122,8 @@ class Modes:
         return np.asarray(found)
 
     def at_channels(self, places: Sequence[Place]) -> np.ndarray:
-        """Return the places' (k, n_channels) patterns, as measured if they were."""
-        patterns = np.array(
-            [p.pattern if p.measured is None else p.measured for p in places]
-        )
-        return unit(patterns @ self.to_channels)
+        """Return the places' (k, n_channels) patterns, of unit length."""
+        return unit(np.array([place.pattern for place in places]) @ self.to_channels)
 
     @cached_property
     def to_channels(self) -> np.ndarray:
@@ -223,7 +218,6 @@ class Fit:
             misfit=float(misfits.min()),
             kind=kind if outside < misfits.min() else "cortex",
             allowed=old.allowed,
-            measured=unit(target),
         )
 
 

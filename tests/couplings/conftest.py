@@ -23,7 +23,11 @@ class Planted:
             zl.Coupling(sources=self.hands, correlation=-0.8, strength=0.3),
             zl.Coupling(sources=self.across, correlation=0.6, phase=1.0, strength=0.3),
             zl.Coupling(
-                sources=self.sides, band=(15, 18), correlation=0.8, delay=-0.01, strength=1
+                sources=self.sides,
+                band=(15, 18),
+                correlation=0.8,
+                delay=-0.01,
+                strength=1,
             ),
         ]
         self.raw, _ = zl.simulate_recording(

@@ -116,9 +116,13 @@ def test_halves_artefacts_and_lines_are_told_from_steady_coupling(planted, quiet
     signals = np.array([first, np.where(is_early, first, second)])
     raw = add(quiet, maps_at(planted.true_head, planted.hands), signals, (8, 13), 0.5)
     # One electrode on each side, with a shared fault.
-    electrodes = np.eye(len(raw.ch_names))[:, [raw.ch_names.index(n) for n in ("F5", "P6")]]
+    electrodes = np.eye(len(raw.ch_names))[
+        :, [raw.ch_names.index(n) for n in ("F5", "P6")]
+    ]
     first, second = rhythms(2, (14, 24), quiet, 2)
-    raw = add(raw, electrodes, np.array([first, 0.8 * first + 0.6 * second]), (14, 24), 0.05)
+    raw = add(
+        raw, electrodes, np.array([first, 0.8 * first + 0.6 * second]), (14, 24), 0.05
+    )
     tone = np.sqrt(2) * np.sin(2 * np.pi * 37 * raw.times + np.array([[0], [1]]))
     raw = add(raw, maps_at(planted.true_head, planted.across), tone, (30, 45))
     bands = ALPHA | {"beta": (14, 24), "gamma": (30, 45)}

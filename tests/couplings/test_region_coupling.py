@@ -67,7 +67,9 @@ def test_power_alone_does_not_move_the_value(planted):
             couplings=couplings, true_head=planted.true_head, rng=2
         )
         pairs = [planted.hands, planted.sides]
-        result = zl.region_coupling(raw, pairs, planted.head, None, ALPHA, n_surrogates=19)
+        result = zl.region_coupling(
+            raw, pairs, planted.head, None, ALPHA, n_surrogates=19
+        )
         values.append(result.values[0])
     np.testing.assert_allclose(values, [[0.6, 0], [0.6, 0]], atol=0.13)
     np.testing.assert_allclose(values[0], values[1], atol=0.1)
