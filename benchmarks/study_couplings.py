@@ -186,7 +186,7 @@ def print_tables(table: pd.DataFrame) -> None:
     groups = dict(list(table.groupby("condition")))
     for names, summary in (
         ([*SEARCHES, *REAL, *FEWER], search_summary),
-        (["one", *TIMINGS, "three", "real, coupled"], timing_summary),
+        (["one", *TIMINGS, "three"], timing_summary),
     ):
         rows = [{"condition": n} | summary(groups[n]) for n in names if n in groups]
         print(markdown(pd.DataFrame(rows)), end="\n\n")

@@ -118,7 +118,7 @@ class SourceCouplings(_Couplings):
     table : pandas.DataFrame
         One row for each coupling. Rows with the same ``network`` share places.
     patterns : ndarray, shape (n_couplings, 2, n_channels)
-        The scalp map of each end, of unit length, in the order of ``info``. Its sign
+        The scalp map of each end's dipole, of unit length, in the order of ``info``. Its sign
         is that of the row's dipole.
     leftover : pandas.DataFrame
         For each band, the number of couplings and of significant pairs that were set

@@ -95,8 +95,8 @@ def add_couplings(page: Page, result: Result, *, brain: bool = True) -> None:
         page.add_figure(
             result.plot_patterns(show=False),
             "Scalp maps of the ends",
-            "A source in the brain gives a smooth map. Distrust one that is a single "
-            "electrode, or that sits over the eyes or at the rim of the cap.",
+            "What each fitted dipole gives at the scalp. A place is less sure if its "
+            "map peaks at the rim of the cap, or on mended channels.",
             section=SECTION,
         )
     page.add_table(

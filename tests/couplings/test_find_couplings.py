@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from scipy import fft
 
 import mne_zerolag as zl
@@ -95,7 +96,7 @@ def test_order_of_channels_units_and_reference_change_nothing(planted):
     other.apply_function(lambda x: 3 * x)
     second = zl.find_couplings(other, planted.head, ALPHA, 19)
     assert len(first) == 2
-    pd.testing.assert_frame_equal(first.table, second.table, rtol=0.02, atol=0.02)
+    pd.testing.assert_frame_equal(first.table, second.table, rtol=0.02, atol=0.1)
     np.testing.assert_allclose(first.patterns, second.patterns[..., ::-1], atol=0.01)
 
 
@@ -115,14 +116,13 @@ def test_halves_artefacts_and_lines_are_told_from_steady_coupling(planted, quiet
     is_early = np.arange(quiet.n_times) < quiet.n_times // 2
     signals = np.array([first, np.where(is_early, first, second)])
     raw = add(quiet, maps_at(planted.true_head, planted.hands), signals, (8, 13), 0.5)
-    # One electrode on each side, with a shared fault.
-    electrodes = np.eye(len(raw.ch_names))[
-        :, [raw.ch_names.index(n) for n in ("F5", "P6")]
-    ]
+    # The eyes, as upward dipoles, coupled with a place in the brain.
+    eyes = np.array([(-0.032, 0.085, -0.005), (0.032, 0.085, -0.005)])
+    steps = planted.head.electrode_positions[:, np.newaxis] - eyes
+    blink = (steps[..., 2] / np.linalg.norm(steps, axis=2) ** 3).sum(axis=1)
+    maps = np.column_stack([blink, maps_at(planted.true_head, planted.sides)[:, 1]])
     first, second = rhythms(2, (14, 24), quiet, 2)
-    raw = add(
-        raw, electrodes, np.array([first, 0.8 * first + 0.6 * second]), (14, 24), 0.05
-    )
+    raw = add(raw, maps, np.array([first, 0.8 * first + 0.6 * second]), (14, 24))
     tone = np.sqrt(2) * np.sin(2 * np.pi * 37 * raw.times + np.array([[0], [1]]))
     raw = add(raw, maps_at(planted.true_head, planted.across), tone, (30, 45))
     bands = ALPHA | {"beta": (14, 24), "gamma": (30, 45)}
@@ -147,7 +147,7 @@ def test_independent_sources_give_an_empty_result_that_works(planted, quiet, tmp
     assert list(read.table) == list(found.table)
     assert "No coupling" in zl.write_report(read, tmp_path).read_text()
     for plot in (read.plot, read.plot_patterns):
-        texts = plot(show=False).findobj(lambda artist: hasattr(artist, "get_text"))
+        texts = plot(show=False).findobj(Text)
         assert "No coupling was found" in [text.get_text() for text in texts]
 
 

@@ -82,6 +82,7 @@ def test_nothing_to_resolve_is_no_error(planted):
     assert result.describe()[0] == "None of the pairs of regions can be resolved."
 
 
+@pytest.mark.filterwarnings("ignore:You are writing invalid netcdf")
 def test_export_save_and_report(asked, tmp_path):
     asked.to_connectivity().save(tmp_path / "regions.nc")
     exported = mne_connectivity.read_connectivity(tmp_path / "regions.nc")
