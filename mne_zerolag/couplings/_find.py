@@ -111,7 +111,7 @@ def find_couplings(
     """
     check_levels(n_surrogates, alpha, tolerance_rad)
     seed = resolve_seed(rng)
-    cut = {"tmin": tmin, "tmax": tmax, "duration": duration}
+    cut: dict[str, Any] = {"tmin": tmin, "tmax": tmax, "duration": duration}
     prepared = prepare(inst, head, bands=bands, mend=mend, ica=ica, rng=seed, **cut)
     search = start_search(prepared, head, n_surrogates, head_error, seed, seed)
     return couplings_of_search(

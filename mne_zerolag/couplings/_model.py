@@ -68,6 +68,7 @@ class Modes:
 
     def __init__(self, search: PairSearch) -> None:
         self.search, self.head = search, search.head
+        self.head_error = search.null.head_error or 0.0
         self.positions = search.head.source_positions
         fixed, free = search.leadfield, search.free_leadfield
         modes, shares = leading_modes(fixed @ fixed.T, _N_MODES)

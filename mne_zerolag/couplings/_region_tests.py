@@ -176,9 +176,9 @@ class RegionTests:
 
         The unit is a place's usual error, and the worse end counts.
         """
-        positions, head_error = self.band.modes.positions, self._search.null.head_error
+        positions = self.band.modes.positions
         points = [place.mean(positions) for place in places]
-        errors = [uncertainty(place, positions, head_error) / 2 for place in places]
+        errors = [uncertainty(place, self.band.modes) / 2 for place in places]
         gaps = [cdist(points, positions[rows]).min(axis=1) for rows in pair.members]
         ratios = np.array(gaps) / errors
         return max(ratios[0, 0], ratios[1, 1]), max(ratios[0, 1], ratios[1, 0])

@@ -117,7 +117,7 @@ def region_coupling(
     check_levels(n_surrogates, alpha, tolerance_rad)
     seed = resolve_seed(rng)
     head_seed = seed if head_rng is None else resolve_seed(head_rng)
-    cut = {"tmin": tmin, "tmax": tmax, "duration": duration}
+    cut: dict[str, Any] = {"tmin": tmin, "tmax": tmax, "duration": duration}
     prepared = prepare(inst, head, bands=bands, mend=mend, ica=ica, rng=seed, **cut)
     # A slip in a name should not have to wait for the surrogates.
     head = make_head_model(prepared.segments.info) if head is None else head
@@ -125,8 +125,8 @@ def region_coupling(
     names = regions.resolve(pairs)
     search = start_search(prepared, head, n_surrogates, head_error, seed, head_seed)
     settings = {"n_surrogates": n_surrogates, "seed": seed, "head_seed": head_seed}
-    settings |= {"alpha": alpha, "tolerance_rad": tolerance_rad}
-    return _test_regions(prepared, search, regions, names, settings)
+    levels = {"alpha": alpha, "tolerance_rad": tolerance_rad}
+    return _test_regions(prepared, search, regions, names, settings | levels)
 
 
 def regions_of_search(

@@ -118,8 +118,7 @@ class SourceCouplings(_Couplings):
     table : pandas.DataFrame
         One row for each coupling. Rows with the same ``network`` share places.
     patterns : ndarray, shape (n_couplings, 2, n_channels)
-        The scalp map of each end's dipole, of unit length, in the order of ``info``. Its sign
-        is that of the row's dipole.
+        The scalp map of each end's dipole, of unit length, in the order of ``info``.
     leftover : pandas.DataFrame
         For each band, the number of couplings and of significant pairs that were set
         aside (``n_outside_brain``, ``n_too_close``, ``n_unclear``), the p-value of
@@ -168,10 +167,10 @@ class SourceCouplings(_Couplings):
                 f"In {rows['band'].iloc[0]}, {rows['n_places'].iloc[0]} places form "
                 f"one network ({list_names(places)})."
             )
-        if count := int(self.leftover["n_outside_brain"].sum()):
+        if n_outside := int(self.leftover["n_outside_brain"].sum()):
             told.append(
-                f"Left out as better explained by eyes, muscles or sensors: {count} "
-                f"pair{'s' * (count > 1)}."
+                f"Left out as better explained by eyes, muscles or sensors: "
+                f"{n_outside} pair{'s' * (n_outside > 1)}."
             )
         return told + self._cautions()
 
@@ -285,7 +284,7 @@ class RegionCoupling(_Couplings):
     @property
     def resolved(self) -> np.ndarray:
         """Whether each pair is far enough apart, and near enough to the sensors."""
-        return self._column("resolved").any(axis=0)
+        return self._column("resolved").sum(axis=0) > 0
 
     def _column(self, name: str) -> np.ndarray:
         return np.array(self.table[name]).reshape(len(self.bands), len(self.pairs))

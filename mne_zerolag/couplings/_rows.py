@@ -12,7 +12,7 @@ from mne_zerolag.connectivity._phase import (
     classify_timing,
 )
 from mne_zerolag.couplings._estimates import Estimate
-from mne_zerolag.couplings._model import Fit, Place
+from mne_zerolag.couplings._model import Fit, Modes, Place
 from mne_zerolag.couplings._steps import SAME_PLACE, Ends
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.head._template import template_trans
@@ -69,10 +69,11 @@ def likeliest_source(place: Place, positions: np.ndarray) -> int:
     return int(place.sources[gaps.argmin()])
 
 
-def uncertainty(place: Place, positions: np.ndarray, head_error: float) -> float:
+def uncertainty(place: Place, modes: Modes) -> float:
     """Return the radius in metres within which a place lies, about 19 times in 20."""
+    positions = modes.positions
     squares = ((positions[place.sources] - place.mean(positions)) ** 2).sum(axis=1)
-    shift = _UNSEEN_SHIFT * max(head_error, 0.5)
+    shift = _UNSEEN_SHIFT * max(modes.head_error, 0.5)
     return float(np.hypot(2 * np.sqrt(place.weights @ squares), shift))
 
 
@@ -157,9 +158,9 @@ def describe_pair(
         "coherence_second_half": found.halves[1],
         "in_both_halves": found.holds_in_halves,
     }
-    mni, head_error = standard_places(modes.head), modes.search.null.head_error
+    mni = standard_places(modes.head)
     for end, place, sign in zip("12", places, signs, strict=True):
-        radius = uncertainty(place, modes.positions, head_error)
+        radius = uncertainty(place, modes)
         row[f"uncertainty{end}_mm"] = 1000 * radius
         for axis, at, along in zip("xyz", place.mean(mni), place.dipole, strict=True):
             row[f"mni_{axis}{end}_mm"] = 1000 * at

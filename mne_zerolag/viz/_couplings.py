@@ -40,7 +40,7 @@ def plot_couplings(
     rows = _strongest(table)
     below = 0.9 + 0.36 * len(rows) if rows else 0.3
     fig = new_figure((8.6, 2.9 + below), fig)
-    top, bottom = fig.subfigures(2, height_ratios=[2.9, below])
+    top, bottom = np.ravel(fig.subfigures(2, height_ratios=[2.9, below], squeeze=False))
     views = top.subplots(1, 3, width_ratios=[156, 190, 118])
     for ax, view in zip(views, _VIEWS, strict=True):
         _glass_brain(ax, view)
@@ -51,14 +51,16 @@ def plot_couplings(
         return finish(fig, show)
     if len(rows) < len(table):
         top.suptitle(f"The {len(rows)} strongest of {len(table)}", fontsize=10)
-    _draw_intervals(*bottom.subplots(1, 2, sharey=True), rows, tolerance)
+    strength, lag = bottom.subplots(1, 2, sharey=True)
+    _draw_intervals(strength, lag, rows, tolerance)
     keys: list[Any] = [
         Line2D([], [], color=LABEL_COLOURS[timing], linewidth=2.5, label=timing)
         for timing in (ZERO_LAG, LAGGED, UNDETERMINED)
     ]
     keys.append(Patch(color=_TOLERATED, label=f"within {np.degrees(tolerance):.0f}°"))
-    ring = {"marker": "o", "markersize": 11, "alpha": 0.2, "linestyle": ""}
-    keys.append(Line2D([], [], color="0.3", label="where an end may be", **ring))
+    keys.append(
+        Line2D([], [], c="0.85", marker="o", ms=11, ls="", label="where an end may be")
+    )
     bottom.legend(
         handles=keys, loc="outside lower center", ncols=5, frameon=False, fontsize=9
     )
@@ -100,8 +102,7 @@ def _glass_brain(ax: Axes, view: str) -> None:
     for x, side, word in zip(
         (0.06, 0.94), ("left", "right"), _VIEWS[view], strict=True
     ):
-        at = {"transform": ax.transAxes, "ha": side, "color": "0.4", "fontsize": 9}
-        ax.text(x, 0.86, word, **at)
+        ax.text(x, 0.86, word, transform=ax.transAxes, ha=side, color="0.4", size=9)
     ax.set_axis_off()
 
 
