@@ -11,20 +11,28 @@ from mne_zerolag.utils._arguments import check_option
 
 # What a check is called in running text, where that is not its name.
 _FAULTS = {
+    "across-patients": "signals shared between patients",
     "bridge": "bridged electrodes",
     "cap": "a mirrored or turned cap",
     "clipped": "clipped stretches",
+    "common-reference": "a common reference",
+    "copy": "copied channels",
     "dying": "dying channels",
     "epochs": "too few epochs",
     "flat": "flat stretches",
+    "hemisphere": "names and coordinates in different hemispheres",
     "marked": "epochs across marked spans",
     "missing": "missing samples",
+    "noisy": "noisy channels",
     "polarity": "inverted channels",
     "rank": "lost rank",
+    "shared-contact": "channels that share a contact",
     "shuffle": "shuffled labels",
     "skew": "sampling skew",
     "step": "steps",
     "swap": "swapped labels",
+    "unchecked": "checks that could not run",
+    "units": "doubtful units",
     "unusable": "unusable channels",
 }
 
@@ -79,13 +87,21 @@ class Finding(StoredResult):
         return f"<Finding | {self.check} {self.severity}: {self.message}>"
 
 
+def fault_name(check: str) -> str:
+    """Return what a check is called in running text."""
+    return _FAULTS.get(check, check.replace("-", " "))
+
+
+def is_fault(finding: Finding) -> bool:
+    """Tell whether a finding can make a p-value wrong, which little power cannot."""
+    return finding.severity == "warning" and finding.check != "little power"
+
+
 def caveat(findings: Iterable[Finding]) -> str:
-    """Name the warnings in one phrase, to stand beside a p-value; empty if none."""
+    """Name the faults in one phrase, to stand beside a p-value; empty if none."""
     channels: dict[str, list[str]] = {}
-    for one in findings:
-        if one.severity == "warning":
-            fault = _FAULTS.get(one.check, one.check)
-            channels.setdefault(fault, []).extend(one.channels)
+    for one in filter(is_fault, findings):
+        channels.setdefault(fault_name(one.check), []).extend(one.channels)
     faults = [
         f"{fault} ({list_names(dict.fromkeys(names), 4)})" if names else fault
         for fault, names in channels.items()
