@@ -4,8 +4,6 @@ import numpy as np
 import scipy.stats
 
 CORRECTIONS = ("max", "fdr", "bonferroni")
-# In standard deviations: source pairs are the keener statistic, and so count for more.
-_SOURCE_LEAD = 0.5
 
 
 def fisher(values: np.ndarray) -> np.ndarray:
@@ -40,24 +38,6 @@ def corrected_p(sizes: np.ndarray, correction: str) -> np.ndarray:
     if correction == "max":
         return p_against(sizes[1:].reshape(len(sizes) - 1, -1).max(axis=1), sizes[0])
     return adjusted_p(pointwise_p(sizes), correction)
-
-
-def band_p_values(
-    channel_peaks: np.ndarray, source_peaks: np.ndarray | None = None
-) -> np.ndarray:
-    """Return each band's p-value from (1 + n, n_bands) peaks, corrected over bands.
-
-    The two kinds of peak are put on one scale, and the larger is tested.
-    """
-    joint = _log_scores(channel_peaks)
-    if source_peaks is not None:
-        joint = np.maximum(joint, _log_scores(source_peaks) + _SOURCE_LEAD)
-    return p_against(joint[1:].max(axis=1), joint[0])
-
-
-def _log_scores(peaks: np.ndarray) -> np.ndarray:
-    logs = np.log(np.maximum(peaks, 1e-30))
-    return (logs - logs.mean()) / max(logs.std(), 1e-12)
 
 
 def adjusted_p(p_values: np.ndarray, correction: str) -> np.ndarray:

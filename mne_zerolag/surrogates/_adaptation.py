@@ -25,13 +25,14 @@ _LARGEST_SHIFT = 0.015
 _HOLE = 0.25
 _N_HOLE_ROUNDS = 3
 # An artefact is traced where the data have this many times the cortex's power, and
-# the fit gives eyes, muscles and sensors this many times.
+# the fit gives eyes, muscles and sensors this share of the surplus.
 _STANDS_OUT = 1.5
 _CLAIMED = 0.3
 _ARTEFACT_FLOOR = 0.002
 _MOST_ARTEFACTS = 12
-# A pattern is an eye's if this many of theirs leave less than this of its length, and
-# hardly more than as many of the cortex's.
+# A pattern is an eye's if this much of it lies in the front quarter of the cap, and a
+# few of theirs leave less than this of its length, and hardly more than the cortex's.
+_IN_FRONT = 0.5
 _N_PARTS = 3
 _EYE_LIKE = 0.7
 _EYE_LEAD = 1.1
@@ -240,7 +241,7 @@ class AdaptedModel:
                 claims = powers * (patterns @ one) ** 2
                 by_kind = [claims[self.kinds == kind].sum() for kind in KINDS[1:]]
                 pattern = unit(brain @ one)
-                if sum(by_kind) < _CLAIMED:
+                if sum(by_kind) < _CLAIMED * max(one @ data @ one - 1, 1):
                     continue
                 if is_eye(pattern):
                     kinds.append(EYES)
@@ -262,10 +263,15 @@ class AdaptedModel:
         whitened /= np.linalg.norm(whitened, axis=1, keepdims=True).clip(1e-3)
         eyes, cortex = whitened[self.kinds == EYES], whitened[self.kinds == CORTEX]
 
+        reach = (self.patterns[self.kinds == EYES] ** 2).sum(axis=0)
+        front = span[reach >= np.quantile(reach, 0.75)]
+
         def is_eye(pattern: np.ndarray) -> bool:
+            if not len(eyes) or np.sum((front @ pattern) ** 2) < _IN_FRONT:
+                return False
             pattern = unit(pattern @ whitener)
             limit = min(_EYE_LIKE, _EYE_LEAD * _unexplained(pattern, cortex))
-            return len(eyes) > 0 and _unexplained(pattern, eyes) < limit
+            return _unexplained(pattern, eyes) < limit
 
         return is_eye
 

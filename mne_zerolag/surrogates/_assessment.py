@@ -46,8 +46,9 @@ def assess(null: FittedNull, scan: SourcePairScan | None, alpha: float) -> Asses
     table["weakest_detectable"] = table["misfit"] = np.nan
     is_quiet = np.ones(len(table), dtype=bool)
     if scan is not None:
-        is_quiet = scan.own_peaks <= scan.thresholds(alpha)
-        table["weakest_detectable"] = _weakest_detectable(null, scan, alpha)
+        thresholds, is_reached = scan.thresholds(alpha)
+        is_quiet = ~is_reached
+        table["weakest_detectable"] = _weakest_detectable(null, scan, thresholds)
         table["misfit"] = scan.bulk[0] / np.median(scan.bulk[1:], axis=0)
     head = {
         "sharpness": float(adapted.sharpness),
@@ -80,7 +81,7 @@ def _findings(table: pd.DataFrame, is_quiet: np.ndarray) -> list[Finding]:
 
 
 def _weakest_detectable(
-    null: FittedNull, scan: SourcePairScan, alpha: float
+    null: FittedNull, scan: SourcePairScan, thresholds: np.ndarray
 ) -> np.ndarray:
     """Return each band's strength at which about half of all pairs are detected.
 
@@ -93,7 +94,7 @@ def _weakest_detectable(
     between = np.array([[1, _CORRELATION], [_CORRELATION, 1]])
     strengths = np.geomspace(1e-3, 2, 200)
     weakest = []
-    for band, needed in enumerate(scan.thresholds(alpha)):
+    for band, needed in enumerate(thresholds):
         added = _STRENGTH * null.totals[band] * pairs.swapaxes(1, 2) @ between @ pairs
         spectra = null.cleaned_baseline[band] + np.concatenate([0 * added[:1], added])
         misfits = spectra - null.baselines(spectra, band)

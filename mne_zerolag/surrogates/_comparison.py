@@ -9,9 +9,9 @@ from mne_zerolag.connectivity._phase import PARTS
 from mne_zerolag.sensors._channels import pick_info, rows_by_name
 from mne_zerolag.spectral._cross_spectra import to_coherency
 from mne_zerolag.stats._p_values import (
-    band_p_values,
     corrected_p,
     fisher,
+    p_against,
     pointwise_p,
     standardise,
 )
@@ -21,6 +21,9 @@ from mne_zerolag.surrogates._null import Draws, Null
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
 from mne_zerolag.utils._logging import track
+
+# In standard deviations: source pairs are the keener statistic, and so count for more.
+_SOURCE_LEAD = 0.5
 
 
 class _TestedPairs:
@@ -83,9 +86,20 @@ def run_test(
     low, high = np.quantile(under_null, [0.025, 0.975], axis=0, overwrite_input=True)
     del under_null
     sizes = np.abs(standardise(excess))
+    is_fitted = isinstance(null, FittedNull)
+    if is_fitted and scan is not None:
+        sizes /= scan.discounts(scan.bulk, slice(None))[:, np.newaxis]
     source_peaks = scan.peaks()[0] if scan else None
     source_pairs = scan.table() if scan else no_source_pairs()
-    band_p = band_p_values(sizes.max(axis=1), source_peaks)
+    band_p = _band_p_values(sizes.max(axis=1), source_peaks)
+    p_corrected = corrected_p(sizes, settings["correction"])
+    if is_fitted and settings["correction"] == "max":
+        # No pair is significant where its band is not, so all findings share one level.
+        p_corrected = np.maximum(p_corrected, band_p)
+        of_band = source_pairs["band"].map(dict(zip(null.bands, band_p, strict=True)))
+        source_pairs["p_corrected"] = np.maximum(
+            source_pairs["p_corrected"], of_band.astype(float)
+        )
     test = SurrogateTest(
         coherency=pairs.coherency(shown),
         observed=pairs.matrix(observed[0]),
@@ -93,7 +107,7 @@ def run_test(
         null_low=pairs.matrix(low, high),
         null_high=pairs.matrix(high, low),
         p_values=pairs.symmetric(pointwise_p(sizes)),
-        p_corrected=pairs.symmetric(corrected_p(sizes, settings["correction"])),
+        p_corrected=pairs.symmetric(p_corrected),
         band_p_values=dict(zip(null.bands, band_p.tolist(), strict=True)),
         source_pairs=source_pairs,
         bands=dict(null.bands),
@@ -108,6 +122,24 @@ def run_test(
         test.band_fit, test.findings = assessment.bands, assessment.findings
         test.settings["head_fit"] = assessment.head
     return test, scan
+
+
+def _band_p_values(
+    channel_peaks: np.ndarray, source_peaks: np.ndarray | None
+) -> np.ndarray:
+    """Return each band's p-value from (1 + n, n_bands) peaks, corrected over bands.
+
+    The two kinds of peak are put on one scale, and the larger is tested.
+    """
+    joint = _log_scores(channel_peaks)
+    if source_peaks is not None:
+        joint = np.maximum(joint, _log_scores(source_peaks) + _SOURCE_LEAD)
+    return p_against(joint[1:].max(axis=1), joint[0])
+
+
+def _log_scores(peaks: np.ndarray) -> np.ndarray:
+    logs = np.log(np.maximum(peaks, 1e-30))
+    return (logs - logs.mean()) / max(logs.std(), 1e-12)
 
 
 def _excess(

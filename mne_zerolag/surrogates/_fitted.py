@@ -27,7 +27,9 @@ from mne_zerolag.surrogates._sampling import (
 # The fit behind the statistic, repeated for every surrogate.
 _N_MODES = 32
 _FLOOR = 0.015
-_N_STEPS = 20
+_N_STEPS = 12
+_USUAL_SHARPNESS = 0.0
+_UNLIKE_HEAD = 1.0
 # The mixtures of two coupled sources that the fit is offered.
 _MIXTURES = np.radians([0, 22.5, 45, 67.5, 90, 112.5, 135, 157.5])
 # Surrogate signals get one fit between each two of these frequencies, in Hz.
@@ -56,14 +58,17 @@ class FittedNull(Null):
         head_error: str | float = "auto",
     ) -> None:
         super().__init__(recording, head)
-        self.head_error = self._allowance = resolve_head_error(head_error, self.head)
+        self.head_error = resolve_head_error(head_error, self.head)
         own = self.head.pick(self.ch_names)
         self._dictionary = make_dictionary(own)
         self._errors = HeadErrors(own, self._dictionary)
         spectra = np.tensordot(recording.weights, recording.blocks, 1)
         self.adapted = adapted = AdaptedModel(
-            recording, spectra.real, self._dictionary, self._errors, self._allowance
+            recording, spectra.real, self._dictionary, self._errors, self.head_error
         )
+        # The further a head is from the model, the less the adaptation gets right.
+        unlike = max(abs(adapted.sharpness) - _USUAL_SHARPNESS, 0)
+        self._allowance = self.head_error * (1 + _UNLIKE_HEAD * unlike)
         self._spectra = mix(adapted.projector, spectra)
         self.blocks = recording.blocks
         if adapted.n_holes:
@@ -80,6 +85,12 @@ class FittedNull(Null):
     def totals(self) -> np.ndarray:
         """Each band's power, as far as it comes from the cortex."""
         return self.adapted.totals
+
+    @property
+    def artefacts(self) -> np.ndarray:
+        """The (n_bands, k, n) patterns outside the cortex, times their amplitudes."""
+        first = self.adapted.n_cortex
+        return np.sqrt(self.adapted.powers[:, first:, None]) * self.patterns[first:]
 
     @cached_property
     def leadfields(self) -> tuple[np.ndarray, np.ndarray | None]:

@@ -90,6 +90,11 @@ class Null(ABC):
         return np.trace(self.spectra.real, axis1=1, axis2=2)
 
     @property
+    def artefacts(self) -> np.ndarray:
+        """The (n_bands, k, n) patterns of any artefacts, times their amplitudes."""
+        return np.zeros((len(self.bands), 0, len(self.ch_names)))
+
+    @property
     def cleaned_baseline(self) -> np.ndarray | None:
         """The (n_bands, n, n) model fitted to the recording, if this null fits one."""
         return None

@@ -67,7 +67,6 @@ class PairSearch:
 
     def assess(self, alpha: float = 0.05) -> Assessment:
         """Return the shares of power, and what the search could have seen."""
-        self._scan.peaks(lagged=True)
         return assess(self.null, self._scan, alpha)
 
     def next_pair(

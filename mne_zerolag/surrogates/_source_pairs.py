@@ -16,9 +16,11 @@ from mne_zerolag.surrogates._null import Draws, Null
 
 _N_FILTERS = 900
 # Partners are sought for this many places, those where the excess is largest.
-_N_STARTS = 32
+_N_STARTS = 24
 _N_MODES = 32
-_FLOOR = 0.002
+_FLOOR = 0.004
+# An artefact with this share of the power in its own direction may lag another.
+_LOUD = 0.15
 _N_SET_ASIDE = 6
 _N_LISTED = 5
 # In metres: the shortest pair, and how close two places must be to count as one.
@@ -64,7 +66,8 @@ class SourcePairScan:
         self._far = self._apart(self._places, self._places)
         self._spectra: list[np.ndarray] = []
         self._excess: list[np.ndarray] = []
-        self._scanned: dict[bool, tuple[np.ndarray, np.ndarray]] = {}
+        self._scanned: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        self._artefacts = null.artefacts
 
     def add(self, draws: Draws) -> None:
         """Take a batch of cleaned cross-spectra; the recording's come first."""
@@ -90,7 +93,19 @@ class SourcePairScan:
     def excess(self) -> np.ndarray:
         """The (1 + n_surrogates, n_bands, m, m) whitened excess, centred."""
         excess = np.concatenate(self._excess) - self._centre
-        return self._whiteners.swapaxes(1, 2) @ excess @ self._whiteners
+        for band in range(len(self._bands)):
+            excess[:, band] = self._whiten(band, excess[:, band])
+        return excess
+
+    def _whiten(self, band: int, excess: np.ndarray) -> np.ndarray:
+        """Whiten (..., m, m) excesses, and take out any lag between artefacts."""
+        excess = mix(self._whiteners[band].T, excess)
+        artefacts = self._artefacts[band] @ self.whitener(band)
+        loud = (artefacts**2).sum(axis=1) > _LOUD * self._totals[band, 0, 0]
+        if loud.sum() > 1:
+            span = scipy.linalg.orth(unit(artefacts[loud]).T, 0.1)
+            excess.imag -= span @ (span.T @ excess.imag @ span) @ span.T
+        return excess
 
     @cached_property
     def _coarse(self) -> list[np.ndarray]:
@@ -112,41 +127,39 @@ class SourcePairScan:
         """
         return np.maximum(bulk / np.median(self.bulk[:, band], axis=0), 1)
 
-    def peaks(self, lagged: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    def peaks(self, part: str = "real") -> tuple[np.ndarray, np.ndarray]:
         """Return the (1 + n_surrogates, n_bands) peaks, and each band's unit for them.
 
-        Bands differ in their noise; on one scale, none hides another's effect.
+        Bands differ in their noise, and so do the real and the imaginary part, of
+        which no fit takes anything up. On one scale, none hides another's effect.
         """
-        if lagged not in self._scanned:
+        if part not in self._scanned:
             peaks = np.array(
                 [
                     [self._peak(band, one) for band, one in enumerate(bands)]
-                    for bands in (self.excess if lagged else self.excess.real)
+                    for bands in np.ascontiguousarray(getattr(self.excess, part))
                 ]
             )
             peaks /= self.discounts(self.bulk, slice(None))
             units = np.median(peaks, axis=0).clip(1e-30)
-            self._scanned[lagged] = peaks / units, units
-        return self._scanned[lagged]
+            self._scanned[part] = peaks / units, units
+        return self._scanned[part]
 
-    @property
-    def own_peaks(self) -> np.ndarray:
-        """The recording's peak in each band, in the unit of ``thresholds``."""
-        return np.array([self._peak(*one) for one in enumerate(self.excess[0])])
-
-    def thresholds(self, alpha: float) -> np.ndarray:
-        """Return the peak that the recording would need in each band."""
-        peaks, units = self.peaks(next(iter(self._scanned), False))
+    def thresholds(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the zero-lag peak that each band would need, and whether it has it."""
+        peaks, units = self.peaks()
         needed = np.quantile(peaks[1:].max(axis=1), 1 - alpha)
-        return needed * units * self.discounts(self.bulk[0], slice(None))
+        discounts = self.discounts(self.bulk[0], slice(None))
+        return needed * units * discounts, peaks[0] > needed
 
     def table(self) -> pd.DataFrame:
         """List the recording's strongest zero-lag pairs."""
-        rows = []
+        rows, (_, units) = [], self.peaks()
         for band, name in enumerate(self._bands):
-            excess = self.excess[0, band].real
+            excess = self.excess[0, band].real.copy()
+            discount = self.discounts(self.bulk[0, band], band)
             for rank, (size, *pair) in enumerate(self._best(band, excess), start=1):
-                p_value = self._p_value(band, excess, size, lagged=False)
+                p_value = self._p_value(size / discount / units[band], ["real"])
                 rows.append(self._describe(*pair) | {"band": name, "rank": rank})
                 rows[-1] |= {"excess": size, "p_corrected": p_value}
         return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
@@ -155,9 +168,8 @@ class SourcePairScan:
         self, band: int, misfit: np.ndarray, explained: Sequence[np.ndarray]
     ) -> np.ndarray:
         """Whiten an (n, n) misfit, and take out all that lies within each group."""
-        whitener = self._whiteners[band]
         excess = mix(self._modes.T, misfit) / self._totals[band] - self._centre[band]
-        excess = whitener.T @ excess @ whitener
+        excess = self._whiten(band, excess)
         for group in explained:
             span = scipy.linalg.orth((unit(group) @ self.whitener(band)).T, 1e-2)
             excess -= mix(span @ span.T, excess)
@@ -167,8 +179,12 @@ class SourcePairScan:
         self, band: int, excess: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, float] | None:
         """Return the ends, dipoles and p-value of the best pair at any lag."""
-        for size, ends, dipoles in self._best(band, excess):
-            return ends, dipoles, self._p_value(band, excess, size, lagged=True)
+        parts = {part: getattr(excess, part).copy() for part in ("real", "imag")}
+        discount = self.discounts(bulk_of(excess), band)
+        units = {part: discount * self.peaks(part)[1][band] for part in parts}
+        best = max(parts, key=lambda part: self._peak(band, parts[part]) / units[part])
+        for size, ends, dipoles in self._best(band, parts[best]):
+            return ends, dipoles, self._p_value(size / units[best], list(parts))
         return None
 
     def whole_p(self, band: int, excess: np.ndarray) -> float:
@@ -178,12 +194,9 @@ class SourcePairScan:
         size = np.linalg.norm(excess) / units[band]
         return float(p_against((sizes / units).max(axis=1), size))
 
-    def _p_value(
-        self, band: int, excess: np.ndarray, size: float, lagged: bool
-    ) -> float:
-        peaks, units = self.peaks(lagged)
-        scaled = size / self.discounts(bulk_of(excess), band) / units[band]
-        return float(p_against(peaks[1:].max(axis=1), scaled))
+    def _p_value(self, size: float, parts: list[str]) -> float:
+        peaks = np.hstack([self.peaks(part)[0][1:] for part in parts])
+        return float(p_against(peaks.max(axis=1), np.array(size)))
 
     def _apart(self, some: np.ndarray, others: np.ndarray) -> np.ndarray:
         positions = self._head.source_positions
@@ -204,10 +217,8 @@ class SourcePairScan:
     def _scan(self, band: int, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the places with the most excess, and their strengths with all."""
         filters = self._coarse[band]
-        flat = filters.reshape(-1, len(excess))
-        sizes = sum((flat @ part) ** 2 for part in _parts(excess))
-        starts = np.argsort(np.reshape(sizes, (len(filters), -1)).sum(axis=1))
-        starts = starts[-_N_STARTS:]
+        seen = (filters.reshape(-1, len(excess)) @ excess).reshape(len(filters), -1)
+        starts = np.argsort(np.einsum("pk,pk->p", seen, seen))[-_N_STARTS:]
         return starts, _strengths(filters[starts], excess, filters) * self._far[starts]
 
     def _peak(self, band: int, excess: np.ndarray) -> float:
@@ -247,7 +258,7 @@ class SourcePairScan:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the best two sources near a pair, and dipoles that are in phase."""
         options = [
-            np.r_[end, np.flatnonzero(mask)[:: max(1, mask.sum() // 80)]]
+            np.r_[end, np.flatnonzero(mask)[:: max(1, mask.sum() // 60)]]
             for end, mask in zip(coarse, near, strict=True)
         ]
         (left, to_left), (right, to_right) = (
@@ -255,9 +266,7 @@ class SourcePairScan:
         )
         strengths = _strengths(left, excess, right) * self._apart(*options)
         one, other = np.unravel_index(strengths.argmax(), strengths.shape)
-        between = left[one] @ excess @ right[other].T
-        in_phase = (between * np.exp(-0.5j * np.angle((between**2).sum()))).real
-        u, _, vt = np.linalg.svd(in_phase)
+        u, _, vt = np.linalg.svd(left[one] @ excess @ right[other].T)
         ends = np.array([options[0][one], options[1][other]])
         dipoles = np.array([to_left[one] @ u[:, 0], to_right[other] @ vt[0]])
         if dipoles.shape[1] == 1:
@@ -292,19 +301,12 @@ class SourcePairScan:
         return row
 
 
-def _parts(excess: np.ndarray) -> list[np.ndarray]:
-    parts = [excess.real, excess.imag] if np.iscomplexobj(excess) else [excess]
-    return [np.ascontiguousarray(part) for part in parts]
-
-
 def _strengths(some: np.ndarray, excess: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Return the norm of the excess between each two places, over orientations."""
-    left, right = (
-        one.swapaxes(0, 1).reshape(-1, len(excess)) for one in (some, others)
-    )
-    squares = np.vstack([left @ part for part in _parts(excess)]) @ right.T
+    left = some.swapaxes(0, 1).reshape(-1, len(excess)) @ excess
+    squares = left @ others.swapaxes(0, 1).reshape(-1, len(excess)).T
     np.square(squares, out=squares)
-    by_right = squares.reshape(-1, len(some), len(right)).sum(axis=0)
+    by_right = squares.reshape(some.shape[1], len(some), -1).sum(axis=0)
     return np.sqrt(by_right.reshape(len(some), -1, len(others)).sum(axis=1))
 
 

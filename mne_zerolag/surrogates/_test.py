@@ -91,7 +91,8 @@ def surrogate_test(
     keep_surrogates : bool
         Keep each surrogate's excess, which group tests need.
     head_rng : int | numpy.random.Generator | None
-        A seed for the surrogates' head errors alone. Give all subjects of a group the same one.
+        A seed for the surrogates' head errors alone. Give all subjects of a group the
+        same one.
     %(rng)s
     %(verbose)s
 
