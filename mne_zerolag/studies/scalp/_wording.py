@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 def describe_study(study: ScalpStudy) -> list[str]:
     """Return the finding, the faults beside it, and what was mended."""
     sentences = state_finding(study)
-    if faults := caveat(study.findings):
-        sentences.insert(1, f"Read every p-value with the {faults}.")
+    if (faults := caveat(study.findings)) not in " ".join(sentences):
+        sentences.append(f"Read every p-value with the {faults}.")
     if study.test.method != "fitted":
         sentences.append(NULLS[study.test.method].caveat)
     if study.cleaning is not None:

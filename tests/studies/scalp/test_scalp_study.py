@@ -24,9 +24,7 @@ HANDS = [(-0.037, -0.015, 0.065), (0.037, -0.015, 0.065)]
 )
 def test_shares_equal_those_computed_independently(data_dir, name, expected):
     raw = zl.read_recording(data_dir / "eegbci" / f"{name}.edf").crop(0, 60)
-    study = zl.analyze_scalp(
-        raw, method="shuffle", mend=False, fmax=55, rng=0, **QUICK
-    )
+    study = zl.analyze_scalp(raw, method="shuffle", mend=False, fmax=55, rng=0, **QUICK)
     shares = study.phase_shares().query("signal == 'recorded'")
     assert shares["n_pairs"].tolist() == [27, 26]
     assert_allclose(
@@ -190,7 +188,9 @@ def test_the_group_report_has_every_section_after_saving(cohort, tmp_path):
     html = zl.write_report(again, tmp_path).read_text()
     for title in (
         "Not analysed: broken",
-        "Group test",
+        "Does the group share",
+        "Polar maps by threshold",
+        "Single participants: surrogate",
         "Mean phases",
         "Polar maps",
         "Spatial scales",
