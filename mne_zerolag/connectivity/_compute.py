@@ -31,6 +31,7 @@ from mne_zerolag.spectral._cross_spectra import cross_spectra
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.spectral._tapers import Tapering
 from mne_zerolag.utils._arguments import check_number
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import Verbose, logger, track, verbose
 
@@ -47,7 +48,8 @@ def compute_zerolag(
 ) -> EpochsZeroLag: ...
 
 
-@verbose  # type: ignore[misc]
+@fill_doc  # type: ignore[misc]
+@verbose
 def compute_zerolag(
     inst: Recording,
     *,
@@ -75,10 +77,8 @@ def compute_zerolag(
     fmax : float | None
         The highest frequency, in Hz. ``None`` is 45 Hz, or less if the sampling rate
         or the low-pass asks for it.
-    tmin, tmax : float | None
-        The times to use, in seconds: within each epoch, or of the whole Raw.
-    duration : float
-        The length of the epochs cut from a Raw, in seconds.
+    %(tmin_tmax)s
+    %(duration)s
     picks : str | array-like | slice | None
         Names, types or indices. ``None`` is every data channel. Bad channels are
         always left out.
@@ -92,13 +92,27 @@ def compute_zerolag(
         (7 tapers), so 8 Hz for epochs of 1 s.
     average : bool
         If ``False``, keep the epochs apart for selection and the bootstrap.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
 
     Returns
     -------
     connectivity : ZeroLagConnectivity | EpochsZeroLag
         The second if ``average=False``.
+
+    See Also
+    --------
+    surrogate_test : Whether the coherency is more than volume conduction.
+    compute_offset_pli
+
+    References
+    ----------
+    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
+    connectivity in EEG. Preprint.
+
+    Examples
+    --------
+    >>> con = zl.compute_zerolag(raw, reference="average")
+    >>> con.plot_topomap("C3", band=(8, 13))
     """
     check_recording_type(inst)
     reference = check_reference(reference)

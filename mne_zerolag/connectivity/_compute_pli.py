@@ -18,12 +18,14 @@ from mne_zerolag.spectral._offsets import EDGES, Shifts, sum_lag_signs
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.spectral._tapers import Tapering
 from mne_zerolag.utils._arguments import check_number, check_option
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import Verbose, logger, verbose
 
 _DEFAULT_FMAX = 100.0
 
 
+@fill_doc
 @verbose
 def compute_offset_pli(
     inst: Recording,
@@ -65,10 +67,8 @@ def compute_offset_pli(
     fmax : float | None
         The highest frequency, in Hz. ``None`` is 100 Hz, or the low-pass or the
         Nyquist frequency if that is lower.
-    tmin, tmax : float | None
-        The times to use, in seconds: within each epoch, or of the whole Raw.
-    duration : float
-        The length of the epochs cut from a Raw, in seconds.
+    %(tmin_tmax)s
+    %(duration)s
     picks : str | array-like | slice | None
         Names, types or indices. ``None`` is every data channel. Bad channels are
         always left out.
@@ -82,13 +82,26 @@ def compute_offset_pli(
         The last epoch of a Raw's clean span may have no room for its shifted copy.
         It is then dropped at that offset, or both slide back by the samples that
         they lack, so that all offsets have the same number of epochs.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
 
     Returns
     -------
     pli : OffsetPLI
         Every ordered pair of channels at every offset and frequency.
+
+    See Also
+    --------
+    analyze_intracranial, compute_zerolag
+
+    References
+    ----------
+    O'Reilly and Elsabbagh (2021). Journal of Neuroscience Research 99, 887-897.
+    doi:10.1002/jnr.24748
+
+    Examples
+    --------
+    >>> pli = zl.compute_offset_pli(raw, offsets_s=[0, 0.005, 0.01])
+    >>> pli.plot()
     """
     check_recording_type(inst)
     reference = check_reference(reference)

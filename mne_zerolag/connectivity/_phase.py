@@ -165,6 +165,19 @@ def zero_lag_index(phases: np.ndarray, axis: int = -1) -> np.ndarray:
     -------
     index : ndarray
         From -1 to 1, without that axis.
+
+    See Also
+    --------
+    EpochsZeroLag.zero_lag_index, ScalpCohort.zero_lag_index
+
+    References
+    ----------
+    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
+    connectivity in EEG. Preprint.
+
+    Examples
+    --------
+    >>> index = zl.zero_lag_index(np.array([3.1, -3.0, 2.9, 3.2]))
     """
     phases = np.moveaxis(np.asarray(phases, dtype=float), axis, -1)
     samples = phases.reshape(-1, phases.shape[-1])
@@ -215,6 +228,19 @@ def orientation_index(
     -------
     index : ndarray, shape (..., n_angles)
         NaN, with a warning, where all amplitudes are equal.
+
+    See Also
+    --------
+    make_pairs, ScalpCohort.orientation_index
+
+    References
+    ----------
+    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
+    connectivity in EEG. Preprint.
+
+    Examples
+    --------
+    >>> index = zl.orientation_index([1, 0], [0, np.pi / 2], np.radians([0, 45, 90]))
     """
     amplitudes = np.ma.masked_invalid(np.asarray(amplitudes, dtype=float))
     constant = np.ma.filled(np.ma.ptp(amplitudes, axis=-1) == 0, True)

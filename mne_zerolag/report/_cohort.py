@@ -41,15 +41,14 @@ def build(cohort: Cohort) -> Page:
 
 
 def _add_verdict(
-    page: Page, cohort: Cohort, tests: list[Any], doubts: list[Doubt]
+    page: Page, cohort: Any, tests: list[Any], doubts: list[Doubt]
 ) -> None:
     """Open with the first of the tests, and give the others' answers."""
-    finding, figure = cohort.describe()[:1], None
+    finding, drawn = cohort.describe()[:1], tests[0] if tests else cohort
     step = "Look at each recording's own result, listed under Recordings."
     if tests:
         first, *others = tests
         finding = [*first.describe()[:2], *(test.describe()[0] for test in others)]
-        figure = first.plot(show=False)
         step = "Name the clearest pairs beforehand, and confirm them in other people."
         if _found(first).empty:
             step = "Test fewer pairs and bands, named beforehand, or add participants."
@@ -61,7 +60,7 @@ def _add_verdict(
         doubts=doubts,
         grounds=[_extent(cohort)],
         mended=mended if changed else "",
-        figure=figure,
+        figure=drawn.plot(show=False),
     )
 
 

@@ -8,6 +8,7 @@ from mne_zerolag.report._methods import channel_test_methods, preparation_method
 from mne_zerolag.report._page import Page
 from mne_zerolag.report._verdict import Doubt
 from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.sensors._findings import is_fault
 from mne_zerolag.studies.scalp._measures import DOMINANT, default_probes
 from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.studies.scalp._wording import is_decidable, place, state_finding
@@ -100,8 +101,8 @@ def _grounds(study: ScalpStudy) -> list[str]:
         f"channels, {f'{head} head model, ' * NULLS[test.method].needs_head}and "
         f"{settings['n_surrogates']} surrogates."
     ]
-    if not any(finding.severity == "warning" for finding in study.findings):
-        grounds.append("The checks find no fault left in the recording.")
+    if not any(is_fault(one) or one.check == "unchecked" for one in study.findings):
+        grounds.append("The checks find no fault left.")
     return grounds
 
 
@@ -153,7 +154,8 @@ def _add_test(page: Page, study: ScalpStudy, pairs_shown: bool) -> None:
     section, test = "Channel pairs", study.test
     table, null = test.to_data_frame(), NULLS[test.method]
     found = table[table["p_corrected"] <= test.settings["alpha"]]
-    caption = f"{null.meaning} {null.caveat}"
+    is_earlier = test.method == "fitted" and test.band_fit is None
+    caption = "" if is_earlier else f"{null.meaning} {null.caveat}"
     if len(found) and test.settings["n_surrogates"] < _STEADY_SURROGATES:
         caption += (
             f" The count of pairs varies with the seed; {_STEADY_SURROGATES:,} "
@@ -178,7 +180,7 @@ def _add_test(page: Page, study: ScalpStudy, pairs_shown: bool) -> None:
         page.add_table(listed, "The clearest pairs", caption, section=section)
     page.add_figure(
         test.plot_topomap(default_probes(test.info, _MAPPED_PROBES), show=False),
-        "From five probes",
+        "From probe channels",
         "Real coherency with the starred channel, in the band of smallest p. White "
         "dots are significant. study.test.plot_topomap draws any probe and band.",
         section=section,
@@ -242,7 +244,7 @@ def _source_table(pairs: pd.DataFrame, alpha: float) -> pd.DataFrame:
 def add_phases(page: Page, study: ScalpStudy, section: str) -> None:
     """Add the IH and AP pairs of one recording, beside its shuffles."""
     mains = " Line noise counts too; a lower fmax leaves it out." * bool(
-        study.connectivity.freqs[-1] > _BELOW_MAINS
+        study.connectivity.freqs[-1] > _BELOW_MAINS and not study.settings.get("mend")
     )
     page.add_figure(
         study.plot_phase(show=False),

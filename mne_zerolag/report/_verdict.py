@@ -5,35 +5,13 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from mne_zerolag.sensors._channels import list_names
-from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.sensors._findings import Finding, fault_name, is_fault
 
 #: Of one recording, or of several by name.
 Findings: TypeAlias = Iterable[Finding] | Mapping[str, Iterable[Finding]]
 
-# These warn of what could not be seen, and cast no doubt on what was.
-_LIMITS = ("little power",)
 # Faults in more than this share of a cohort are a grave doubt.
 _FEW_RECORDINGS = 0.2
-# Any other check goes by its own name.
-_FAULTS = {
-    "across-patients": "signals shared between patients",
-    "bridge": "bridged electrodes",
-    "cap": "a mirrored or turned cap",
-    "common-reference": "a common reference",
-    "copy": "copied channels",
-    "epochs": "too little data",
-    "hemisphere": "names and coordinates in different hemispheres",
-    "noisy": "noisy channels",
-    "polarity": "inverted channels",
-    "rank": "lost rank",
-    "shared-contact": "channels that share a contact",
-    "shuffle": "shuffled labels",
-    "skew": "channels sampled one after another",
-    "swap": "swapped labels",
-    "unchecked": "checks that could not run",
-    "units": "doubtful units",
-    "unusable": "unusable channels",
-}
 
 
 @dataclass(frozen=True)
@@ -54,6 +32,7 @@ class Merged:
 
     check: str
     severity: str
+    is_fault: bool
     messages: dict[str, list[str]]
     channels: list[str]
     n_recordings: int
@@ -64,14 +43,9 @@ class Merged:
         return set().union(*self.messages.values())
 
     @property
-    def is_fault(self) -> bool:
-        """Whether it can make a p-value wrong."""
-        return self.severity == "warning" and self.check not in _LIMITS
-
-    @property
     def name(self) -> str:
         """The fault in a few words, with where it is."""
-        fault = _FAULTS.get(self.check, self.check.replace("-", " ").replace("_", " "))
+        fault = fault_name(self.check)
         if self.n_recordings > 1:
             count = len(self.recordings)
             return f"{fault} in {count} of {self.n_recordings} recordings"
@@ -87,7 +61,9 @@ def merge_findings(findings: Findings) -> list[Merged]:
     for recording, own in named.items():
         for one in own:
             key = one.check, one.severity
-            group = merged.setdefault(key, Merged(*key, {}, [], len(named)))
+            group = merged.setdefault(
+                key, Merged(*key, is_fault(one), {}, [], len(named))
+            )
             group.messages.setdefault(one.message, []).append(recording)
             group.channels.extend(c for c in one.channels if c not in group.channels)
     return sorted(merged.values(), key=lambda one: one.severity != "warning")
@@ -112,8 +88,9 @@ def doubts_of(findings: Findings) -> list[Doubt]:
             )
         )
     for one in merged:
-        if one.severity == "warning" and not one.is_fault:
-            several = f"The test has {one.name}; see Checks."
+        is_limit = one.severity == "warning" and not one.is_fault
+        if is_limit or one.check == "unchecked":
+            several = f"{one.name.capitalize()}; see Checks."
             doubts.append(
                 Doubt(several if one.n_recordings > 1 else [*one.messages][0])
             )

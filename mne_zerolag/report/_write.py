@@ -10,6 +10,7 @@ import mne
 from mne_zerolag.io._result_file import atomic_write, check_writable
 from mne_zerolag.io._tables import write_table
 from mne_zerolag.utils._arguments import check_option
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, logger, verbose
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ _BUILDERS = {
 }
 
 
+@fill_doc
 @verbose
 def make_report(result: Any, *, verbose: Verbose = None) -> mne.Report:
     """Build the report of a study, to save or to add to.
@@ -36,14 +38,24 @@ def make_report(result: Any, *, verbose: Verbose = None) -> mne.Report:
     Parameters
     ----------
     result : object
-        From an ``analyze_*`` function or :func:`calibrate`.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+        From an ``analyze_*`` function, :func:`find_couplings`,
+        :func:`region_coupling`, :func:`compare_conditions` or :func:`calibrate`.
+    %(verbose)s
 
     Returns
     -------
     report : mne.Report
         It needs no network to be read.
+
+    See Also
+    --------
+    write_report
+
+    Examples
+    --------
+    >>> report = zl.make_report(study)
+    >>> report.add_figure(my_figure, "My figure")
+    >>> report.save("report.html")
     """
     return _build(result).report
 
@@ -59,6 +71,7 @@ def _build(result: Any) -> "Page":
     return import_module(f"mne_zerolag.report.{_BUILDERS[name]}").build(result)
 
 
+@fill_doc
 @verbose
 def write_report(
     result: Any,
@@ -83,13 +96,20 @@ def write_report(
         The format in which each figure is also written to the folder ``figures``.
     overwrite : bool
         Whether to replace files of those names.
-    verbose : bool | str | int | None
-        MNE's log level for this call.
+    %(verbose)s
 
     Returns
     -------
     fname : pathlib.Path
         The report.
+
+    See Also
+    --------
+    make_report : The page alone, to add to.
+
+    Examples
+    --------
+    >>> zl.write_report(study, "results", figures="pdf")
     """
     check_option("figures", figures, ("svg", "pdf", None))
     folder = Path(out_dir).expanduser()

@@ -1,5 +1,7 @@
 """Zero lag against distance, frequency and threshold, over subjects."""
 
+from typing import Any
+
 import mne
 import numpy as np
 import pandas as pd
@@ -22,8 +24,14 @@ from mne_zerolag.viz._topomaps import Cap, colour_scale, drawn_with, label_row
 
 _MOST_LINES = 200
 _SIZE_COLOURS = "RdBu"
-_DOTS = {"ls": "", "marker": ".", "ms": 3}
-_RINGS = {"ls": "", "marker": "o", "ms": 4, "mfc": "none", "mec": "black"}
+_DOTS: dict[str, Any] = {"ls": "", "marker": ".", "ms": 3}
+_RINGS: dict[str, Any] = {
+    "ls": "",
+    "marker": "o",
+    "ms": 4,
+    "mfc": "none",
+    "mec": "black",
+}
 
 
 def _draw_by_orientation(ax: Axes, cap: Cap, pairs: pd.DataFrame) -> ScalarMappable:

@@ -44,8 +44,8 @@ class _Fan:
         count, distances = len(pairs), pairs["distance_mm"]
         self._n_sectors = 18 if count >= 300 else 6 if count >= 60 else 2
         n_rings = np.clip(round(count / self._n_sectors / _PAIRS_IN_A_CELL), 2, 7)
-        ends = (distances.min(), distances.max() + 1) if count else (0, 200)
-        self._rings = np.linspace(*ends, n_rings + 1)
+        near, far = (distances.min(), distances.max() + 1) if count else (0, 200)
+        self._rings = np.linspace(near, far, int(n_rings) + 1)
 
     def cells(
         self, ax: Axes, pairs: pd.DataFrame, column: str, scale: ScalarMappable

@@ -188,7 +188,7 @@ def plot_shuffles(
         ax.get_xticks(), values, "D", mfc="white", mec="black", label="the recording"
     )
     ax.set(ylabel="Share of pairs", title=f"{shuffles['draw'].nunique()} shuffles")
-    _draw_classes(below, Cap(info), classes)  # type: ignore[arg-type]
+    _draw_classes(below, Cap(info), classes)
     legend(fig, [*class_key(_CLASSES), *marks])
     return finish(fig, show)
 

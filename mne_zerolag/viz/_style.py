@@ -109,7 +109,7 @@ def class_key(labels: Iterable[str]) -> list[Artist]:
 
 
 def _whole(fig: Figure | SubFigure) -> Figure:
-    return cast(Figure, fig.get_figure(root=True))
+    return fig.get_figure(root=True)
 
 
 def plain(text: object) -> str:

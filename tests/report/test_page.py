@@ -35,6 +35,7 @@ def test_trust_and_the_next_step_follow_the_doubts():
     note = zl.Finding("noisy", "note", ["T7"], "Noisy.")
     blind = zl.Finding("little power", "warning", [], "Gamma is blind.")
     assert trust_of([note]) == ("good", "Publish")
+    assert trust_of([zl.Finding("unchecked", "note", [], "No places.")])[0] == "limited"
     assert trust_of([blind]) == ("limited", "Publish")
     assert trust_of([], [Doubt("Few.", "Add more.")]) == ("limited", "Add")
     assert trust_of([swap("F3")], [Doubt("Few.", "Add more.")]) == ("low", "Apply")
