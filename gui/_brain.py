@@ -129,7 +129,8 @@ class CortexView(GlassBrain):
             names, colours = describe_places(self._peaks), found.colours(heights)[:, :3]
             self.set_points("peaks", self._peaks, colours, size=18, names=names)
             if len(pair) == 2:
-                arc = arcs_between(*np.array(list(pair.values()))[:, np.newaxis], 0.5)
+                start, end = (place[np.newaxis] for place in pair.values())
+                arc = arcs_between(start, end, 0.5)
                 self.set_lines("pair", arc, _PAIR_COLOUR, width=3)
                 labels |= {name: at for name, at in pair.items() if name != seed[0]}
                 key["Node pair"] = _PAIR_COLOUR
@@ -159,7 +160,7 @@ class CortexView(GlassBrain):
         else:
             self.signposts = {name: np.array(at) for name, at in _SIGNPOSTS.items()}
         self.set_surface("cortex", points, triangles)
-        self.set_targets("cortex", _vertex_names()[self._vertices], size=8)
+        self.set_targets("cortex", _vertex_names()[self._vertices].tolist(), size=8)
         self.look_from(LAYOUTS[layout], frame=points)
 
     def _on_sides(self, place: np.ndarray) -> np.ndarray:

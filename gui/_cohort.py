@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Rectangle
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QTabWidget
+from qtpy.QtWidgets import QListWidget, QTabWidget
 
 from mne_zerolag.sensors._channels import list_names, positions
 from mne_zerolag.sensors._findings import Finding, caveat
@@ -58,7 +58,12 @@ class MatrixView(FigureView):
         place = {name: row for row, name in enumerate(names)}
         first, second = (table[end].map(place).to_numpy() for end in _ends(table))
         self._rows = np.full((len(names), len(names)), -1)
-        self._rows[first, second] = self._rows[second, first] = np.arange(len(table))
+        self._cells = np.column_stack([second, first])
+        # Two couplings can join the same regions. The cell is that of the clearer.
+        for row in np.argsort(table["p_corrected"].to_numpy(), kind="stable")[::-1]:
+            self._rows[first[row], second[row]] = self._rows[
+                second[row], first[row]
+            ] = row
         self.values = np.append(table["effect"].to_numpy(float), np.nan)[self._rows]
         limit = np.abs(np.nan_to_num(self.values)).max() or 1.0
         self.axes = axes = self.figure.add_subplot(facecolor="0.85")
@@ -82,7 +87,7 @@ class MatrixView(FigureView):
 
     def select(self, row: int) -> None:
         """Frame the cell of a row."""
-        self._frame.set(xy=np.argwhere(self._rows == row)[0] - 0.5, visible=True)
+        self._frame.set(xy=self._cells[row] - 0.5, visible=True)
         self.refresh()
 
     def _row_at(self, event: Any) -> int:
@@ -128,7 +133,7 @@ class CohortPage(Page):
         left = split("cohort left", (self.summary, 2), (self.tabs, 3), vertical=True)
         self.set_views(split("cohort", (left, 4), (self.views, 5)))
         self._show_cohort()
-        self.test.activated.connect(lambda: self._show_test())
+        self.test.currentRowChanged.connect(lambda: self._show_test())
         self.band.activated.connect(lambda: self._show_band())
         self.views.currentChanged.connect(lambda: self._draw_picture())
         self.recordings.row_opened.connect(self._open_recording)
@@ -139,6 +144,11 @@ class CohortPage(Page):
         else:
             for view in (self.matrix, self.picture.view):
                 view.show_message("There is no group test.")
+
+    @property
+    def chosen(self) -> Any:
+        """The key of the test on show, if there is any."""
+        return list(self._tests)[self.test.currentRow()] if self._tests else None
 
     def run(self) -> None:
         """Refuse: cohorts are run from the command line or from Python."""
@@ -161,7 +171,7 @@ class CohortPage(Page):
         lines = [
             self.document.load_code("cohort"),
             "recordings = cohort.recordings()",
-            f"test = cohort.group_tests()[{literal(self.test.value())}]",
+            f"test = cohort.group_tests()[{literal(self.chosen)}]",
             "table = test.to_data_frame()",
             f'table = table[table["band"] == {literal(self.band.value())}]',
         ]
@@ -170,8 +180,20 @@ class CohortPage(Page):
     def _add_controls(self) -> None:
         panel = self.panel
         panel.add_heading("Group")
-        titles = {_SHORT_TITLES.get(key, key): key for key in self._tests}
-        self.test = panel.add(None, Choice(titles), "Which test over participants.")
+        self.test = panel.add(
+            None,
+            QListWidget(),
+            "The tests over participants, each with its smallest p.",
+        )
+        for key, test in self._tests.items():
+            smallest = test.to_data_frame()["p_corrected"].min()
+            answer = "nothing to test" if pd.isna(smallest) else f"p = {smallest:.2g}"
+            found = smallest <= test.settings["alpha"]
+            title = _SHORT_TITLES.get(key, key)
+            self.test.addItem(f"{title}\n    {answer}{', significant' * bool(found)}")
+        self.test.setCurrentRow(0)
+        rows = map(self.test.sizeHintForRow, range(self.test.count()))
+        self.test.setFixedHeight(sum(rows) + 6)
         self.band = panel.add("Band", Choice())
         self.meaning = panel.add(None, plain_label())
         self.footer.addWidget(plain_label("Click a recording to open its own result."))
@@ -193,18 +215,26 @@ class CohortPage(Page):
         self.summary.set_sentences(cohort.describe(), self.caveat)
 
     def _show_test(self) -> None:
-        test = self._tests[self.test.value()]
+        test = self._tests[self.chosen]
         self._table, p_values = test.to_data_frame(), test.band_p_values
+        p_values = {band: p for band, p in p_values.items() if not np.isnan(p)}
         self.band.set_options({f"{b} (p = {p:.2g})": b for b, p in p_values.items()})
         if p_values:
             self.band.set_value(min(p_values, key=p_values.get))
         self.meaning.setText(test.meaning)
+        of_tests = {line for one in self._tests.values() for line in one.describe()}
+        told, own = self.cohort.describe(), test.describe()
+        # A cohort that withholds its verdict does not repeat its tests' sentences.
+        if own[0] in told:
+            told = own + [line for line in told if line not in of_tests]
+        self.summary.set_sentences(told, self.caveat)
         self._show_band()
         self._draw_picture()
 
     def _show_band(self) -> None:
-        test, band = self._tests[self.test.value()], self.band.value()
-        table = self._table[self._table["band"] == band].reset_index(drop=True)
+        test, band = self._tests[self.chosen], self.band.value()
+        table = self._table[self._table["band"] == band]
+        table = table.sort_values("p_corrected", kind="stable", ignore_index=True)
         first = [*_ends(table), "effect", "p_corrected"]
         self.pairs.set_frame(table[[*first, *table.columns.drop(first)]])
         if table.empty:
@@ -216,7 +246,7 @@ class CohortPage(Page):
         self.matrix.show_pairs(table, _order(test, table), alpha, title)
 
     def _draw_picture(self) -> None:
-        key = self.test.value()
+        key = self.chosen
         if self.views.currentWidget() is self.picture and key not in (
             None,
             self._drawn,

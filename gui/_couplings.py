@@ -66,19 +66,19 @@ class CouplingsBrain(GlassBrain):
         """Draw all, and the chosen one with how uncertain its places are."""
         ends, self._count = _places(table), len(table)
         colours = [_TIMINGS[timing] for timing in table["timing"]]
-        arcs = arcs_between(*ends, _LIFT)
+        arcs = arcs_between(ends[0], ends[1], _LIFT)
         names = [*table["region1"], *table["region2"]]
         front: dict[str, Any] = {"in_front": True}
         self.set_lines("arcs", arcs, colours, width=3, **front)
         self.set_points(
-            "ends", np.vstack(ends), 2 * colours, size=16, names=names, **front
+            "ends", ends.reshape(-1, 3), 2 * colours, size=16, names=names, **front
         )
         for layer in ("chosen", "around 1", "around 2"):
             self.remove(layer)
         few = len(table) <= _MOST_LABELS
         rows = [row for row in range(len(table)) if few or row == chosen]
         texts = [f"{row + 1}{end}" for end in "ab" for row in rows]
-        self.set_labels(texts, np.vstack(ends[:, rows]))
+        self.set_labels(texts, ends[:, rows].reshape(-1, 3))
         key = {f"{row + 1}: {_lag_text(table.iloc[row])}": colours[row] for row in rows}
         self.set_key(key if few else _TIMINGS | key)
         if chosen is None:

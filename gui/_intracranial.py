@@ -39,9 +39,9 @@ from ._worker import Worker
 SELECTIONS = {
     "Target homologues": "homologous and range == 'target'",
     "All homologues": "homologous",
-    "Connected, far": "connected and range in ['target', 'far']",
-    "Target range": "range == 'target'",
-    "All": "distance_mm >= 0",
+    "Connected, far pairs": "connected and range in ['target', 'far']",
+    "Pairs in the target range": "range == 'target'",
+    "All pairs": "distance_mm >= 0",
 }
 MOST_ARCS = 300
 _LEFT, _RIGHT, _CHOSEN = "#1b9e77", "#7570b3", "#111111"
@@ -284,7 +284,7 @@ class IntracranialPage(Page):
         panel = self.panel
         panel.add_heading("View")
         self.patient = panel.add("Patient", Choice())
-        self.selection = panel.add("Pairs", Choice(SELECTIONS))
+        self.selection = panel.add(None, Choice(SELECTIONS), "Which pairs are listed.")
         self.folded = panel.add(
             None,
             Switch("Fold left onto right"),

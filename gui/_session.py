@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from mne_zerolag.connectivity._compute_pli import default_pli_fmax
 from mne_zerolag.head._model import HeadModel, make_head_model
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.preparation._prepared import Prepared, prepare
@@ -305,8 +304,5 @@ def _is_saved_head(path: Path) -> bool:
 
 
 def _preparing_options(info: mne.Info, setup: Setup) -> dict[str, Any]:
-    kinds = data_types(info)
-    options = {"picks": kinds[0], "duration": setup.duration, "mend": setup.mend}
-    if kinds[0] not in _SCALP_TYPES:  # the range that the intracranial study mends
-        options |= {"picks": kinds, "bands": {"all": (5.0, default_pli_fmax(info))}}
-    return options | event_options(setup)
+    options = {"picks": data_types(info)[0], "duration": setup.duration}
+    return options | {"mend": setup.mend} | event_options(setup)

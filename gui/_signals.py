@@ -1,5 +1,6 @@
 """The signals in MNE's browser: look, mark, and see what mending did."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import mne
@@ -7,15 +8,21 @@ import numpy as np
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QGraphicsView, QPushButton, QVBoxLayout, QWidget
 
+from mne_zerolag.connectivity._compute_pli import default_pli_fmax
+from mne_zerolag.preparation._check import check_recording
+from mne_zerolag.preparation._log import CleaningLog
+from mne_zerolag.preparation._mending import mend_recording
+from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.spectral._segments import Recording
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import warning_listener
 
 from ._controls import Choice, plain_label
+from ._document import pages_for
 from ._messages import WARNING_COLOUR
 from ._page import Page
-from ._script import script
-from ._session import Ready, Session, Setup, Span, data_names
+from ._script import Code, call, script
+from ._session import Session, Setup, Span, data_names, data_types
 from ._worker import Worker, run_events_while
 
 _VIEWS = {
@@ -34,6 +41,17 @@ _OVERVIEW_PIXELS = 36
 _SECONDS_FOR_SCALE = 20
 
 
+@dataclass(eq=False)
+class _Checked:
+    """A recording as it is analysed, what is known of it, and how to repeat that."""
+
+    inst: Recording
+    code: list[str]
+    findings: list[Finding] | None = None
+    log: CleaningLog | None = None
+    notes: list[str] = field(default_factory=list)
+
+
 class SignalsPage(Page):
     """One browser at a time, on a copy. Its marks are read when it closes.
 
@@ -46,7 +64,7 @@ class SignalsPage(Page):
         #: The copy that the browser has, and what it was before any marks.
         self.shown: Any = None
         self._before: tuple[set[str], list[Span], np.ndarray] | None = None
-        self._ready: Ready | None = None
+        self._checked: _Checked | None = None
         self._asked: tuple[Setup, str] | None = None
         self.panel.add_heading("Signals")
         self.view = self.panel.add(
@@ -104,16 +122,15 @@ class SignalsPage(Page):
         """Return Python that marks and mends the recording."""
         self.run()
         run_events_while(lambda: self.worker.busy)
-        if (
-            self._ready is None
-            or self._ready.setup.whole() != self.session.setup.whole()
-        ):
-            return script(self.session.marking_code(self.session.setup))
-        return script(self.session.preparing_code(self._ready))
+        return (
+            None
+            if self._asked is None or not self._checked
+            else script(self._checked.code)
+        )
 
     def result(self) -> Any:
         """Return the log of the mending."""
-        return None if self._ready is None else self._ready.prepared.log
+        return None if self._checked is None else self._checked.log
 
     def release(self) -> None:
         """Close the browser."""
@@ -125,14 +142,10 @@ class SignalsPage(Page):
         self._waiting.setText("Nothing to show. Choose another view, or Use my marks.")
 
     def _open(
-        self, inst: Recording, ready: Ready | None, scale: float, warnings: list[str]
+        self, inst: Recording, checked: _Checked, scale: float, warnings: list[str]
     ) -> None:
-        self.shown, self._ready, self.warnings = inst, ready, warnings
-        prepared = None if ready is None else ready.prepared
-        if prepared is None:
-            self.show_checks(None)
-        else:
-            self.show_checks(prepared.findings, prepared.log, prepared.notes)
+        self.shown, self._checked, self.warnings = inst, checked, warnings
+        self.show_checks(checked.findings, checked.log, checked.notes)
         names = data_names(inst.info)
         options: dict[str, Any] = {
             "scalings": dict.fromkeys(inst.get_channel_types(names), scale),
@@ -214,26 +227,43 @@ def _spans(raw: mne.io.BaseRaw) -> list[Span]:
 
 def _signals(
     session: Session, setup: Setup, view: str
-) -> tuple[Recording, Ready | None, float, list[str]]:
+) -> tuple[Recording, _Checked, float, list[str]]:
     """Return a copy to browse, its checks, a scale for it, and any warnings."""
     recorded, warnings = session.marked(setup.whole()), list[str]()
     with warning_listener(warnings.append):
         try:
-            ready = session.ready(setup.whole() if view == "removed" else setup)
+            checked = _check(session, setup.whole() if view == "removed" else setup)
         except ValueError as error:
             # Marks that leave nothing to analyse must still be open to change.
             if view != "recorded":
                 raise
-            ready, warnings = None, [str(error)]
-    if ready is None or view == "recorded":
+            checked = _Checked(recorded, session.marking_code(setup))
+            warnings.append(str(error))
+    if view == "recorded":
         inst = recorded.copy()
     elif view == "analysed":
-        inst = ready.prepared.inst.copy()
+        inst = checked.inst.copy()
     else:
-        inst = _difference(recorded, ready.prepared.inst)
+        inst = _difference(recorded, checked.inst)
     if isinstance(inst, mne.BaseEpochs):
         inst.load_data()
-    return inst, ready, _scale(recorded), warnings
+    return inst, checked, _scale(recorded), warnings
+
+
+def _check(session: Session, setup: Setup) -> _Checked:
+    if "scalp" in pages_for(session.document.content):
+        ready = session.ready(setup)
+        own, code = ready.prepared, session.preparing_code(ready)
+        return _Checked(own.inst, code, own.findings, own.log, own.notes)
+    # Intracranial contacts are of several types, and their study has its own range.
+    inst, code = session.marked(setup), session.marking_code(setup)
+    bands = {"all": (5.0, default_pli_fmax(inst.info))}
+    options: dict[str, Any] = {"bands": bands, "picks": data_types(inst.info)}
+    if not setup.mend:
+        return _Checked(inst, code, check_recording(inst, **options))
+    mended, log = mend_recording(inst, **options)
+    code.append(call("mended, log = zl.mend_recording", Code("inst"), **options))
+    return _Checked(mended, code, log.findings, log)
 
 
 def _difference(recorded: Recording, mended: Recording) -> Recording:

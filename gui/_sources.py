@@ -71,7 +71,9 @@ class SourcesPage(Page):
         if self._is_saved:
             raise ValueError("Run needs the recording. Open it in place of the result.")
         session = self.session
-        picked = [self._seed] if isinstance(self._seed, dict) else self._picked
+        picked: list[Seed] = (
+            [self._seed] if isinstance(self._seed, dict) else self._picked
+        )
 
         def work(setup: Setup, options: dict[str, Any]) -> tuple:
             options = dict(options, subject=session.document.name, mend=setup.mend)

@@ -153,8 +153,15 @@ def _analyse_recording(ready: Ready, spectra: Spectra) -> Analysis:
         prepared.inst, con.ch_names, spectra.reference, ready.setup.duration
     )
     return Analysis(
-        *(ready.setup, spectra, con.info, con.nave),
-        *(_covered(con.freqs, prepared.bands), con, epochs, ready, traces),
+        ready.setup,
+        spectra,
+        con.info,
+        con.nave,
+        bands=_covered(con.freqs, prepared.bands),
+        connectivity=con,
+        epochs=epochs,
+        ready=ready,
+        traces=traces,
         head=None if ready.head is None else ready.head.pick(con.ch_names),
         findings=prepared.findings,
         log=prepared.log,

@@ -261,8 +261,8 @@ class ScalpModel:
         assert con is not None and self.tested is not None
         bands = self.tested.test.bands.values()
         values = np.full((*con.coherency.shape[:2], len(bands)), complex(np.nan))
-        for place, band in enumerate(bands):
-            if (coherency := self._coherency_in(tuple(band))) is not None:
+        for place, (low, high) in enumerate(bands):
+            if (coherency := self._coherency_in((low, high))) is not None:
                 values[..., place] = coherency
         return values
 

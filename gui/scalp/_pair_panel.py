@@ -70,18 +70,22 @@ class PairPanel(FigureView):
         self.clear()
         self.parts.clear()
         self.figure.set_layout_engine("constrained", h_pad=0.03, w_pad=0.06)
+        # A saved average has no single epochs, and so nothing for the lower row.
+        has_epochs = analysis.ready is not None or analysis.epochs is not None
+        rows = [["power", "coherency", "phase"], ["polar", "traces", "traces"]]
         self.axes = self.figure.subplot_mosaic(
-            [["power", "coherency", "phase"], ["polar", "traces", "traces"]],
-            per_subplot_kw={"polar": {"projection": "polar"}},
-            height_ratios=[1.1, 1],
+            rows if has_epochs else rows[:1],
+            per_subplot_kw={"polar": {"projection": "polar"}} if has_epochs else None,
+            height_ratios=[1.1, 1] if has_epochs else None,
         )
         self._add("title", self.figure.suptitle("Pair", fontsize=10, weight="bold"))
         self.parts["title"].set_parse_math(False)
         for axes in self.axes.values():
             axes.tick_params(labelsize=9)
         self._build_spectra()
-        self._build_polar()
-        self._build_traces(None if analysis.traces is None else analysis.traces.times)
+        if has_epochs:
+            self._build_polar()
+            self._build_traces(analysis.traces and analysis.traces.times)
 
     def _add(self, name: str, artist: Any) -> None:
         self.parts[name] = self.live(artist)
@@ -175,10 +179,11 @@ class PairPanel(FigureView):
         self._text("counts", "polar", 0.5, -0.04, ha="center", va="top")
         axes.set_xlabel(" ", fontsize=9, labelpad=-6)
 
-    def _build_traces(self, times: np.ndarray | None) -> None:
+    def _build_traces(self, times: Any) -> None:
         axes = self.axes["traces"]
         if times is None:
             axes.set_axis_off()
+            self.axes["polar"].xaxis.labelpad = 8
             text = "Traces need the recording"
             axes.text(
                 0.5, 0.5, text, ha="center", color="0.35", transform=axes.transAxes
@@ -249,8 +254,8 @@ class PairPanel(FigureView):
     def _show_epochs(self) -> None:
         model, detail = self._model, self._model.detail
         if detail is None:
-            analysis = model.state.analysis
-            self._put("counts", "Reading…" if analysis.ready else "Needs single epochs")
+            if "counts" in self.parts:
+                self._put("counts", "Reading…")
             return
         if detail.intervals:
             coherence, phase = (

@@ -54,7 +54,7 @@ def test_run_then_click_contacts_and_rows(window, user, raw):
     assert "1 in antiphase" in page.summary.toPlainText()
     click_contact(user, "LA1")  # its listed pairs do not include its own mirror image
     assert shown_pair(page) == ["LA1", "RA2"]
-    user.choose(page.selection, "Connected, far")
+    user.choose(page.selection, "Connected, far pairs")
     assert len(page.table()) == page.brain.layers["pairs"].n_lines == 1
     click_contact(user, "LA1")
     assert shown_pair(page) == ["LA1", "RA1"]
@@ -63,7 +63,7 @@ def test_run_then_click_contacts_and_rows(window, user, raw):
     assert drawn == pytest.approx(
         expected.get_data(debias=True)[0, 0, 4].mean(), abs=1e-6
     )
-    user.choose(page.selection, "All")
+    user.choose(page.selection, "All pairs")
     view = page.pairs.view
     user.click(view.viewport(), view.visualRect(view.model().index(3, 2)).center())
     window.wait()
@@ -100,6 +100,21 @@ def test_options_and_a_table_reach_the_study_and_its_script(
     assert "mending, bipolar montage" in page.notices.outdated.whole
 
 
+def test_signals_of_two_types_and_a_bad_contact(window, user, raw):
+    raw.set_channel_types({"LA1": "ecog", "RA1": "ecog"})
+    window.open_object(raw)
+    signals = user.tab("Signals")
+    for _ in range(2):
+        assert signals.notices.checks.whole == "The checks found no fault."
+        user.tick(window.bar.mend)
+        window.wait()
+    signals.browser.mne.info["bads"].append("LB2")
+    page = user.tab("Intracranial")
+    user.click(page.run_button)
+    window.wait()
+    assert set(page.result().channels["name"]) == set(PLACES) - {"LB2"}
+
+
 def test_a_saved_study_says_which_curves_it_lacks(window, user, raw, tmp_path):
     zl.analyze_ieeg(raw).save(tmp_path / "a-zerolag.h5")
     window.open_path(tmp_path / "a-zerolag.h5")
@@ -107,7 +122,7 @@ def test_a_saved_study_says_which_curves_it_lacks(window, user, raw, tmp_path):
     page = window.page
     assert not page.run_button.isVisible()
     assert shown_pair(page) == ["LB2", "RB2, inverted"]
-    user.choose(page.selection, "Connected, far")
+    user.choose(page.selection, "Connected, far pairs")
     click_contact(user, "RA1")
     assert "strongest pairs only" in page.curves.figure.texts[0].get_text()
 
