@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Rectangle
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QListWidget, QTabWidget
+from qtpy.QtWidgets import QListWidget, QSizePolicy, QTabWidget
 
 from mne_zerolag.sensors._channels import list_names, positions
 from mne_zerolag.sensors._findings import Finding, caveat
@@ -192,6 +192,7 @@ class CohortPage(Page):
             title = _SHORT_TITLES.get(key, key)
             self.test.addItem(f"{title}\n    {answer}{', significant' * bool(found)}")
         self.test.setCurrentRow(0)
+        self.test.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         rows = map(self.test.sizeHintForRow, range(self.test.count()))
         self.test.setFixedHeight(sum(rows) + 6)
         self.band = panel.add("Band", Choice())

@@ -173,7 +173,13 @@ class Notices(QFrame):
         """Sum up the faults that are left, the mending and any other warnings."""
         left = caveat(findings or [])
         parts = [f"⚠ {left[0].upper()}{left[1:]}."] if left else []
-        parts += [f"⚠ {text}" for text in warnings]
+        # A limit of the test, such as little power, is no fault but must show too.
+        limits = [
+            one.message
+            for one in findings or ()
+            if one.severity == "warning" and not caveat([one])
+        ]
+        parts += [f"⚠ {text}" for text in dict.fromkeys([*limits, *warnings])]
         colour = "#fef3c7" if parts else "#e8eefa"
         if mended:
             parts.append(mended)

@@ -292,4 +292,4 @@ def _scale(inst: Recording) -> float:
         stop = min(inst.n_times, round(_SECONDS_FOR_SCALE * inst.info["sfreq"]))
         data = inst.get_data(names, stop=stop, verbose="error")
     spread = np.median(np.nan_to_num(data).std(axis=-1))
-    return float(f"{2 * spread:.1g}") or 2e-5
+    return float(f"{3 * spread:.1g}") or 2e-5

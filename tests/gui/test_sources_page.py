@@ -79,6 +79,7 @@ def test_a_map_is_drawn_where_it_is(user, window, study):
 
 def test_curves_follow_the_chosen_pair_and_warnings_stay(user, window, study):
     findings = [zl.Finding("bridge", "warning", [], f"Fault {n}.") for n in (1, 2)]
+    findings.append(zl.Finding("little power", "warning", [], "Too weak."))
     page = show(window, replace(study, findings=findings))
     tests = study.to_data_frame()
     user.row(page.pairs, 4)
@@ -92,4 +93,7 @@ def test_curves_follow_the_chosen_pair_and_warnings_stay(user, window, study):
     assert_allclose(drawn_correlogram(page), expected[0])
     user.choose(page.first, "thalamus")
     assert not page.curves.figure.axes
-    assert "⚠" in page.notices.checks.whole and page.tabs.tabText(2) == "Notes (2 ⚠)"
+    assert page.tabs.tabText(2) == "Notes (3 ⚠)"
+    assert (
+        page.notices.checks.whole == "⚠ Faults left: bridged electrodes.  ⚠ Too weak."
+    )

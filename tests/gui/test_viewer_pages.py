@@ -96,6 +96,24 @@ def test_epochs_at_events_and_dropping_one(user, window, raw):
     np.testing.assert_array_equal(left, np.delete(epochs.events, 3, axis=0))
 
 
+def test_the_flags_of_the_command(window, raw, tmp_path, monkeypatch, capsys):
+    from mne_zerolag.commands._main import main
+
+    seen = []
+    monkeypatch.setattr(
+        type(window), "screenshot", lambda self, _: seen.append(self.page.session)
+    )
+    raw.save(path := tmp_path / "a_raw.fif")
+    start = ["view", str(path), "--screenshot", str(tmp_path / "a.png")]
+    flags = "--no-mend --bad Cz --tmax 20 --events b --window 0 0.5 --page conditions"
+    assert main([*start, *flags.split()]) == 0
+    setup, inst = seen[0].setup, seen[0].document.content
+    assert (setup.mend, setup.bads, setup.events) == (False, ("Cz",), ("b",))
+    assert setup.window == (0, 0.5) and inst.times[-1] == 20
+    assert main([*start, "--remove-evoked"]) == 1
+    assert "need --events" in capsys.readouterr().err
+
+
 def test_a_coupling_is_shown_with_its_lag_patterns_and_shares(user, window, raw):
     found = zl.find_couplings(raw, bands={"alpha": (8, 13)}, n_surrogates=19)
     page = show(window, found)
