@@ -7,7 +7,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from mne_zerolag.head._model import HeadModel, make_head_model
-from mne_zerolag.preparation._subspace import Subspace, find_subspace
+from mne_zerolag.preparation._subspace import Subspace
 from mne_zerolag.preparation.checks._bridges import find_bridges
 from mne_zerolag.preparation.checks._cap import check_cap
 from mne_zerolag.preparation.checks._signal import (
@@ -43,14 +43,12 @@ from mne_zerolag.sensors._channels import (
     rows_by_name,
 )
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.sensors._references import projector_matrix
 from mne_zerolag.spectral._bands import Bands, resolve_bands, stated_range
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, verbose, warning_listener
 
 _FEWEST_CHANNELS = 4
-_AVERAGED = 0.003  # the common mode's share of the power, under an average reference
 
 
 @dataclass(eq=False)
@@ -273,17 +271,13 @@ def _check_electrodes(
     single = bridges(summary, own)
     if (rows := np.flatnonzero(single & placed)).size >= FEWEST_CHANNELS:
         order = rows_by_name(names, sound.inst.ch_names, "the recording")
-        n_places = len(sound.inst.ch_names)
-        delays = fit_skew(
-            summary, rows, xyz[rows], order[rows], n_places, found.held[1]
-        )
+        delays = fit_skew(sound, summary, rows, found.held[1])
         if delays is not None:
-            is_mendable = not _is_mixed(sound, summary, rows)
+            is_mendable = not _is_mixed(sound.info, summary, subspace, single)
             finding = skew_finding(delays[order], mendable=is_mendable)
             (found.mendable if is_mendable else found.left).append(finding)
             found.delays = delays if is_mendable else None
-            common = summary.covariance.sum() / len(names)
-            found.is_averaged = common < _AVERAGED * summary.covariance.trace()
+            found.is_averaged = summary.is_averaged
             summary = summary.delayed(delays[order])
             single = bridges(summary, single)  # a skew hides some
     if (
@@ -323,20 +317,22 @@ def _model(
     return model
 
 
-def _is_mixed(sound: Segments, summary: Summary, rows: np.ndarray) -> bool:
-    """Tell whether ICA or projectors have made each of these channels of several."""
-    if any(
+def _is_mixed(
+    info: mne.Info, summary: Summary, subspace: Subspace | None, single: np.ndarray
+) -> bool:
+    """Tell whether ICA or projectors have made each unbridged channel of several."""
+    projected = any(
         proj["active"] and proj["kind"] != FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
-        for proj in sound.info["projs"]
-    ):
-        return True
-    n_samples = summary.n_epochs * (sound.n_times - 1)
-    if n_samples < 2 * len(rows):
-        return False
-    info = pick_info(sound.info, [sound.ch_names[row] for row in rows])
-    covariance = summary.covariance[np.ix_(rows, rows)]
-    projector = projector_matrix(info, average=True)
-    return bool(find_subspace(covariance, projector, info, n_samples).lost.size)
+        for proj in info["projs"]
+    )
+    # The dimension that a copied channel costs lies wholly in the bridged ones.
+    lost = 0.0 if subspace is None else np.linalg.norm(subspace.lost[single])
+    # The subspace is in the average reference, which covers up one lost dimension.
+    powers, patterns = np.linalg.eigh(summary.covariance[np.ix_(single, single)])
+    is_common = patterns[:, 0].sum() ** 2 > 0.8 * len(powers)
+    return bool(
+        projected or lost > 0.1 or (powers[0] < 0.01 * powers[1] and not is_common)
+    )
 
 
 def _unchecked(reason: str, channels: list[str] | None = None) -> Finding:

@@ -231,7 +231,7 @@ class CleaningLog(StoredResult):
 
     def _skew(self) -> str:
         spread = np.ptp(list(self.delays.values()) or [0.0])
-        return f"{1000 * spread:.1f} ms from the first channel to the last"
+        return f"{1000 * spread:.1f} ms from the earliest channel to the latest"
 
     def _drift(self) -> str:
         cutoff = self.drift_cutoff

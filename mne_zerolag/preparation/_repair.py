@@ -12,7 +12,7 @@ from mne_zerolag.sensors._channels import ELECTRODE_TYPES
 from mne_zerolag.spectral._segments import Recording, good_spans
 from mne_zerolag.utils._logging import track
 
-_BLOCK_VALUES = 2**18
+_BLOCK_VALUES = 2**17
 _HAMMING_LENGTH = 3.3  # a filter's length in seconds, times its transition in Hz
 _NOTCH = 1.0  # Hz on either side of a line
 _DELAY_TAPS = 16  # on either side; exact to within 0.1% up to 0.85 of Nyquist

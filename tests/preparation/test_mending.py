@@ -96,6 +96,8 @@ def test_a_clean_recording_passes_unchanged(pure, head):
         (np.linspace(0, -0.006, 32), False),
         (np.linspace(0, 0.002, 32), False),
         (np.arange(32) % 16 * -0.0003, False),
+        ((np.arange(32) >= 16) * 0.002, False),
+        (np.linspace(0, -0.006, 32) + (np.arange(32) >= 28) * 0.005, False),
         (np.linspace(0, -0.006, 32), True),
     ],
 )
@@ -114,14 +116,16 @@ def test_skew_under_an_average_reference(mend, pure, data):
     ours, right = (
         zl.compute_zerolag(one, reference="average") for one in (mended, truth)
     )
-    assert np.abs(ours.coherency - right.coherency).max() < 0.1
+    assert np.abs(ours.coherency - right.coherency).max() < 0.05
 
 
-def test_skew_is_left_once_components_were_removed(pure, head, data):
+@pytest.mark.parametrize("is_known", [True, False])
+def test_skew_is_left_once_components_were_removed(pure, head, data, is_known):
     raw = mne.io.RawArray(delayed(data, np.linspace(0, -0.006, 32)), pure.info)
     raw.add_proj(mne.compute_proj_raw(raw, n_eeg=1)).apply_proj()
+    raw = raw if is_known else mne.io.RawArray(raw.get_data(), pure.info)
     mended, log = zl.mend_recording(raw, head)
-    assert [one.check for one in log.findings] == ["skew"]
+    assert log.findings[0].check == "skew"
     assert_array_equal(mended.get_data(), raw.get_data())
 
 
@@ -391,3 +395,18 @@ def test_public_recordings_need_no_preparation(data_dir, name, bands):
     assert warned(prepared.inst) == set()
     if name.startswith("eegbci"):  # one converter, so one sample in all
         assert np.ptp(list(prepared.log.delays.values())) == pytest.approx(1 / 160, 0.1)
+
+
+def test_neighbours_have_no_lag_left_in_a_real_recording(eegbci):
+    mended, _ = zl.mend_recording(eegbci)
+    pairs = [("PO3", "O1"), ("POz", "Oz"), ("Cz", "CPz"), ("FC5", "FT7")]
+    lags = [
+        [
+            np.angle(con.coherency[0, 1].mean()) / (2 * np.pi * 25)
+            for con in (
+                zl.compute_zerolag(raw, picks=p, fmin=20, fmax=30) for p in pairs
+            )
+        ]
+        for raw in (eegbci, mended)
+    ]
+    assert np.abs(lags[0]).max() > 3e-3 and np.abs(lags[1]).max() < 5e-4

@@ -11,7 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from mne_zerolag.spectral._segments import Segments
 
 _MOST_SECONDS, _FEWEST_EPOCHS = 240, 8
-_CHUNK_VALUES = 2**18
+_CHUNK_VALUES = 2**17
+_AVERAGED = 0.003  # the common mode's share of the power
 # Above the eyes and below most muscle: where scalp EEG is smoothest.
 _BRAIN_RANGE = (6.0, 20.0)
 _HIGHEST = 45.0  # Hz, below the mains
@@ -44,6 +45,12 @@ class Summary:
     def n_epochs(self) -> int:
         """How many went in."""
         return self.spectra.shape[1]
+
+    @property
+    def is_averaged(self) -> bool:
+        """Whether the channels sum to zero, as under an average reference."""
+        common = self.covariance.sum() / len(self.covariance)
+        return bool(common < _AVERAGED * self.covariance.trace())
 
     def typical(self, n_blocks: int = 1) -> np.ndarray:
         """Return (n_blocks, n, n) covariances over the brain's range, in time order."""
@@ -123,10 +130,3 @@ def electrical_distances(covariance: np.ndarray) -> np.ndarray:
     """Return the variance of each pair's difference, which no reference affects."""
     variances = np.diag(covariance)
     return np.maximum(variances[:, np.newaxis] + variances - 2 * covariance, 0)
-
-
-def reference_free_precision(covariance: np.ndarray) -> np.ndarray:
-    """Return the inverse of a covariance with a common signal of any size added."""
-    inverse = np.linalg.inv(covariance)
-    common = inverse.sum(axis=0)
-    return inverse - np.outer(common, common) / common.sum()

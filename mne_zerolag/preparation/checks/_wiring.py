@@ -10,11 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mne_zerolag.preparation.checks._summary import (
-    Summary,
-    electrical_distances,
-    reference_free_precision,
-)
+from mne_zerolag.preparation.checks._summary import Summary, electrical_distances
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding
 
@@ -175,10 +171,17 @@ def _has_structure(distances: np.ndarray) -> bool:
     return bool(np.mean(ordered[:, 1] < _LEAST_STRUCTURE * middle) > 0.75)
 
 
+def _precision(model: np.ndarray) -> np.ndarray:
+    """Return the inverse of the model with a common signal of any size added."""
+    inverse = np.linalg.inv(model)
+    common = inverse.sum(axis=0)
+    return inverse - np.outer(common, common) / common.sum()
+
+
 def _trusted(covariance: np.ndarray, model: np.ndarray) -> np.ndarray:
     """Set aside the worst-predicted channel until none stands out."""
     precision, trusted = (
-        reference_free_precision(model),
+        _precision(model),
         np.ones(len(model), dtype=bool),
     )
     for _ in range(int(_MOST_SET_ASIDE * len(model))):
@@ -198,7 +201,7 @@ def _predictors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each place's weights on the other trusted channels, and their error."""
     weights, inside = np.zeros_like(model), np.ix_(trusted, trusted)
-    precision = reference_free_precision(model[inside])
+    precision = _precision(model[inside])
     weights[inside] = np.eye(len(precision)) - precision / np.diag(precision)[:, None]
     level = np.linalg.solve(model[inside], np.ones(len(precision)))
     level /= level.sum()
