@@ -1,6 +1,5 @@
 """The source study of one recording."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -68,7 +67,7 @@ from mne_zerolag.utils._arguments import (
 )
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import check_n_surrogates, require_memory
-from mne_zerolag.utils._logging import Verbose, track, verbose, warn
+from mne_zerolag.utils._logging import Verbose, track, verbose, warn, warning_listener
 
 METHODS = ("fitted", "shift")
 _FEWEST_SURROGATES = 19
@@ -209,7 +208,7 @@ def analyze_sources(
     eeg_info(original.info)
     if isinstance(model, SourceModel):
         _check_projectors(model, original.info)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # see below
+    with warning_listener(lambda _: None):  # the final range gives any warning
         asked = frequency_range(original.info, fmin, fmax)
     prepared = _prepared.prepare(
         inst,
@@ -268,10 +267,8 @@ def analyze_sources(
     measures["shift"], test = _against_shifts(
         signals, source_model, filters, measure, measures["raw"], rows, settings
     )
-    covariance, p_maps = (
-        None,
-        np.full((len(seed_rows), len(source_model.kernel)), np.nan),
-    )
+    covariance = None
+    p_maps = np.full((len(seed_rows), len(source_model.kernel)), np.nan)
     if method == "fitted":
         fitted = FittedLeakage(signals, head, settings["bands"], head_error)
         offsets = map_coordinates(source_model) - nodes.centres[seed_rows, np.newaxis]
