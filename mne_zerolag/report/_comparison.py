@@ -137,7 +137,8 @@ def _methods(result: ConditionComparison) -> list[str]:
         "the Fisher-transformed coherency of that fit was subtracted from the recorded "
         "one. Each channel pair's difference in this excess was tested against "
         f"{settings['n_surrogates']} pairs of surrogates from the two fits, which "
-        f"shared their head model errors, and against {settings['n_exchanges']} "
+        "shared their head model errors and whose differences were widened by half, "
+        f"and against {settings['n_exchanges']} "
         f"exchanges of {exchanged} between the conditions, each fitted anew. Both "
         "p-values were corrected for all pairs and bands by the largest standardised "
         f"difference, and the larger was held against {settings['alpha']:g}.",

@@ -36,6 +36,9 @@ from mne_zerolag.utils._logging import Verbose, logger, track, verbose, warn
 _FEWEST_EPOCHS = 10
 # Into how many pieces a condition is cut if it has too few blocks of its own.
 _N_PIECES = 10
+# Surrogates keep the head that each condition's fit chose, and so understate what a
+# large change of power leaves behind. benchmarks/study_conditions.py tests it.
+_MARGIN = 1.5
 _EXCHANGES_AT_ONCE = 10
 # Arrangements that tie with the true one must not lose by rounding.
 _TIE = 1 - 1e-3
@@ -165,7 +168,8 @@ def compare_conditions(
             first.surrogate_excess - second.surrogate_excess,  # type: ignore[operator]
         ]
     )
-    differences -= differences.mean(axis=0)
+    differences -= differences[1:].mean(axis=0)
+    differences[1:] *= _MARGIN
     is_first_block = is_first[np.unique(block_of, return_index=True)[1]]
     arrangements = _arrangements(is_first_block, n_surrogates, exchange_seed)
     exchanged = _exchanged(null, first.ch_names, arrangements)
