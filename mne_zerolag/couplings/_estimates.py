@@ -29,6 +29,8 @@ _UNSEEN_MISFIT = 0.03
 # the coherence of places that hardly stand out would be noise over noise.
 _LEAST_OWN = 0.4
 _LEAST_OWN_DRAWN = 0.15
+# For the same reason, the most that a value may scatter where nothing is coupled.
+_LARGEST_SCATTER = 0.12
 
 
 @dataclass(frozen=True)
@@ -57,25 +59,30 @@ class Estimate:
 
 
 def estimate(
-    fit: Fit, first: int, second: int, real_part: float | None = None
+    fit: Fit, first: int, second: int, real_parts: np.ndarray | None = None
 ) -> Estimate:
     """Return the coherency of two of a fit's places.
 
-    ``real_part`` is that of their cross-spectrum, if it is known in a better way.
+    ``real_parts`` is that of their cross-spectrum and then of each surrogate, if it is
+    to be taken from the null's excess and not from the fit.
     """
     # The draws only stand in for an integral, so they are the same in every run.
     random, ends = np.random.default_rng(0), [first, second]
     cell = np.ix_(ends, ends)
     output, leakage = fit.output[cell], fit.leakage[cell]
     leakage = leakage * np.where(np.eye(2), _HIDDEN_BACKGROUND, 1)
-    if real_part is not None:
-        leakage[0, 1] = leakage[1, 0] = output[0, 1].real - real_part
+    scatter = 0.0
+    if real_parts is not None:
+        leakage[0, 1] = leakage[1, 0] = output[0, 1].real - real_parts[0]
+        scatter = float(real_parts[1:].std())
     blocks = fit.filters[ends] @ fit.band.blocks @ fit.filters[ends].T
     sampling = _sampling_errors(output, blocks, fit.band.freedom, random)
     leaks = _leak_errors(fit, ends, random)
-    leakages = _drawn_leakages(leakage, random)
+    leakages = _drawn_leakages(leakage, scatter, random)
 
-    coherency = complex(_coherency(output, leakage, _LEAST_OWN))
+    own, cross = _own_powers(output, leakage, _LEAST_OWN), (output - leakage)[0, 1]
+    scale = max(np.sqrt(own.prod()), scatter / _LARGEST_SCATTER)
+    coherency = complex(cross / max(scale, abs(cross)))
     heading = np.exp(-1j * np.angle(coherency))
     outputs = output + sampling + leaks
     drawn = _coherency(outputs, leakages, _LEAST_OWN_DRAWN) * heading
@@ -92,13 +99,12 @@ def estimate(
     outputs_of_halves, leakages_of_halves = _halves(fit, blocks, leakage)
     halves = _coherency(outputs_of_halves, leakages_of_halves, _LEAST_OWN) * heading
     shown = along(outputs_of_halves - leakages_of_halves) > ndtri(LEVEL) * half_error
-    own = _own_powers(output, leakage, _LEAST_OWN)
     return Estimate(
         coherency=coherency,
         coherence_range=(float(low), float(high)),
         phase_range=(float(early), float(late)),
         score=float(along(output - leakage) / along(outputs - leakages).std()),
-        scale=float(np.sqrt(own.prod())),
+        scale=float(scale),
         background_share=float(np.mean(np.diag(leakage) / own)),
         halves=(float(halves[0].real), float(halves[1].real)),
         holds_in_halves=bool(shown.all()),
@@ -147,12 +153,14 @@ def _leak_errors(fit: Fit, ends: list[int], random: np.random.Generator) -> np.n
     return errors + errors.conj().swapaxes(1, 2)
 
 
-def _drawn_leakages(leakage: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _drawn_leakages(
+    leakage: np.ndarray, scatter: float, random: np.random.Generator
+) -> np.ndarray:
     """Draw (n, 2, 2) backgrounds that might as well lie behind two places."""
     common, shared, *own = random.standard_normal((4, _N_DRAWS))
     roots = np.exp(POWER_ERROR * (common + np.array(own)).T / np.sqrt(8))
     drawn = np.tile(leakage, (_N_DRAWS, 1, 1))
-    shift = _BACKGROUND_ERROR * np.sqrt(np.diag(leakage).prod()) * shared
+    shift = max(_BACKGROUND_ERROR * np.sqrt(np.diag(leakage).prod()), scatter) * shared
     drawn[:, [0, 1], [1, 0]] += shift[:, np.newaxis]
     return drawn * roots[:, :, np.newaxis] * roots[:, np.newaxis]
 

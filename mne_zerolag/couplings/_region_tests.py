@@ -199,7 +199,11 @@ class RegionTests:
             for sources in pair.scanned
         )
         blocks = np.tensordot(np.tensordot(excess, left, (1, 2)), right, (1, 2))
-        sizes = np.sqrt((np.abs(blocks) ** 2).sum(axis=(2, 4))) * pair.apart
+        # The imaginary part is the noisier, and must not set the bar for zero lag.
+        parts = np.stack([blocks.real, blocks.imag], axis=1)
+        sizes = np.sqrt((parts**2).sum(axis=(3, 5))) * pair.apart
+        units = np.median(sizes.max(axis=(2, 3)), axis=0).clip(1e-30)
+        sizes = (sizes / units.reshape(2, 1, 1)).max(axis=1)
         one, other = np.unravel_index(sizes[0].argmax(), pair.apart.shape)
         block = blocks[0, one, :, other]
         moments = (
@@ -212,8 +216,7 @@ class RegionTests:
                 pair.scanned, (one, other), moments, pair.members, strict=True
             )
         ]
-        peaks = sizes.max(axis=(1, 2))
-        return peaks / max(np.median(peaks), 1e-30)
+        return sizes.max(axis=(1, 2))
 
     def _explained_without(self, claim: Claim) -> list[np.ndarray]:
         """Return the patterns of all that is coupled, but for one pair of places."""

@@ -250,7 +250,7 @@ def _measure(
     real_parts, is_coupled = test.real_parts(fit, ends), p_value <= settings["alpha"]
     # The excess no longer holds what is in the model.
     is_modelled = number in test.claims
-    found = estimate(fit, *ends, None if is_modelled else real_parts[0])
+    found = estimate(fit, *ends, None if is_modelled else real_parts)
     spectrum = test.band.modes.search.frequencies[test.band.index], np.nan
     if is_coupled:
         spectrum = coupled_spectrum(fit, ends, found.coherency)

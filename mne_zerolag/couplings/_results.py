@@ -303,7 +303,7 @@ class RegionCoupling(_Couplings):
             f"{count} of {n_tested} pair{'s' * (n_tested != 1)} of regions "
             f"{'is' if 1 in (count, n_tested) else 'are'} coupled at the "
             f"{100 * self.settings['alpha']:g}% level"
-            + (f"; by band, {_timings(found)}." if count else ".")
+            + (f"; {_timings(found)}." if count == len(found) > 0 else ".")
             if n_tested
             else "None of the pairs of regions can be resolved.",
             *self._told(),

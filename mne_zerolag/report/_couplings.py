@@ -16,8 +16,8 @@ BRAIN_CAPTION = (
     "95% intervals, which allow for sampling and for an inexact head model."
 )
 _FEW_CHANNELS = 30
-_COHERENCE = "{coherence:.2f} ({coherence_low:.2f} to {coherence_high:.2f})"
-_LAG = "{lag_ms:z.1f} ({lag_low_ms:z.1f} to {lag_high_ms:z.1f})"
+_COHERENCE = "{coherence:.2f}", "({coherence_low:.2f} to {coherence_high:.2f})"
+_LAG = "{lag_ms:z.1f}", "({lag_low_ms:z.1f} to {lag_high_ms:z.1f})"
 _HOW_TO_READ = [
     "Coherence is that of the two places' own signals, with volume conduction and the "
     "background's power taken out. A positive lag means that the first place leads.",
@@ -228,8 +228,8 @@ def _readable(table: pd.DataFrame) -> pd.DataFrame:
             radius = row[f"uncertainty{end}_mm"]
             where = _unbroken(f"({point}) ± {radius:.0f}")
             cells[name] = f"{row[f'region{end}']} {where}"
-        cells["coherence"] = _unbroken(_COHERENCE.format_map(row))
-        cells["lag (ms)"] = _unbroken(_LAG.format_map(row))
+        for name, words in (("coherence", _COHERENCE), ("lag (ms)", _LAG)):
+            cells[name] = " ".join(_unbroken(part.format_map(row)) for part in words)
         cells |= {name: row[name] for name in ("timing", "sign")}
         cells |= {"p": row["p_corrected"], "both halves": row["in_both_halves"]}
         if "network" in row and (table["n_places"] > 2).any():

@@ -202,9 +202,15 @@ def plot_region_values(
     ]
     axes[0].set_yticks(range(len(pairs)), labels, fontsize=8.5 if step > 0.2 else 7)
     axes[1].tick_params(left=False)
-    label = f"Part of the coherency. A star marks p ≤ {alpha:g} for the pair, corrected"
+    label = f"Part of the coherency; a star is a corrected p ≤ {alpha:g}"
     fig.colorbar(
-        scale, ax=axes, location="bottom", aspect=40, fraction=0.3, label=label
+        scale,
+        ax=axes,
+        location="bottom",
+        aspect=40,
+        fraction=0.3,
+        pad=0.1 / (1.6 + step * len(pairs)),
+        label=label,
     )
     return finish(fig, show)
 
