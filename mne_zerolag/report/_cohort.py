@@ -13,6 +13,14 @@ from mne_zerolag.studies.cohort._result import Cohort
 from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
 from mne_zerolag.viz._group import plot_epoch_counts
 
+_SECTIONS = {
+    "shared_couplings": "Shared couplings",
+    "couplings_comparison": "Comparison of couplings",
+    "homotopic": "Homotopic regions",
+    "homotopic_comparison": "Comparison of homotopic regions",
+    "group": "Group test",
+    "comparison": "Comparison",
+}
 _N_LISTED = 15
 _FEW_PARTICIPANTS = 10
 
@@ -100,12 +108,12 @@ def add_group_test(
     page: Page, test: Any, name: str = "group", draw: bool = True
 ) -> None:
     """Add a test over participants: its answer, picture and clearest pairs."""
-    section = test.title
+    section = _SECTIONS.get(name, name)
     page.add_text(
-        "Answer", [*test.describe(), test.meaning], section=section, p_values=True
+        test.title, [*test.describe(), test.meaning], section=section, p_values=True
     )
     if draw and _has_pairs(test):
-        title = f"Effects: {name.replace('_', ' ')}"
+        title = f"{section}: effects"
         page.add_figure(test.plot(show=False), title, section=section, p_values=True)
     if len(found := _found(test)):
         listed = clearest(found, "effect", _N_LISTED)
@@ -167,8 +175,8 @@ def _methods(cohort: Cohort) -> list[str]:
     if (comparison := cohort.comparison) is not None:
         paired = comparison.settings.get("design") == "paired"
         text += (
-            f" {' and '.join(comparison.subjects)} were compared "
-            f"{'within participants' if paired else 'as independent groups'} alike."
+            f" The same excess was compared between {' and '.join(comparison.subjects)}"
+            f", {'within participants' if paired else 'as independent groups'}."
         )
     return [text]
 

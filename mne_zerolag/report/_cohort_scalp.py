@@ -26,7 +26,7 @@ _FEW_CHANNELS = 30
 
 def doubts(cohort: ScalpCohort, found: bool) -> list[Doubt]:
     """Return what the cap, or an earlier release, leaves open."""
-    if cohort.settings["method"] == "fitted" and "head_fit" not in cohort.settings:
+    if cohort.settings["method"] == "fitted" and cohort.example.test.band_fit is None:
         return [EARLIER_NULL]
     if (count := cohort.subjects["n_channels"].median()) >= _FEW_CHANNELS:
         return []
@@ -60,7 +60,7 @@ def add_paper(page: Page, cohort: ScalpCohort) -> None:
 
 def methods(cohort: ScalpCohort) -> list[str]:
     """Return the paragraphs on each recording's test and on the paper's analyses."""
-    own = cohort.settings
+    own = cohort.example.settings | cohort.settings
     couplings = (
         "In each recording, pairs of dipoles were added to that model while the "
         "best remaining pair was significant, and homotopic regions were tested. "

@@ -200,6 +200,7 @@ def test_the_group_report_has_every_section_after_saving(cohort, tmp_path):
         "Coregistration",
     ):
         assert title in html
+    assert "earlier release" not in html and "muscle and sensor patterns" in html
     assert len(pd.read_csv(tmp_path / "pairs.csv")) == 5 * 496 + 465
 
 
