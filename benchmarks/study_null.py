@@ -10,6 +10,7 @@ Rows are appended to a CSV file as they come, so a run can be stopped and resume
 import argparse
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -21,6 +22,7 @@ import mne_zerolag as zl
 from mne_zerolag.preparation._prepared import Prepared, prepare
 from mne_zerolag.spectral._bands import DEFAULT_BANDS
 from mne_zerolag.spectral._segments import Segments
+from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
 
 FIRST_SEED = 10_000
 N_SURROGATES = 39
@@ -96,15 +98,11 @@ def unchecked(raw: mne.io.BaseRaw, ica: mne.preprocessing.ICA | None) -> Prepare
 
 def score(test: zl.SurrogateTest) -> dict:
     """Say in which bands a test has a finding of any kind."""
-    sources = test.source_pairs.groupby("band")["p_corrected"].min()
-    pairs = test.p_corrected.min(axis=(0, 1))
-    found = {
-        band: min(p_value, sources[band], pair) <= 0.05
-        for (band, p_value), pair in zip(test.band_p_values.items(), pairs, strict=True)
-    }
+    # No pair of channels or sources is significant unless its band is.
+    found = {band: p_value <= 0.05 for band, p_value in test.band_p_values.items()}
     return {
         "any": any(found.values()),
-        "alpha": test.band_p_values["alpha"] <= 0.05,
+        "alpha": found["alpha"],
         "other_band": any(hit for band, hit in found.items() if band != "alpha"),
         "weakest": test.band_fit.set_index("band")["weakest_detectable"]["alpha"],
         "warned": any(one.check == "implausible head" for one in test.findings),
@@ -115,7 +113,9 @@ def measure(condition: str, seed: int, n_channels: int, strength: float) -> dict
     """Test one lifelike recording."""
     planted = {"n_pairs": 1, "strength": strength} if strength else {}
     prepared = unchecked(*make(condition, seed, n_channels, **planted))
-    return score(zl.surrogate_test(prepared, n_surrogates=N_SURROGATES, rng=seed))
+    # Listing the best pairs takes a fifth of the time, and nothing here reads them.
+    with patch.object(SourcePairScan, "table", lambda _: no_source_pairs()):
+        return score(zl.surrogate_test(prepared, n_surrogates=N_SURROGATES, rng=seed))
 
 
 def measure_real(folder: str, name: str) -> dict:

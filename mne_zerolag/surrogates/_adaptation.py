@@ -37,6 +37,12 @@ _N_PARTS = 3
 _EYE_LIKE = 0.7
 _EYE_LEAD = 1.1
 _LIKENESS_FLOOR = 0.015
+# A place is traced if one pattern has this share of the cortex's power, and those
+# within this distance in metres have that share. So many of their modes make it up.
+_DOMINANT_PATTERN = 0.04
+_NEARBY = 0.025
+_DOMINANT_PLACE = 0.12
+_N_LOCAL = 6
 # A band with this share of a tested band's power is beyond a filter.
 _FILTERED_AWAY = 1e-3
 
@@ -47,6 +53,7 @@ class AdaptedModel:
     Attributes
     ----------
     sharpness, cap_shift : how the head differs from the model; see ``HeadErrors``
+    dictionary : with the patterns of any dominant places added
     mixing : (n, n), from the model's potentials to those of that head
     projector : (n, n), removes what is left of components that were taken out
     restorer : (n, n), from there back to the recording's own signals
@@ -68,9 +75,8 @@ class AdaptedModel:
         subspace, n_tested = recording.subspace, len(spectra)
         spectra, highest = _with_context(recording, spectra)
         self._recorded, self._known = spectra, subspace.known
-        self._dictionary, self._errors = dictionary, errors
+        self.dictionary, self._errors = dictionary, errors
         self._others = dictionary.others
-        self.n_cortex = len(dictionary.cortex)
         self.kinds = np.r_[np.repeat(CORTEX, self.n_cortex), dictionary.kinds]
         self.sharpness, self.cap_shift = 0.0, np.zeros(3)
         self.totals = np.trace(spectra, axis1=1, axis2=2)
@@ -84,7 +90,12 @@ class AdaptedModel:
                 self._find_holes(subspace.lost)
         self._trace_artefacts(highest)
         self.spectra, self.totals = self.spectra[:n_tested], self.totals[:n_tested]
+        self._trace_sources()
         self._refit(_CLOSE_FIT)
+
+    @property
+    def n_cortex(self) -> int:
+        return len(self.dictionary.cortex)
 
     @property
     def mixing(self) -> np.ndarray:
@@ -106,7 +117,7 @@ class AdaptedModel:
     ) -> IndependentSources:
         """Return the model to fit spectra with, given any (k, n) more patterns."""
         patterns = self.patterns if extra is None else np.vstack([self.patterns, extra])
-        modes = leading_modes(mix(self.cleaning, self._dictionary.even), n_modes)
+        modes = leading_modes(mix(self.cleaning, self.dictionary.even), n_modes)
         return IndependentSources(patterns, *modes, floor, n_steps)
 
     def close_powers(self, spectra: np.ndarray) -> np.ndarray:
@@ -119,7 +130,7 @@ class AdaptedModel:
         return _covariances(self._others, powers[:, self.n_cortex :])
 
     def _potentials(self) -> np.ndarray:
-        return np.vstack([self._dictionary.cortex @ self.mixing.T, self._others])
+        return np.vstack([self.dictionary.cortex @ self.mixing.T, self._others])
 
     def _refit(self, options: tuple[int, float, int]) -> None:
         self.powers = self.model(*options).powers(self.spectra, self.totals)
@@ -161,7 +172,7 @@ class AdaptedModel:
             filters = free @ filters
             # Two coupled sources cancel in one direction too, but there the rest of
             # the cortex is as loud as anywhere.
-            even = mix(to_span @ self.mixing, self._dictionary.even)
+            even = mix(to_span @ self.mixing, self.dictionary.even)
             usual = np.median(scipy.linalg.eigvalsh(data, even + noise))
             loudness = _seen(filters, data) / _seen(filters, usual * even + noise)
             holes = (ratios < _HOLE) & (loudness < _HOLE)
@@ -190,7 +201,7 @@ class AdaptedModel:
         """Slide the cap the way that the fit improves, as far as is plausible."""
         start = self._deviance()
         modes, _ = leading_modes(
-            mix(self.cleaning, self._dictionary.even), _ROUGH_FIT[0]
+            mix(self.cleaning, self.dictionary.even), _ROUGH_FIT[0]
         )
         to_modes, totals = modes.T @ self.cleaning, self.totals.reshape(-1, 1, 1)
         powers = self.powers / totals[:, 0]
@@ -254,9 +265,48 @@ class AdaptedModel:
             self._others = np.vstack([self._others, traced])
             self.kinds = np.r_[self.kinds, kinds]
 
+    def _trace_sources(self) -> None:
+        """Add the exact pattern of any place that dominates a band.
+
+        It lies between those of the dictionary, and what they leave of it would pass
+        for a coupling with its neighbours. It is made of the nearby cortex alone, so
+        that it cannot take up a coupling with a distant place.
+        """
+        self._refit(_ROUGH_FIT)
+        dictionary, span = self.dictionary, scipy.linalg.orth(self.cleaning, 1e-3)
+        patterns, to_span = self.patterns @ span, span.T @ self.cleaning @ self.mixing
+        traced, like = [], []
+        for data, powers, total in zip(
+            mix(span.T, self.spectra), self.powers, self.totals, strict=True
+        ):
+            shares = (powers * (patterns**2).sum(axis=1))[: self.n_cortex] / total
+            while shares[centre := int(shares.argmax())] > _DOMINANT_PATTERN:
+                apart = dictionary.positions - dictionary.positions[centre]
+                near = np.flatnonzero(np.linalg.norm(apart, axis=1) < _NEARBY)
+                share, shares[near] = shares[near].sum(), 0
+                if share < _DOMINANT_PLACE:
+                    continue
+                local = np.vstack(
+                    [dictionary.cortex[near], *dictionary.surroundings[near]]
+                )
+                local = np.linalg.svd(local, full_matrices=False)[2][:_N_LOCAL]
+                rest = _covariances(
+                    np.delete(patterns, near, 0), np.delete(powers, near)
+                )
+                rest += _ARTEFACT_FLOOR * total * np.eye(len(rest))
+                filters = np.linalg.solve(rest, to_span @ local.T).T
+                expected = mix(filters, rest)
+                expected += 1e-6 * expected.trace() * np.eye(len(expected))
+                weights = scipy.linalg.eigh(mix(filters, data), expected)[1][:, -1]
+                traced.append(weights @ local)
+                like.append(centre)
+        if traced:
+            self.kinds = np.r_[np.repeat(CORTEX, len(traced)), self.kinds]
+            self.dictionary = dictionary.with_cortex(np.array(traced), like)
+
     def _eye_judge(self, span: np.ndarray) -> Callable[[np.ndarray], bool]:
         """Return a test of whether the eyes explain a pattern better than cortex."""
-        even = mix(span.T @ self.cleaning, self._dictionary.even)
+        even = mix(span.T @ self.cleaning, self.dictionary.even)
         modes, shares = leading_modes(even, len(even))
         whitener = modes / np.sqrt(shares + _LIKENESS_FLOOR)
         whitened = self.patterns @ span @ whitener

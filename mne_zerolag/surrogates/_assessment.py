@@ -16,6 +16,8 @@ _CORRELATION = 0.7
 _STRENGTH = 0.1
 _APART = 0.07
 _N_PAIRS = 7
+# What a scan sees of a pair that lies between its places, in an inexact head.
+_EFFICIENCY = 0.85
 # Each of two sources would need this share of the cortex's power.
 _NEARLY_BLIND = 0.5
 # Times the misfit of a typical head within the allowance.
@@ -104,7 +106,7 @@ def _weakest_detectable(
         left = np.einsum("pi,pij,pj->p", unit(first), misfits, unit(second)) / _STRENGTH
         # The pair's own power enters the whitening, and so flattens the curve.
         own = [1 + np.outer(strengths, (one**2).sum(axis=1)) for one in (first, second)]
-        sizes = np.outer(strengths, left) / np.sqrt(own[0] * own[1])
+        sizes = _EFFICIENCY * np.outer(strengths, left) / np.sqrt(own[0] * own[1])
         enough = np.median(sizes, axis=1) >= needed
         weakest.append(strengths[enough.argmax()] if enough.any() else np.inf)
     return np.array(weakest)

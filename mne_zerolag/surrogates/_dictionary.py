@@ -1,6 +1,6 @@
 """A thousand patterns that stand in for cortex, eyes, muscles and sensors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -24,6 +24,8 @@ _PATCH_WIDTHS = (0.012, 0.022)
 # A source's error is drawn from the cortex this close to it.
 _ERROR_RADIUS = 0.015
 _N_NEIGHBOURS = 48
+# The share of that error which a pattern keeps once it is fitted to the data.
+_FITTED_ERROR = 0.6
 # From the nasion to the right eye's centre, its lid, and its outer muscle.
 _EYE_OFFSETS = [(0.032, -0.024, -0.005), (0.028, -0.012, 0.008), (0.044, -0.034, 0.0)]
 _MUSCLE_DEPTHS = (0.01, 0.02)
@@ -61,7 +63,7 @@ class Dictionary:
     Attributes
     ----------
     cortex : (n_cortex, n_channels), of single sources and of patches
-    sources : (n_cortex,), the number of each one's central source
+    sources, positions : the number and the place of each one's central source
     surroundings : (n_cortex, n_neighbours, n_channels), of the sources around each
     others : (n_others, n_channels)
     kinds : (n_others,), what each of those stands for
@@ -70,10 +72,23 @@ class Dictionary:
 
     cortex: np.ndarray
     sources: np.ndarray
+    positions: np.ndarray
     surroundings: np.ndarray
     others: np.ndarray
     kinds: np.ndarray
     even: np.ndarray
+
+    def with_cortex(self, patterns: np.ndarray, like: list[int]) -> "Dictionary":
+        """Add patterns that were fitted to the data, each at another one's place."""
+        return replace(
+            self,
+            cortex=np.vstack([self.cortex, unit(patterns)]),
+            sources=np.r_[self.sources, self.sources[like]],
+            positions=np.vstack([self.positions, self.positions[like]]),
+            surroundings=np.vstack(
+                [self.surroundings, _FITTED_ERROR * self.surroundings[like]]
+            ),
+        )
 
 
 def make_dictionary(head: HeadModel) -> Dictionary:
@@ -124,6 +139,7 @@ def _build(head: HeadModel) -> Dictionary:
     return Dictionary(
         cortex=unit(np.vstack([points[single], patches[wide]])),
         sources=sources,
+        positions=positions[sources],
         surroundings=around,
         others=np.vstack(list(others.values())),
         kinds=np.repeat(list(others), [len(one) for one in others.values()]),

@@ -28,8 +28,9 @@ from mne_zerolag.surrogates._sampling import (
 _N_MODES = 32
 _FLOOR = 0.015
 _N_STEPS = 12
-_USUAL_SHARPNESS = 0.0
-_UNLIKE_HEAD = 1.0
+# The allowance grows by this much for each unit of sharpness beyond the usual.
+_USUAL_SHARPNESS = 0.1
+_UNLIKE_HEAD = 2.2
 # The mixtures of two coupled sources that the fit is offered.
 _MIXTURES = np.radians([0, 22.5, 45, 67.5, 90, 112.5, 135, 157.5])
 # Surrogate signals get one fit between each two of these frequencies, in Hz.
@@ -147,6 +148,7 @@ class FittedNull(Null):
         # Chance is dealt out by name, so that the channels' order changes nothing.
         order = np.argsort(self.ch_names)
         for cortex in self._errors.covariances(
+            adapted.dictionary,
             powers[:, : adapted.n_cortex],
             adapted.mixing,
             self._allowance,

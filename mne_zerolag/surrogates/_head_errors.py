@@ -22,7 +22,7 @@ CAP_SHIFT = 0.005  # m along each axis
 _JITTER = 0.0037  # m along each axis
 _GAIN = 0.025  # of a channel, as from the skull's local thickness
 _BLUR = 0.07  # exponent on the power of spatial modes, as from the skull's conductivity
-_SOURCE = 0.5  # admixture of nearby cortex: orientation, place and extent
+_SOURCE = 0.55  # admixture of nearby cortex: orientation, place and extent
 _N_SOURCE_ERRORS = 1021
 _UNUSED = 1e-6
 
@@ -46,7 +46,6 @@ class HeadErrors:
     """Heads near a model. Random ones depend on a seed and their own number alone."""
 
     def __init__(self, head: HeadModel, dictionary: Dictionary) -> None:
-        self._dictionary = dictionary
         self._keys = [zlib.crc32(name.encode()) for name in head.ch_names]
         self.on_scalp = set(head.info.get_channel_types()) == {"eeg"}
         if self.on_scalp:
@@ -71,6 +70,7 @@ class HeadErrors:
 
     def covariances(
         self,
+        dictionary: Dictionary,
         powers: np.ndarray,
         adapted: np.ndarray,
         size: float,
@@ -81,7 +81,6 @@ class HeadErrors:
 
         The heads lie around the one that ``adapted`` maps to.
         """
-        dictionary = self._dictionary
         # A fit leaves most patterns with next to no power.
         used = (powers > _UNUSED * powers.sum(axis=1, keepdims=True)).any(axis=0)
         totals = powers.sum(axis=1).reshape(-1, 1, 1)
@@ -93,6 +92,9 @@ class HeadErrors:
             dictionary.sources[used] % _N_SOURCE_ERRORS,
             around.shape[1],
         )
+        # An error along the pattern itself could cancel it, and leave no dipole at all.
+        along = (nominal / lengths)[:, np.newaxis]
+        around -= around @ along.swapaxes(1, 2) * along
         around *= size * _SOURCE / np.sqrt(n_neighbours)
         # Errors of channels follow their names, so subjects who lack some share them.
         own = np.array([_channel_errors(seed, key, indices) for key in self._keys])
