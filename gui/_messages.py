@@ -20,7 +20,7 @@ from qtpy.QtWidgets import (
     QTextBrowser,
 )
 
-from mne_zerolag.sensors._findings import Finding, caveat
+from mne_zerolag.sensors._findings import Finding, caveat, is_fault
 
 from ._controls import plain_label, plain_tip
 
@@ -177,7 +177,7 @@ class Notices(QFrame):
         limits = [
             one.message
             for one in findings or ()
-            if one.severity == "warning" and not caveat([one])
+            if one.severity == "warning" and not is_fault(one)
         ]
         parts += [f"⚠ {text}" for text in dict.fromkeys([*limits, *warnings])]
         colour = "#fef3c7" if parts else "#e8eefa"

@@ -16,7 +16,7 @@ from mne_zerolag.head._model import HeadModel, make_head_model
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.preparation._prepared import Prepared, prepare
 from mne_zerolag.sensors._channels import channel_types, pick_info, pick_names
-from mne_zerolag.sensors._findings import Finding, caveat
+from mne_zerolag.sensors._findings import Finding, fault_name
 from mne_zerolag.sensors._pairs import flat_positions
 from mne_zerolag.spectral._conditions import (
     OTHER_CONDITION,
@@ -156,8 +156,7 @@ class Session:
         said = {name: [f"mended: {why}"] for name, why in mended.items()}
         for finding in findings:
             for name in finding.channels if finding.severity == "warning" else ():
-                fault = caveat([replace(finding, channels=[])]).partition(": ")[2]
-                said.setdefault(name, []).insert(0, f"⚠ {fault}")
+                said.setdefault(name, []).insert(0, f"⚠ {fault_name(finding.check)}")
         self.remarks = {name: ", ".join(dict.fromkeys(said[name])) for name in said}
 
     def parts(self) -> tuple[list[str], dict[str, int]]:

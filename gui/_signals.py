@@ -260,7 +260,8 @@ def _check(session: Session, setup: Setup) -> _Checked:
     bands = {"all": (5.0, default_pli_fmax(inst.info))}
     options: dict[str, Any] = {"bands": bands, "picks": data_types(inst.info)}
     if not setup.mend:
-        return _Checked(inst, code, check_recording(inst, **options))
+        each = (check_recording(inst, bands=bands, picks=k) for k in options["picks"])
+        return _Checked(inst, code, [finding for own in each for finding in own])
     mended, log = mend_recording(inst, **options)
     code.append(call("mended, log = zl.mend_recording", Code("inst"), **options))
     return _Checked(mended, code, log.findings, log)

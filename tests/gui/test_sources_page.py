@@ -8,8 +8,12 @@ import mne_zerolag as zl
 
 
 @pytest.fixture(scope="module")
-def study():
-    raw = zl.simulate_recording("biosemi32", duration=12, sfreq=100, rng=0)[0]
+def raw():
+    return zl.simulate_recording("biosemi32", duration=12, sfreq=100, rng=0)[0]
+
+
+@pytest.fixture(scope="module")
+def study(raw):
     return zl.analyze_sources(raw, n_surrogates=19, n_leakage=2, fmax=13, rng=0)
 
 
@@ -52,6 +56,28 @@ def test_a_click_on_the_cortex_or_a_slice_maps_that_seed(user, window, study):
     user.choose(page.map, "Leakage: time shift")
     peaks = study.map_seed("thalamus").peaks.query("map == 'shift'")
     assert_allclose(page.peaks.shown()["value"], peaks["value"])
+
+
+def test_a_picked_seed_becomes_a_node_of_the_next_runs(window, raw, study, monkeypatch):
+    asked = []
+    monkeypatch.setattr(
+        "mne_zerolag.gui._sources.analyze_sources",
+        lambda *_, **options: asked.append(options) or study,
+    )
+    window.hide()
+    window.open_object(raw)
+    window.show_page("sources")
+    page = window.page
+    window.run()
+    window.wait()
+    page.brain.place_picked.emit(np.array([-0.04, -0.06, 0.04]))
+    for _ in range(2):
+        window.run()
+    window.wait()
+    assert "seeds" not in asked[0] and asked[1]["seeds"] == asked[2]["seeds"]
+    ((name, place),) = asked[1]["seeds"][0].items()
+    assert name.startswith("left") and name in page.script()
+    assert_allclose(place, [-0.04, -0.06, 0.04], atol=0.008)
 
 
 def test_a_map_is_drawn_where_it_is(user, window, study):

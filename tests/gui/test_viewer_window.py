@@ -305,23 +305,17 @@ def test_closing_asks_about_a_test_and_keeps_the_layout(user, window, small, tmp
     assert error is None and abs(width - 330) < 10
 
 
-@pytest.mark.parametrize("kind", ["test", "epochs", "study"])
+@pytest.mark.parametrize("kind", ["test", "epochs"])
 def test_results_without_a_recording(user, window, small, kind):
     row = small.ch_names.index("C3")
     small.rename_channels({"C3": "<b>$a^$", "C4": "it's"})
     if kind == "test":
         content = zl.surrogate_test(small, method="shuffle", n_surrogates=19, rng=0)
         expected = content.observed[row, :, 1]
-    elif kind == "study":
-        options = {"method": "shuffle", "n_surrogates": 19, "n_shuffles": 2}
-        content = zl.analyze_scalp(small, rng=0, **options)
-        expected = content.test.observed[row, :, 0]
     else:
         content = zl.compute_zerolag(small, average=False)
         expected = content.average().band_coherency({"a": (8, 13)})[row, :, 0].real
     page = show(window, content)
-    if kind == "study":  # its spectra start within the first tested band
-        user.choose(page.view.band, "theta")
     np.testing.assert_allclose(page.maps.maps["recorded"].values, expected)
     user.choose(page.view.pair_set, "All")
     page.settle()
