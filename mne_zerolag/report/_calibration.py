@@ -142,7 +142,8 @@ def _doubts(result: Calibration, method: str, rates: pd.DataFrame) -> list[Doubt
     elif (high := _highest(n_false, count)) > 2 * alpha:
         doubts.append(
             Doubt(
-                f"So few recordings cannot rule out false findings in {high:.0%}.",
+                "Even over all conditions, so few recordings cannot rule out false "
+                f"findings in {high:.0%}.",
                 "Run again with a higher --n-recordings.",
             )
         )
