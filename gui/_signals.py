@@ -9,11 +9,12 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QGraphicsView, QPushButton, QVBoxLayout, QWidget
 
 from mne_zerolag.connectivity._compute_pli import default_pli_fmax
-from mne_zerolag.preparation._check import check_recording
+from mne_zerolag.preparation._check import diagnose
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.preparation._mending import mend_recording
+from mne_zerolag.sensors._channels import pick_names
 from mne_zerolag.sensors._findings import Finding
-from mne_zerolag.spectral._segments import Recording
+from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import warning_listener
 
@@ -260,8 +261,8 @@ def _check(session: Session, setup: Setup) -> _Checked:
     bands = {"all": (5.0, default_pli_fmax(inst.info))}
     options: dict[str, Any] = {"bands": bands, "picks": data_types(inst.info)}
     if not setup.mend:
-        each = (check_recording(inst, bands=bands, picks=k) for k in options["picks"])
-        return _Checked(inst, code, [finding for own in each for finding in own])
+        segments = Segments(inst, pick_names(inst.info, options["picks"]))
+        return _Checked(inst, code, diagnose(segments, None, bands).findings())
     mended, log = mend_recording(inst, **options)
     code.append(call("mended, log = zl.mend_recording", Code("inst"), **options))
     return _Checked(mended, code, log.findings, log)

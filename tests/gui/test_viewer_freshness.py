@@ -15,8 +15,6 @@ import mne_zerolag as zl
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
-N_CHANGES = 40
-
 
 @pytest.fixture(scope="module")
 def raw():
@@ -108,29 +106,39 @@ def test_settings_changed_in_random_order(window, raw):
         reseed,
     ]
     fresh = cache(lambda settings: fresh_table(raw, *settings))
-    chance, made, seen, to_run = random.Random(0), [], set(), set(controls)
-    for step in range(N_CHANGES):
-        # Changes are often undone, so that old results come to hold again.
-        if made and chance.random() < 0.55:
-            made.pop(chance.randrange(len(made)))()
-        else:
-            made.append(chance.choice(changes))
-            made[-1]()
-        key = chance.choice(list(controls))
+    chance = random.Random(0)
+
+    def marked_pages():
+        """Check every page, both while it may still be working and after."""
+        marked = set()
+        for key in chance.sample(list(controls), len(controls)):
+            window.show_page(key)
+            for wait in (lambda: None, window.wait):
+                wait()
+                is_marked = window.page.notices.outdated.isVisibleTo(window.page)
+                if not is_marked:
+                    assert_within(
+                        window.page.table(), fresh(settings_on_screen(window))
+                    )
+            marked |= {key} if is_marked else set()
+        return marked
+
+    # Each change undoes itself. So each is seen alone, with another, and taken back.
+    chance.shuffle(changes)
+    for first, second in zip(changes[::2], changes[1::2], strict=True):
+        for change in (first, second, first, second):
+            change()
+            marked = marked_pages()
+        assert not marked
+    for change in changes:
+        change()
+    for key in controls:
         window.show_page(key)
-        page = window.page
-        if step > N_CHANGES / 2 and page.outdated() and key in to_run:
-            to_run.remove(key)
-            window.run()
-        elif chance.random() < 0.8:
-            window.wait()
-        # Without a wait, work is still under way: that must show too.
-        is_marked = page.notices.outdated.isVisibleTo(page)
-        seen.add((key, is_marked))
-        if not is_marked:
-            assert_within(page.table(), fresh(settings_on_screen(window)))
-    assert len(seen) == 2 * len(controls)
-    window.wait()
+        window.run()
+        window.wait()
+    assert not marked_pages()
+    reseed()
+    assert marked_pages() == set(controls)
     # Out of date or not, a script repeats what is on show.
     for key in ("couplings", "conditions", "sources"):
         names = {"inst": raw}
