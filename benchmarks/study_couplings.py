@@ -217,7 +217,7 @@ def main() -> None:
         {"seed": options.first_seed + number, "condition": condition}
         for number in range(options.recordings)
         for condition in options.only
-        if number % every.get(condition, 1) == 0
+        if (number - 1) % every.get(condition, 1) == 0
     ]
     print_tables(run(options.path, measure, cases, n_jobs=options.n_jobs))
 

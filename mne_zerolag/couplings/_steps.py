@@ -25,6 +25,10 @@ _LEAST_NOVELTY = 0.15
 _LEAST_SCORE = 3.0
 # A pattern that one dipole explains less well than this has no one place.
 _LARGEST_MISFIT = 0.35
+# Two dipoles with one signal make one pattern. If they are near each other, in metres,
+# that may be a single source in a head unlike the model.
+_ONE_SIGNAL = 0.95
+_SHORTEST_FOR_ONE_SIGNAL = 0.06
 
 
 @dataclass(frozen=True)
@@ -174,7 +178,9 @@ class Explanation:
     def _objection(self, link: Link) -> str | None:
         if any(self.fit.places[index].kind != "cortex" for index in link.ends):
             return OUTSIDE
-        if np.linalg.norm(np.subtract(*self.positions(link.ends))) < SHORTEST:
+        is_one_signal = abs(link.estimate.coherency.real) > _ONE_SIGNAL
+        shortest = _SHORTEST_FOR_ONE_SIGNAL if is_one_signal else SHORTEST
+        if np.linalg.norm(np.subtract(*self.positions(link.ends))) < shortest:
             return TOO_CLOSE
         misfit = max(place.misfit for place in self.places(link.ends))
         is_clear = link.estimate.score >= _LEAST_SCORE and misfit <= _LARGEST_MISFIT
