@@ -25,7 +25,7 @@ lint: .venv/everything
 docs: .venv/everything screen
 	$(SCREEN) $(BIN)/sphinx-build -W --keep-going -q docs docs/_build/html
 
-# Speed, or with STUDY=calibration, checks, group or sources a statistical study.
+# Speed, or with STUDY=null the statistical study benchmarks/study_null.py, and so on.
 bench: .venv/everything screen
 	$(SCREEN) $(BIN)/python benchmarks/$(if $(STUDY),study_$(STUDY),run).py $(ARGS)
 

@@ -11,6 +11,7 @@ BENCHMARKS = (
     "coherency",
     "pli",
     "surrogates",
+    "couplings",
     "scalp_cohort",
     "sources",
     "viewer",

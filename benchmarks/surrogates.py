@@ -2,7 +2,16 @@
 
 from functools import partial
 
-from harness import FMAX, FMIN, Measurement, Row, measure, plain_surrogate, workload
+from harness import (
+    FMAX,
+    FMIN,
+    Measurement,
+    Row,
+    measure,
+    peer_connectivity,
+    plain_surrogate,
+    workload,
+)
 
 import mne_zerolag as zl
 from mne_zerolag.spectral._cross_spectra import to_coherency
@@ -31,4 +40,8 @@ def run() -> list[Row]:
         name = f"Default test (4 bands, 199 surrogates), {n_channels} channels"
         beside = (PEER, peer, "1×") if n_channels == 64 else ()
         rows.append(Row(name, test, *beside))
-    return rows
+    advised = partial(zl.surrogate_test, epochs, n_surrogates=1999, rng=0)
+    coherency = measure(partial(peer_connectivity, epochs), 1, memory=False)
+    name = "The test with 1,999 surrogates, 64 channels"
+    test = measure(advised, 1, memory=False)
+    return [*rows, Row(name, test, "mne-connectivity's coherency", coherency, "0.5×")]

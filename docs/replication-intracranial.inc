@@ -17,7 +17,7 @@ Pairs are 105 to 135 mm apart. Connected means a debiased offset-PLI above 0.1.
 | Connected other pairs | 0 | 0 of 572 | 0 | 0 of 619 |
 | Bias across patients | 0.102 ± 0.013 | 0.102 ± 0.012 | 0.102 ± 0.013 | 0.102 ± 0.012 |
 
-At all distances from 35 mm, over both states, 0 of 373 homologous pairs and 60 of 21,254
+At all distances from 35 mm, over both states, 0 of 373 homologous pairs and 58 of 21,252
 others are connected.
 
 A result close to the published one appears when N2's signals are sorted by patient while

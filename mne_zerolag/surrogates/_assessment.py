@@ -7,13 +7,14 @@ import pandas as pd
 
 from mne_zerolag.head._mesh import unit
 from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.surrogates._band_spectra import MUSCLE_FREQUENCY
 from mne_zerolag.surrogates._dictionary import KINDS, spread_out
 from mne_zerolag.surrogates._fitted import FittedNull
 from mne_zerolag.surrogates._source_pairs import SourcePairScan
 
 # The pairs whose detection is reckoned: their correlation, power and distance in m.
 _CORRELATION = 0.7
-_STRENGTH = 0.1
+_STRENGTHS = np.array([0.05, 0.4])
 _APART = 0.07
 _N_PAIRS = 7
 # What a scan sees of a pair that lies between its places, in an inexact head.
@@ -22,6 +23,8 @@ _EFFICIENCY = 0.85
 _NEARLY_BLIND = 0.5
 # Times the misfit of a typical head within the allowance.
 _IMPLAUSIBLE = 2.5
+# Nor is a head plausible in which the cortex has less than this share of every band.
+_LEAST_CORTEX = 0.3
 
 
 @dataclass(frozen=True)
@@ -57,18 +60,24 @@ def assess(null: FittedNull, scan: SourcePairScan | None, alpha: float) -> Asses
         "cap_shift": adapted.cap_shift.tolist(),
         "n_removed": adapted.n_holes,
     }
-    return Assessment(table, head, _findings(table, is_quiet))
+    # Muscles may well fill the higher bands of a head that is modelled rightly.
+    is_low = [low < MUSCLE_FREQUENCY for low, _ in null.bands.values()]
+    most_cortex = table["cortex"][is_low].max()
+    return Assessment(table, head, _findings(table, most_cortex, is_quiet))
 
 
-def _findings(table: pd.DataFrame, is_quiet: np.ndarray) -> list[Finding]:
-    findings = []
-    if (misfit := table["misfit"].min()) > _IMPLAUSIBLE:
+def _findings(
+    table: pd.DataFrame, most_cortex: float, is_quiet: np.ndarray
+) -> list[Finding]:
+    findings, misfit = [], table["misfit"].min()
+    if misfit > _IMPLAUSIBLE or most_cortex < _LEAST_CORTEX:
+        reason = f"the cortex explains at most {most_cortex:.0%} of any slower band"
+        if misfit > _IMPLAUSIBLE:
+            reason = f"every band is {misfit:.1f} times as far from the model as usual"
         message = (
-            f"The recording fits no plausible head: in every band it is at least "
-            f"{misfit:.1f} times as far from the model as a head within the allowance "
-            "would be. The test allows for that, and sees less. Check the channels' "
-            "names and positions with check_recording, or give the subject's own "
-            "anatomy to make_head_model."
+            f"The recording fits no plausible head: {reason}. Look for wrong names or "
+            "positions with check_recording, remove strong artefacts with "
+            "clean_recording, or give the subject's own anatomy to make_head_model."
         )
         findings.append(Finding("implausible head", "warning", [], message))
     is_blind = is_quiet & (table["weakest_detectable"] > _NEARLY_BLIND)
@@ -97,16 +106,21 @@ def _weakest_detectable(
     strengths = np.geomspace(1e-3, 2, 200)
     weakest = []
     for band, needed in enumerate(thresholds):
-        added = _STRENGTH * null.totals[band] * pairs.swapaxes(1, 2) @ between @ pairs
-        spectra = null.cleaned_baseline[band] + np.concatenate([0 * added[:1], added])
+        total, whitener = null.totals[band], scan.whitener(band)
+        added = np.multiply.outer(_STRENGTHS, total * pairs.mT @ between @ pairs)
+        spectra = null.cleaned_baseline[band] + np.vstack([0 * added[0, :1], *added])
         misfits = spectra - null.baselines(spectra, band)
-        whitener = scan.whitener(band)
-        misfits = whitener.T @ (misfits[1:] - misfits[0]) @ whitener / null.totals[band]
+        misfits = whitener.T @ (misfits[1:] - misfits[0]) @ whitener / total
         first, second = (pairs @ whitener).swapaxes(0, 1)
-        left = np.einsum("pi,pij,pj->p", unit(first), misfits, unit(second)) / _STRENGTH
+        misfits = misfits.reshape(len(_STRENGTHS), len(pairs), *misfits.shape[1:])
+        left = np.einsum("pi,spij,pj->ps", unit(first), misfits, unit(second))
+        left = [
+            np.interp(np.log(strengths), np.log(_STRENGTHS), one / _STRENGTHS)
+            for one in left
+        ]
         # The pair's own power enters the whitening, and so flattens the curve.
         own = [1 + np.outer(strengths, (one**2).sum(axis=1)) for one in (first, second)]
-        sizes = _EFFICIENCY * np.outer(strengths, left) / np.sqrt(own[0] * own[1])
+        sizes = _EFFICIENCY * (left * strengths).T / np.sqrt(own[0] * own[1])
         enough = np.median(sizes, axis=1) >= needed
         weakest.append(strengths[enough.argmax()] if enough.any() else np.inf)
     return np.array(weakest)

@@ -23,6 +23,7 @@ from mne_zerolag.surrogates._sampling import (
     factor,
     measured_freedom,
 )
+from mne_zerolag.utils._limits import for_each
 
 # The fit behind the statistic, repeated for every surrogate.
 _N_MODES = 32
@@ -167,10 +168,13 @@ class FittedNull(Null):
             ]
         )
         shape = (len(indices), *self.spectra.shape)
-        baselines = self._model.baselines(
-            np.ascontiguousarray(spectra.real), np.tile(self.totals, len(indices))
-        )
-        return Draws(spectra.reshape(shape), baselines.reshape(shape))
+        spectra, baselines = spectra.reshape(shape), np.empty(shape)
+
+        def refit(band: int) -> None:
+            baselines[:, band] = self.baselines(spectra[:, band].real.copy(), band)
+
+        for_each(refit, range(len(self.bands)))
+        return Draws(spectra, baselines)
 
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

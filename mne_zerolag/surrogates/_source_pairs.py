@@ -13,6 +13,7 @@ from mne_zerolag.stats._p_values import p_against
 from mne_zerolag.surrogates._dictionary import spread_out
 from mne_zerolag.surrogates._independent import leading_modes
 from mne_zerolag.surrogates._null import Draws, Null
+from mne_zerolag.utils._limits import for_each
 
 _N_FILTERS = 900
 # Partners are sought for this many places, those where the excess is largest.
@@ -134,12 +135,12 @@ class SourcePairScan:
         which no fit takes anything up. On one scale, none hides another's effect.
         """
         if part not in self._scanned:
-            peaks = np.array(
-                [
-                    [self._peak(band, one) for band, one in enumerate(bands)]
-                    for bands in np.ascontiguousarray(getattr(self.excess, part))
-                ]
-            )
+            excess, peaks = getattr(self.excess, part), np.empty(self.excess.shape[:2])
+
+            def scan(band: int) -> None:
+                peaks[:, band] = [self._peak(band, e) for e in excess[:, band].copy()]
+
+            for_each(scan, range(len(self._coarse)))
             peaks /= self.discounts(self.bulk, slice(None))
             units = np.median(peaks, axis=0).clip(1e-30)
             self._scanned[part] = peaks / units, units

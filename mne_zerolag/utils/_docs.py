@@ -18,7 +18,7 @@ _SHARED = {
     How inexact the fitted null allows the head model to be: widely for a template,
     narrowly for the subject's own anatomy and digitised electrodes, or a multiple
     of the template's allowance. ``"auto"`` follows ``head.kind``, and allows more
-    where the recording fits the model badly in every band.""",
+    where the fitted head is unlike the model.""",
     "ica": """ica : mne.preprocessing.ICA | None
     Your decomposition, with the unwanted components in ``ica.exclude``. They are
     left out whether or not you have applied it, and the null knows what is gone.""",

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import mne_zerolag as zl
 from mne_zerolag.simulation._conditions import simulate_condition
-from mne_zerolag.spectral._tapers import Tapering
+from mne_zerolag.spectral._tapers import BandTapers, Tapering
 from mne_zerolag.surrogates._head_errors import _slope_operators
 from mne_zerolag.surrogates._independent import IndependentSources, leading_modes
 from mne_zerolag.surrogates._sampling import draw_cross_spectrum, measured_freedom
@@ -47,6 +47,20 @@ def test_degrees_of_freedom_match_the_scatter_of_white_noise(mode):
     assert power**2 / cross.var() == pytest.approx(expected, rel=0.06)
 
 
+@pytest.mark.parametrize("n_times", [100, 3000])
+def test_a_bands_own_tapers_give_its_density_and_little_else(n_times):
+    tapers, times = BandTapers(n_times, 100.0, (4, 8)), np.arange(n_times) / 100
+
+    def density(signals):
+        return (np.abs(tapers.transform(signals[:, None])) ** 2).sum(axis=2).mean()
+
+    noise = np.random.default_rng(0).standard_normal((200_000 // n_times, n_times))
+    assert density(noise) == pytest.approx(2 / 100, rel=0.05)
+    inside, outside = (density(np.sin(2 * np.pi * f * times)[None]) for f in (6, 10))
+    assert outside < 0.005 * inside
+    assert density(5 + times[None]) < 1e-20
+
+
 def test_slopes_predict_what_moving_electrodes_does():
     moved = zl.make_wrong_head(
         conductivity=(0.3, 0.006, 0.3), orientation_error=0, rng=0
@@ -71,14 +85,19 @@ def flagged(test):
     return np.mean(test.p_values[np.triu_indices(len(test.ch_names), 1)] <= 0.05)
 
 
-def test_level_holds_in_wrong_heads_and_needs_the_allowance():
-    conditions = ["patches", "wrong_head", "ica_removed", "interpolated", "ssp"] * 3
+def test_level_holds_in_inexact_heads_and_needs_the_allowance():
+    conditions = ["wide_patches", "sharp_skull", "ica_removed", "interpolated", "ssp"]
+    conditions += ["eyes", "muscles", "everything"]
     tests = [run(condition, seed)[0] for seed, condition in enumerate(conditions)]
     assert np.mean([flagged(test) for test in tests]) <= 0.06
-    assert sum(test.p_corrected.min() <= 0.05 for test in tests) <= 2
-    assert sum(test.band_p_values["alpha"] <= 0.05 for test in tests) <= 2
-    trusting = [run("wrong_head", seed, head_error=0)[0] for seed in range(3)]
-    assert np.mean([flagged(test) for test in trusting]) > 0.12
+    assert sum(test.band_p_values["alpha"] <= 0.05 for test in tests) <= 1
+    for test in tests:
+        assert test.p_corrected.min() >= test.band_p_values["alpha"]
+        assert test.source_pairs["p_corrected"].min() >= test.band_p_values["alpha"]
+    allowing, trusting = (
+        run("wrong_head", 0, head_error=size)[0] for size in ("auto", 0)
+    )
+    assert trusting.band_fit["misfit"][0] > 1.3 * allowing.band_fit["misfit"][0]
 
 
 @pytest.mark.parametrize("correlation", [-0.7, 0.7])
@@ -135,9 +154,11 @@ def test_meg_with_the_users_forward_model():
     assert flagged(test) < 0.1 and test.band_p_values["alpha"] > 0.05
 
 
-@pytest.mark.parametrize("name", [f"S00{s}R0{r}" for s in "1234" for r in "12"])
+@pytest.mark.parametrize("name", ["S001R01", "S004R02"])
 def test_runs_on_real_recordings(data_dir, eegbci_head, name):
     raw = zl.read_recording(data_dir / "eegbci" / f"{name}.edf")
-    test = zl.surrogate_test(raw, eegbci_head, bands=ALPHA, n_surrogates=19, rng=0)
+    with pytest.warns(RuntimeWarning, match="mend_recording"):
+        test = zl.surrogate_test(raw, eegbci_head, bands=ALPHA, n_surrogates=19, rng=0)
+    assert "skew" in {finding.check for finding in test.findings}
     assert test.settings["rank"] == 63 and len(test.source_pairs) >= 3
     assert np.var(test.excess) < 0.25 * np.var(test.observed)

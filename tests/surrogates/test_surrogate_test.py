@@ -127,7 +127,7 @@ def test_picks_choose_the_pairs_and_not_the_model(raw):
 def test_the_null_stays_in_the_subspace_of_the_data(cleaning, method):
     raw, _ = simulate_condition(cleaning, 0, "10-20", duration=20)
     null = fit_null(raw, method=method, bands=ALPHA)
-    power, vectors = np.linalg.eigh(null.observed[0].real)
+    power, vectors = np.linalg.eigh(null.recording.csd[0].real)
     silent = vectors[:, power < 1e-10 * power[-1]]
     assert silent.shape[1] == 19 - null.recording.subspace.rank >= 2
     spectra = next(null.draw_spectra(3, 0)).spectra

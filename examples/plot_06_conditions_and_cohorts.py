@@ -53,7 +53,7 @@ for condition in epochs.event_id:
     print("{}: real coherency from {:.2f} to {:.2f}".format(condition, *bounds.ravel()))
 
 # %%
-# Over the cohort, each recording is tested in the same wrong heads, so that the error
+# Over the cohort, each recording is tested with the same head errors, so that one
 # which they share does not become an effect. A rerun skips finished recordings.
 cohort = zl.analyze_scalp_cohort(
     folder,

@@ -51,8 +51,8 @@ plt.show()
 # %%
 # One recording is an anecdote. :func:`~mne_zerolag.calibrate` repeats this with new
 # sources each time. The run here is tiny, as its wide intervals show. For a study, pass
-# your own recording and bands, keep the default conditions, which include a wrong head,
-# and ask for about 200 recordings.
+# your own recording and bands, keep the default conditions, which include an inexact
+# head model, and ask for about 200 recordings.
 
 calibration = zl.calibrate(
     "10-20",
