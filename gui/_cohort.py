@@ -221,7 +221,7 @@ class CohortPage(Page):
         p_values = {band: p for band, p in p_values.items() if not np.isnan(p)}
         self.band.set_options({f"{b} (p = {p:.2g})": b for b, p in p_values.items()})
         if p_values:
-            self.band.set_value(min(p_values, key=p_values.get))
+            self.band.set_value(min(p_values, key=p_values.__getitem__))
         self.meaning.setText(test.meaning)
         of_tests = {line for one in self._tests.values() for line in one.describe()}
         told, own = self.cohort.describe(), test.describe()

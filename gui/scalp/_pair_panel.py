@@ -72,7 +72,7 @@ class PairPanel(FigureView):
         self.figure.set_layout_engine("constrained", h_pad=0.03, w_pad=0.06)
         # A saved average has no single epochs, and so nothing for the lower row.
         has_epochs = analysis.ready is not None or analysis.epochs is not None
-        rows = [["power", "coherency", "phase"], ["polar", "traces", "traces"]]
+        rows: Any = [["power", "coherency", "phase"], ["polar", "traces", "traces"]]
         self.axes = self.figure.subplot_mosaic(
             rows if has_epochs else rows[:1],
             per_subplot_kw={"polar": {"projection": "polar"}} if has_epochs else None,
