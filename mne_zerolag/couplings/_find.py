@@ -201,7 +201,9 @@ def _leftover(
     explanation: Explanation, links: list[Link], reasons: list[str], alpha: float
 ) -> dict[str, Any]:
     """Count what was significant and is no coupling, and test what is left."""
-    counts = Counter(reasons + [UNCLEAR] * len(explanation.unclear))
+    counts = Counter(reasons)
+    for pair in explanation.unclear:
+        counts[UNCLEAR if all(end.kind == "cortex" for end in pair) else OUTSIDE] += 1
     p_rest = explanation.search.leftover_p(
         explanation.band.index, explanation.explained()
     )

@@ -111,27 +111,30 @@ def test_three_places_with_one_rhythm_are_one_network(planted, quiet):
     assert any("3 places form one network" in line for line in found.describe())
 
 
-def test_halves_artefacts_and_lines_are_told_from_steady_coupling(planted, quiet):
+def test_a_coupling_in_one_half_is_marked(planted, quiet):
     first, second = rhythms(2, (8, 13), quiet, 1)
     is_early = np.arange(quiet.n_times) < quiet.n_times // 2
     signals = np.array([first, np.where(is_early, first, second)])
     raw = add(quiet, maps_at(planted.true_head, planted.hands), signals, (8, 13), 0.5)
+    (row,) = zl.find_couplings(raw, planted.head, ALPHA, 19).table.itertuples()
+    assert not row.in_both_halves
+    assert row.coherence_first_half > 0.8 > 0.2 > row.coherence_second_half
+
+
+def test_eyes_are_left_out_and_a_spectral_line_is_pointed_out(planted, quiet):
     # The eyes, as upward dipoles, coupled with a place in the brain.
     eyes = np.array([(-0.032, 0.085, -0.005), (0.032, 0.085, -0.005)])
     steps = planted.head.electrode_positions[:, np.newaxis] - eyes
     blink = (steps[..., 2] / np.linalg.norm(steps, axis=2) ** 3).sum(axis=1)
     maps = np.column_stack([blink, maps_at(planted.true_head, planted.sides)[:, 1]])
     first, second = rhythms(2, (14, 24), quiet, 2)
-    raw = add(raw, maps, np.array([first, 0.8 * first + 0.6 * second]), (14, 24))
+    raw = add(quiet, maps, np.array([first, 0.8 * first + 0.6 * second]), (14, 24))
     tone = np.sqrt(2) * np.sin(2 * np.pi * 37 * raw.times + np.array([[0], [1]]))
     raw = add(raw, maps_at(planted.true_head, planted.across), tone, (30, 45))
-    bands = ALPHA | {"beta": (14, 24), "gamma": (30, 45)}
+    bands = {"beta": (14, 24), "gamma": (30, 45)}
     found = zl.find_couplings(raw, planted.head, bands, 39, mend=False)
-    assert found.table["band"].tolist() == ["alpha", "gamma"]
-    early = found.table.iloc[0]
-    assert not early["in_both_halves"]
-    assert early["coherence_first_half"] > 0.8 > 0.2 > early["coherence_second_half"]
-    assert found.leftover["n_outside_brain"][1] > 0
+    assert found.table["band"].tolist() == ["gamma"]
+    assert found.leftover["n_outside_brain"][0] > 0
     assert any("37 Hz is a single spectral line" in line for line in found.describe())
 
 

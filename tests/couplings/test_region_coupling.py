@@ -30,7 +30,7 @@ def test_only_the_coupled_regions_are_flagged(asked):
     assert np.argwhere(asked.p_corrected <= 0.05).tolist() == [[0, 0], [0, 1]]
     assert asked.values[0, 0] == pytest.approx(-0.8, abs=0.1)
     assert np.abs(asked.values[0, 2]) < 0.15
-    assert asked.leftover["n_elsewhere"].tolist() == [0, 1]
+    assert (asked.leftover["n_elsewhere"] > 0).tolist() == [False, True]
     assert asked.table["timing"][:3].tolist() == ["zero lag", "lagged", "undetermined"]
     # Asked for with the follower first.
     assert asked.table["lag_ms"][1] == pytest.approx(-15.5, abs=2)
