@@ -1,6 +1,6 @@
 """What a group of participants shares, and what differs between two sides."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -12,7 +12,13 @@ from mne_zerolag.stats._group import GroupStatistics, combine, one_group, two_si
 from mne_zerolag.stats._p_values import CORRECTIONS
 from mne_zerolag.stats._permutations import FEWEST_PARTICIPANTS
 from mne_zerolag.studies.cohort._group_result import GroupTest, RegionGroupTest
-from mne_zerolag.studies.cohort._pair_values import PairValues, find_layout, pair_values
+from mne_zerolag.studies.cohort._pair_values import (
+    PairValues,
+    allow_for_background,
+    background_shares,
+    find_layout,
+    pair_values,
+)
 from mne_zerolag.studies.cohort._shared_couplings import (
     compare_couplings,
     count_findings,
@@ -182,9 +188,17 @@ def compare_groups(
         )
     subjects = {str(n): list(map(str, own)) for n, own in zip(names, keys, strict=True)}
     layout = find_layout(chain(*map(_named, sides, keys, names)))
+    values: list[Any] = [_values(layout, *one) for one in zip(sides, keys, strict=True)]
+    if layout.kind == "RegionCoupling":
+        values = [np.array(list(side)) for side in values]
+        shares = [
+            np.concatenate(list(_values(layout, side, own, background_shares)))
+            for side, own in zip(sides, keys, strict=True)
+        ]
+        allow_for_background(values, shares, seed)
     statistics = two_sides(
-        _values(layout, sides[0], keys[0], compared=True),
-        _values(layout, sides[1], keys[1], compared=True),
+        values[0],
+        values[1],
         paired=paired,
         surrogates=True,
         correction=correction,
@@ -266,11 +280,11 @@ def _named(
 
 
 def _values(
-    layout: PairValues, results: Mapping, keys: list[str], compared: bool = False
+    layout: PairValues, results: Mapping, keys: list[str], take: Callable = pair_values
 ) -> Iterator[np.ndarray]:
     for key in track(keys, "Group test"):
         own = _recordings(results, key)
-        yield combine(pair_values(key, one, compared).placed_in(layout) for one in own)
+        yield combine(take(key, one).placed_in(layout) for one in own)
 
 
 def _result(

@@ -12,6 +12,7 @@ import pandas as pd
 from mne_zerolag.couplings._estimates import POWER_ERROR
 from mne_zerolag.couplings._results import RegionCoupling
 from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.stats._group import combine
 from mne_zerolag.studies.sources._leakage import BROADBAND
 from mne_zerolag.studies.sources._study import SourceStudy
 from mne_zerolag.surrogates._result import SurrogateTest
@@ -63,26 +64,27 @@ class PairValues:
         return placed
 
 
-def background_errors(values: Any, shares: Any, count: int, seed: int) -> np.ndarray:
-    """Draw what misjudging everybody's background alike does to coherencies.
+def allow_for_background(
+    sides: list[np.ndarray], shares: list[np.ndarray], seed: int
+) -> None:
+    """Add to the surrogates what misjudging everybody's background alike would do.
 
-    Weak sources are moved more than strong ones, so a comparison must allow for it, or
-    a change of power would pass for one of coupling.
+    A side is participants by rows by anything, and its ``shares`` of background lack
+    the rows. Weak sources are misjudged more than strong ones, so without this a change
+    of power would pass for one of coupling. If both sides are coupled alike, the larger
+    mean is nearest to the truth: the weaker side's is the one that falls short.
     """
-    errors = POWER_ERROR * np.random.default_rng([seed, 11]).standard_normal(count)
-    return np.multiply.outer(errors - errors.mean(), np.multiply(values, shares))
+    size = np.fmax(*(np.abs(combine(side[:, 0])) for side in sides))
+    errors = np.random.default_rng(seed).normal(0, POWER_ERROR, sides[0].shape[1] - 1)
+    for side, own in zip(sides, shares, strict=True):
+        side[:, 1:] += np.einsum("k,p...->pk...", errors - errors.mean(), size * own)
 
 
-def pair_values(name: str, result: Any, compared: bool = False) -> PairValues:
+def pair_values(name: str, result: Any) -> PairValues:
     """Return a result's values, if they can be pooled with those of others."""
     result = getattr(result, "test", result)  # of a scalp study
     if isinstance(result, RegionCoupling):
-        values, null = result.values, result.null_values
-        if compared:
-            shares = result.table["background_share"].to_numpy().reshape(values.shape)
-            seed = result.settings["head_seed"]
-            null = null + background_errors(values, shares, len(null), seed)
-        rows = np.concatenate([values[np.newaxis], null]).mT
+        rows = np.concatenate([result.values[np.newaxis], result.null_values]).mT
         about = ["region1", "region2", *PLACES, "distance_mm"]
         pairs = result.table[about].iloc[: len(result.pairs)]
         return PairValues("RegionCoupling", pairs, result.bands, result.settings, rows)
@@ -115,6 +117,12 @@ def pair_values(name: str, result: Any, compared: bool = False) -> PairValues:
     return PairValues(
         "SurrogateTest", pairs, result.bands, result.settings, rows, result.info
     )
+
+
+def background_shares(name: str, result: RegionCoupling) -> PairValues:
+    """Return how large the background is beside each pair's own power, as one row."""
+    shares = result.table["background_share"].to_numpy().reshape(result.values.shape)
+    return replace(pair_values(name, result), rows=shares.T[np.newaxis])
 
 
 def find_layout(results: Iterable[tuple[str, Any]]) -> PairValues:

@@ -1,6 +1,6 @@
 """Matching the couplings that were found in each recording, and testing them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from mne_zerolag.stats._permutations import FEWEST_PARTICIPANTS
 from mne_zerolag.studies.cohort._group_result import RegionGroupTest
 from mne_zerolag.studies.cohort._pair_values import (
     PLACES,
-    background_errors,
+    allow_for_background,
     check_distinct,
     common_bands,
     pair_keys,
@@ -29,7 +29,7 @@ _SAME_PLACE_MM = 25.0
 # A search errs in at most a share alpha of recordings. One template's error, shared by
 # a whole group, can make it err more often, and in the same place.
 _ALLOWANCE = 4.0
-_N_DRAWS = 1999
+_N_DRAWS = 499
 _MEASURED = ["coherence", "background_share", "lag_ms"]
 _ABOUT = ["region1", "region2", *PLACES, "band"]
 
@@ -78,13 +78,6 @@ def compare_couplings(
             float
         )
 
-    def with_errors(side: str) -> Iterator[np.ndarray]:
-        for values, shares in zip(
-            spread(side, "coherence"), spread(side, "background_share"), strict=True
-        ):
-            errors = background_errors(values, shares, _N_DRAWS, settings["seed"])
-            yield np.vstack([values, errors])
-
     paired = settings["design"] == "paired"
     options = {key: settings[key] for key in ("correction", "n_permutations")}
     options |= {"paired": paired, "rng": settings["seed"]}
@@ -97,8 +90,12 @@ def compare_couplings(
         table["p_found"], smallest = often.p_corrected, often.smallest_p
     both = [has[0] & has[1]] if paired else has
     if (np.min([one.sum(axis=0) for one in both], axis=0) >= FEWEST_PARTICIPANTS).any():
-        first, second = map(with_errors, sides)
-        found = two_sides(first, second, surrogates=True, **options)
+        values = [np.zeros((len(one), 1 + _N_DRAWS, len(table))) for one in has]
+        for own, side in zip(values, sides, strict=True):
+            own[:, 0] = spread(side, "coherence")
+        shares = [spread(side, "background_share") for side in sides]
+        allow_for_background(values, shares, settings["seed"])
+        found = two_sides(values[0], values[1], surrogates=True, **options)
         table = table.assign(**found.columns())
     subjects = {name: list(map(str, people)) for name, people in sides.items()}
     settings = settings | {"smallest_p": smallest}

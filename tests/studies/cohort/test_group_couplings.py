@@ -158,3 +158,6 @@ def test_a_small_difference_counts_only_if_power_cannot_explain_it(is_search):
         for other in (side(0.55, 0.6), side(0.55, 0.1))
     )
     assert less_coupled <= 0.05 < weaker
+    # Sources that hardly stand out give a value near 0, however well coupled.
+    hidden = zl.compare_groups(strong, side(0.1, 2.0), rng=0)
+    assert hidden.band_p_values["alpha"] > 0.05
