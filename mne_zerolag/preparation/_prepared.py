@@ -1,7 +1,7 @@
 """The one way from a recording to what every analysis takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mne
@@ -13,15 +13,16 @@ from mne_zerolag.preparation._check import check_inputs, diagnose, modelled_name
 from mne_zerolag.preparation._cleaning import RECIPES, run_recipe
 from mne_zerolag.preparation._log import CleaningLog, joined
 from mne_zerolag.preparation.checks._signal import check_amount
-from mne_zerolag.sensors._channels import Picks
+from mne_zerolag.sensors._channels import Picks, pick_names
 from mne_zerolag.sensors._findings import Finding, caveat
-from mne_zerolag.spectral._bands import DEFAULT_BANDS, Bands, resolve_bands
+from mne_zerolag.spectral._bands import DEFAULT_BANDS, Bands, check_bands, resolve_bands
 from mne_zerolag.spectral._conditions import make_event_epochs, window_samples
 from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.utils._arguments import Rng, check_number, check_option
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, verbose
 
+_OF_BANDS = ("drift", "line noise", "epochs")  # the checks that depend on the bands
 _LOADED_VALUES = 2**22  # a longer recording stays on disk
 
 
@@ -93,13 +94,14 @@ def prepare(
     """Check, mend, clean and cut a recording once, for several analyses.
 
     :func:`analyze_scalp`, :func:`surrogate_test`, :func:`find_couplings` and
-    :func:`region_coupling` take the result in place of a recording. It then decides
-    channels, bands and epochs, and their own options for these are not used.
+    :func:`region_coupling` take the result in place of a recording. They may name other
+    ``bands`` or an ``ica``. Mending, cleaning and the epochs are settled by then, and
+    other times, events or recipes are refused.
 
     Parameters
     ----------
     inst : mne.io.Raw | mne.Epochs | Prepared
-        The recording. It is not changed. A prepared one is returned as it is.
+        The recording. It is not changed.
     %(head)s
     %(bands)s
     picks : str | array-like | slice | None
@@ -134,21 +136,24 @@ def prepare(
     >>> test = zl.surrogate_test(prepared, rng=0)  # doctest: +SKIP
     >>> found = zl.find_couplings(prepared)  # doctest: +SKIP
     """
-    if isinstance(inst, Prepared):
-        return inst
-    check_inputs(inst, head)
+    check_inputs(inst.inst if isinstance(inst, Prepared) else inst, head)
     if recipe is not None:
         check_option("recipe", recipe, RECIPES)
     settings: dict[str, Any] = {"tmin": tmin, "tmax": tmax}
     settings |= {"mend": bool(mend), "recipe": recipe}
     if events is not None:
-        first, stop = window_samples(window, inst.info["sfreq"])
-        duration = (stop - first) / inst.info["sfreq"]
+        sfreq = (inst.inst if isinstance(inst, Prepared) else inst).info["sfreq"]
+        first, stop = window_samples(window, sfreq)
+        duration = (stop - first) / sfreq
         chosen = [str(one) for one in np.atleast_1d(np.array(events, dtype=object))]
         settings |= {"events": chosen, "window": tuple(window)}
         settings |= {"remove_evoked": remove_evoked}
     elif remove_evoked:
         raise ValueError("remove_evoked needs events to lock the epochs to. Name them.")
+    if isinstance(inst, Prepared):
+        _check_same(inst, settings, duration, picks)
+        inst = inst if ica is None else replace(inst, ica=ica)
+        return inst if bands is None else _with_bands(inst, head, bands)
     names = modelled_names(inst.info, picks, head)
     kind = inst.get_channel_types(names[:1])[0]
     segments = Segments(_loaded(inst) if mend else inst, names, tmin, tmax, duration)
@@ -191,6 +196,41 @@ def prepare(
         mixing,
         settings,
     )
+
+
+def _check_same(
+    prepared: Prepared, asked: dict[str, Any], duration: float, picks: Picks
+) -> None:
+    """Refuse options that would take preparing anew. Defaults ask for nothing."""
+    segments, own = prepared.segments, prepared.settings
+    clashes = [
+        f"{key}={value!r}"
+        for key, value in asked.items()
+        if key != "mend" and value is not None and value != own.get(key)
+    ]
+    is_cut = segments.starts is not None and duration != 1.0
+    if is_cut and round(duration * segments.sfreq) != segments.n_times:
+        clashes.append(f"duration={duration!r}")
+    if picks is not None:
+        kinds = prepared.inst.get_channel_types(pick_names(prepared.inst.info, picks))
+        if set(kinds) != set(segments.info.get_channel_types()):
+            clashes.append(f"picks={picks!r}")
+    if clashes:
+        raise ValueError(
+            f"The recording was prepared without {', '.join(clashes)}. Give such "
+            "options to prepare, with the recording itself."
+        )
+
+
+def _with_bands(prepared: Prepared, head: HeadModel | None, bands: Bands) -> Prepared:
+    """Take other bands, and look again for the faults that depend on them."""
+    if check_bands(bands) == prepared.bands:
+        return prepared
+    resolved = resolve_bands(bands, prepared.inst.info, prepared.held)
+    again = diagnose(prepared.segments, head, resolved).findings()
+    findings = [one for one in again if one.check in _OF_BANDS]
+    findings += [one for one in prepared.findings if one.check not in _OF_BANDS]
+    return replace(prepared, bands=resolved, findings=findings, notes=[])
 
 
 def _loaded(inst: Recording) -> Recording:

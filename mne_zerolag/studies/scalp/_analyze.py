@@ -139,6 +139,10 @@ def analyze_scalp(
     check_n_surrogates(n_surrogates)
     if check_reference(reference) is None:
         raise ValueError("The scalp study needs reference='average' or a Laplacian.")
+    if isinstance(inst, Prepared) and inst.settings.get("mend") and not mend:
+        raise ValueError(
+            "This recording is mended already. Give mend=False to prepare."
+        )
     seed = resolve_seed(rng)
     prepared = prepare_recording(
         inst,

@@ -109,3 +109,18 @@ def test_an_ica_is_left_out_whether_applied_or_not(raw):
     assert_allclose(
         given.connectivity.band_coherency(BANDS).real, given.test.observed, atol=1e-6
     )
+
+
+def test_options_beside_a_prepared_recording_are_taken_or_refused(raw):
+    hum = 5e-6 * np.outer(np.cos(np.arange(32)), np.sin(2 * np.pi * 50 * raw.times))
+    prepared = zl.prepare(mne.io.RawArray(raw.get_data() + hum, raw.info), tmin=2)
+    assert zl.prepare(prepared, tmin=2, picks="eeg") is prepared
+    high = zl.prepare(prepared, bands={"high": (45, 55)}, ica=(ica := object()))
+    assert high.bands == {"high": (45, 55)} and high.ica is ica
+    assert [one.check for one in high.findings] == ["line noise"]
+    assert zl.analyze_scalp(prepared, **SHUFFLE).test.bands == BANDS
+    for option in ({"tmin": 3}, {"duration": 2}, {"clean": True}, {"events": "go"}):
+        with pytest.raises(ValueError, match="was prepared without"):
+            zl.analyze_scalp(prepared, **option)
+    with pytest.raises(ValueError, match="mended already"):
+        zl.analyze_scalp(prepared, mend=False)
