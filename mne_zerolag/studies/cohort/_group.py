@@ -189,13 +189,14 @@ def compare_groups(
     subjects = {str(n): list(map(str, own)) for n, own in zip(names, keys, strict=True)}
     layout = find_layout(chain(*map(_named, sides, keys, names)))
     values: list[Any] = [_values(layout, *one) for one in zip(sides, keys, strict=True)]
+    columns = {}
     if layout.kind == "RegionCoupling":
         values = [np.array(list(side)) for side in values]
         shares = [
             np.concatenate(list(_values(layout, side, own, background_shares)))
             for side, own in zip(sides, keys, strict=True)
         ]
-        allow_for_background(values, shares, seed)
+        columns = allow_for_background(values, shares, seed)
     statistics = two_sides(
         values[0],
         values[1],
@@ -205,7 +206,7 @@ def compare_groups(
         n_permutations=n_permutations,
         rng=seed,
     )
-    return _result(layout, statistics, subjects, settings)
+    return _result(layout, statistics, subjects, settings, **columns)
 
 
 def _settings(design: str, correction: str, alpha: float) -> dict[str, Any]:
@@ -292,6 +293,7 @@ def _result(
     found: GroupStatistics,
     subjects: dict[str, list[str]],
     settings: dict[str, Any],
+    **columns: np.ndarray,
 ) -> GroupTest | RegionGroupTest:
     if found.smallest_p > settings["alpha"]:
         warn(
@@ -302,7 +304,7 @@ def _result(
     if layout.info is None:
         pairs = layout.pairs.loc[layout.pairs.index.repeat(len(layout.bands))]
         table = pairs.reset_index(drop=True).assign(
-            band=list(layout.bands) * len(layout.pairs), **found.columns()
+            band=list(layout.bands) * len(layout.pairs), **found.columns(), **columns
         )
         return RegionGroupTest(table, subjects, layout.bands, settings, layout.kind)
     names = layout.info.ch_names

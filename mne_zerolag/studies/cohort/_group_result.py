@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from mne_zerolag.viz._style import AxesLike, FigureLike
 
 _MOST_NAMED = 3
+# A ratio of the two sides' shares of background.
+_UNEVEN = 2.0
 _SHARED_EXCESS = (
     "An effect here is zero-lag structure that the participants share, and that "
     "independent sources do not explain even if the head model is inexact in the same "
@@ -148,15 +150,27 @@ class _GroupResult(StoredResult):
         return [f"{who} {verb} {what}: {bands}.", f"The clearest: {named}.", *asides]
 
     def _asides(self, table: pd.DataFrame) -> list[str]:
-        if "p_found" not in table:
-            return []
-        first, second = self.subjects
-        return [
-            f"{row['region1']} with {row['region2']} ({row['band']}) was found in "
-            f"{row['n_found1']} of {first} and {row['n_found2']} of {second}. A change "
-            "of power alone can cause that; region_coupling tells the two apart."
-            for _, row in table[table["p_found"] <= self.settings["alpha"]].iterrows()
-        ]
+        """Say where a change of power may be at work."""
+        alpha, sides, said = self.settings["alpha"], list(self.subjects), []
+        if "background_share1" in table:
+            ratios = table["background_share1"] / table["background_share2"]
+            is_uneven = np.maximum(ratios, 1 / ratios) > _UNEVEN
+            said += [
+                f"{row['region1']} with {row['region2']} ({row['band']}) also stands "
+                f"out far less from its background in {sides[int(ratios[at] < 1)]}. A "
+                "weak pair can be missed altogether, so power may be part of this."
+                for at, row in table[
+                    is_uneven & (table["p_corrected"] <= alpha)
+                ].iterrows()
+            ]
+        if "p_found" in table:
+            said += [
+                f"{row['region1']} with {row['region2']} ({row['band']}) was found in "
+                f"{row['n_found1']} of {sides[0]} and {row['n_found2']} of {sides[1]}. "
+                "A change of power alone can cause that; compare region_coupling there."
+                for _, row in table[table["p_found"] <= alpha].iterrows()
+            ]
+        return said
 
     def _rows(self) -> dict[str, str]:
         alpha = self.settings["alpha"]

@@ -66,18 +66,20 @@ class PairValues:
 
 def allow_for_background(
     sides: list[np.ndarray], shares: list[np.ndarray], seed: int
-) -> None:
+) -> dict[str, np.ndarray]:
     """Add to the surrogates what misjudging everybody's background alike would do.
 
     A side is participants by rows by anything, and its ``shares`` of background lack
     the rows. Weak sources are misjudged more than strong ones, so without this a change
     of power would pass for one of coupling. If both sides are coupled alike, the larger
     mean is nearest to the truth: the weaker side's is the one that falls short.
+    Returns each side's mean share, as columns for the table.
     """
     size = np.fmax(*(np.abs(combine(side[:, 0])) for side in sides))
     errors = np.random.default_rng(seed).normal(0, POWER_ERROR, sides[0].shape[1] - 1)
     for side, own in zip(sides, shares, strict=True):
         side[:, 1:] += np.einsum("k,p...->pk...", errors - errors.mean(), size * own)
+    return {f"background_share{k}": combine(shares[k - 1]).ravel() for k in (1, 2)}
 
 
 def pair_values(name: str, result: Any) -> PairValues:

@@ -83,8 +83,8 @@ def compare_couplings(
     options |= {"paired": paired, "rng": settings["seed"]}
     has = [np.isfinite(spread(side, "coherence")) for side in sides]
     table["n_found1"], table["n_found2"] = has[0].sum(axis=0), has[1].sum(axis=0)
-    columns = ["n_subjects", "effect", "error", "p_value", "p_corrected", "p_found"]
-    table[columns], smallest = np.nan, 0.0
+    blank = ["n_subjects", "effect", "error", "p_value", "p_corrected", "p_found"]
+    table[blank], smallest = np.nan, 0.0
     if len(table):
         often = two_sides(1.0 * has[0], 1.0 * has[1], **options)
         table["p_found"], smallest = often.p_corrected, often.smallest_p
@@ -94,9 +94,9 @@ def compare_couplings(
         for own, side in zip(values, sides, strict=True):
             own[:, 0] = spread(side, "coherence")
         shares = [spread(side, "background_share") for side in sides]
-        allow_for_background(values, shares, settings["seed"])
+        columns = allow_for_background(values, shares, settings["seed"])
         found = two_sides(values[0], values[1], surrogates=True, **options)
-        table = table.assign(**found.columns())
+        table = table.assign(**found.columns(), **columns)
     subjects = {name: list(map(str, people)) for name, people in sides.items()}
     settings = settings | {"smallest_p": smallest}
     return RegionGroupTest(table, subjects, bands, settings, "SourceCouplings")

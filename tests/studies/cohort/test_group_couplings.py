@@ -161,3 +161,5 @@ def test_a_small_difference_counts_only_if_power_cannot_explain_it(is_search):
     # Sources that hardly stand out give a value near 0, however well coupled.
     hidden = zl.compare_groups(strong, side(0.1, 2.0), rng=0)
     assert hidden.band_p_values["alpha"] > 0.05
+    both = zl.compare_groups(strong, side(0.1, 0.3), names=("loud", "soft"), rng=0)
+    assert "far less from its background in soft" in both.describe()[-1]
