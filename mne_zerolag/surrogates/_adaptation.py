@@ -10,7 +10,7 @@ from mne_zerolag.preparation._subspace import without_patterns
 from mne_zerolag.spectral._cross_spectra import mix
 from mne_zerolag.surrogates._band_spectra import MUSCLE_FREQUENCY, BandSpectra
 from mne_zerolag.surrogates._dictionary import CORTEX, EYES, KINDS, SENSORS, Dictionary
-from mne_zerolag.surrogates._head_errors import CAP_SHIFT, HeadErrors
+from mne_zerolag.surrogates._head_errors import HeadErrors
 from mne_zerolag.surrogates._independent import IndependentSources, leading_modes
 
 # Modes, floor and steps of the fits that adapt the model, and of the last, closest one.
@@ -19,8 +19,12 @@ _TRACING_FIT = (64, 0.001, 25)
 _CLOSE_FIT = (64, 0.0005, 40)
 _SHARPNESS = np.array([-0.2, 0.0, 0.2, 0.4, 0.6])
 # The model is itself inexact, so a band counts as no more samples than this.
-_TRUSTED_FREEDOM = 50
-_LARGEST_SHIFT = 0.015
+_TRUSTED_FREEDOM = 150
+# How far a cap is expected to be shifted or warped along each axis, in metres.
+_CAP_SPREAD = np.repeat([0.005, 0.007], [1, 8])
+_N_CAP_STEPS = 3
+# The share of a warp's effect that other powers of the sources cannot mimic.
+_DISTINCT = 0.25
 # A direction is a hole if the data have less than this share of the model's power.
 _HOLE = 0.25
 _N_HOLE_ROUNDS = 3
@@ -31,11 +35,13 @@ _CLAIMED = 0.3
 _ARTEFACT_FLOOR = 0.002
 _MOST_ARTEFACTS = 12
 # A pattern is an eye's if this much of it lies in the front quarter of the cap, and a
-# few of theirs leave less than this of its length, and hardly more than the cortex's.
+# few of theirs leave less than this of its length, and not much more than the cortex's.
 _IN_FRONT = 0.5
 _N_PARTS = 3
 _EYE_LIKE = 0.7
-_EYE_LEAD = 1.1
+_EYE_LEAD = 1.35
+# So is one with this share of its power among the eyes' patterns traced in any band.
+_AMONG_EYES = 0.75
 _LIKENESS_FLOOR = 0.015
 # A place is traced if one pattern has this share of the cortex's power, and those
 # within this distance in metres have that share. So many of their modes make it up.
@@ -52,7 +58,7 @@ class AdaptedModel:
 
     Attributes
     ----------
-    sharpness, cap_shift : how the head differs from the model; see ``HeadErrors``
+    sharpness, moves : how the head differs from the model; see ``HeadErrors``
     dictionary : with the patterns of any dominant places added
     mixing : (n, n), from the model's potentials to those of that head
     projector : (n, n), removes what is left of components that were taken out
@@ -78,7 +84,7 @@ class AdaptedModel:
         self.dictionary, self._errors = dictionary, errors
         self._others = dictionary.others
         self.kinds = np.r_[np.repeat(CORTEX, self.n_cortex), dictionary.kinds]
-        self.sharpness, self.cap_shift = 0.0, np.zeros(3)
+        self.sharpness, self.moves = 0.0, np.zeros((len(subspace.known), 3))
         self.totals = np.trace(spectra, axis1=1, axis2=2)
         self._project(*np.zeros((2, len(subspace.known), 0)))
         self._refit(_ROUGH_FIT)
@@ -99,7 +105,7 @@ class AdaptedModel:
 
     @property
     def mixing(self) -> np.ndarray:
-        return self._errors.mixing(self.sharpness, self.cap_shift)
+        return self._errors.mixing(self.sharpness, self.moves)
 
     @property
     def patterns(self) -> np.ndarray:
@@ -198,29 +204,38 @@ class AdaptedModel:
         self.sharpness = _lowest(_SHARPNESS[three], [deviances[i] for i in three])
 
     def _fit_cap(self, allowance: float) -> None:
-        """Slide the cap the way that the fit improves, as far as is plausible."""
-        start = self._deviance()
-        modes, _ = leading_modes(
-            mix(self.cleaning, self.dictionary.even), _ROUGH_FIT[0]
-        )
-        to_modes, totals = modes.T @ self.cleaning, self.totals.reshape(-1, 1, 1)
-        powers = self.powers / totals[:, 0]
-        cortex = _covariances(
-            self._potentials()[: self.n_cortex], powers[:, : self.n_cortex]
-        )
+        """Shift, turn and stretch the cap, by Fisher's scoring under a prior."""
+        fields = allowance * _CAP_SPREAD * self._errors.fields
+        weights, best = np.zeros((fields.shape[1], 3)), self._deviance()
+        for _ in range(_N_CAP_STEPS):
+            slope, information = self._cap_scores(fields)
+            slope -= weights.ravel() / _TRUSTED_FREEDOM
+            bend = _DISTINCT * information + np.eye(len(slope)) / _TRUSTED_FREEDOM
+            tried = weights + np.linalg.solve(bend, slope).reshape(-1, 3)
+            self.moves = fields @ tried
+            cost = self._deviance() + (tried**2).sum() / _TRUSTED_FREEDOM
+            if cost >= best:
+                self.moves = fields @ (weights + tried) / 2
+                break
+            weights, best = tried, cost
+
+    def _cap_scores(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the likelihood's slope and information along each field and axis."""
+        even = mix(self.cleaning, self.dictionary.even)
+        modes, _ = leading_modes(even, _ROUGH_FIT[0])
+        to_modes, powers = modes.T @ self.cleaning, self.powers / self.totals[:, None]
+        first = self.n_cortex
+        cortex = _covariances(self._potentials()[:first], powers[:, :first])
         model = mix(to_modes, cortex + self.outside(powers))
-        inverse = np.linalg.inv(model + _ROUGH_FIT[1] * np.eye(len(to_modes)))
-        misfit = inverse @ (mix(modes.T, self.spectra) / totals - model) @ inverse
-        pull = (to_modes.T @ misfit @ to_modes @ cortex).sum(axis=0)
-        slope = 2 * np.tensordot(self._errors.slopes, pull)
-        steepness, spread = np.linalg.norm(slope), allowance * CAP_SHIFT
-        if not steepness:
-            return
-        self.cap_shift = spread * slope / steepness
-        bend = max(self._deviance() - start + steepness * spread, 0) / spread**2
-        prior = 1 / (_TRUSTED_FREEDOM * spread**2)
-        distance = min(steepness / (2 * (bend + prior)), _LARGEST_SHIFT)
-        self.cap_shift = distance * slope / steepness
+        noise = _ROUGH_FIT[1] * np.eye(len(to_modes))
+        whiteners = np.linalg.inv(np.linalg.cholesky(model + noise))
+        data = mix(modes.T, self.spectra) / self.totals.reshape(-1, 1, 1)
+        misfit = mix(whiteners, data - model)
+        seen = whiteners @ to_modes
+        moved = self._errors.slopes[:, np.newaxis] @ (cortex @ seen.mT)
+        changes = (seen * fields.T[:, None, None, None]) @ moved
+        changes = (changes + changes.mT).reshape(3 * fields.shape[1], -1)
+        return changes @ misfit.ravel() / 2, changes @ changes.T / 2
 
     def _trace_artefacts(self, highest: np.ndarray | None) -> None:
         """Add the patterns that the data show where eyes, muscles or sensors dominate.
@@ -239,7 +254,7 @@ class AdaptedModel:
         fitted = model.powers(spectra, totals)
         totals = (fitted * (patterns**2).sum(axis=1))[:, is_cortex].sum(axis=1)
         is_eye = self._eye_judge(span)
-        traced, kinds = [], []
+        traced, kinds, doubtful = [], [], []
         for band, (data, powers) in enumerate(
             zip(mix(span.T, spectra), fitted, strict=True)
         ):
@@ -252,15 +267,24 @@ class AdaptedModel:
                 claims = powers * (patterns @ one) ** 2
                 by_kind = [claims[self.kinds == kind].sum() for kind in KINDS[1:]]
                 pattern = unit(brain @ one)
-                if sum(by_kind) < _CLAIMED * max(one @ data @ one - 1, 1):
-                    continue
-                if is_eye(pattern):
+                is_claimed = sum(by_kind) > _CLAIMED * max(one @ data @ one - 1, 1)
+                if is_claimed and is_eye(pattern):
                     kinds.append(EYES)
-                elif band == len(self.spectra):
+                elif is_claimed and band == len(self.spectra):
                     kinds.append(KINDS[1 + int(np.argmax(by_kind))])
                 else:
+                    doubtful.append(span @ pattern)
                     continue
                 traced.append(span @ pattern)
+        if EYES in kinds and doubtful:
+            # Blinks and saccades mix differently in each band, and some of their
+            # mixtures no longer look like eyes.
+            eyes = np.array(traced)[np.array(kinds) == EYES]
+            among = scipy.linalg.orth(eyes.T, 0.05)
+            parts = np.array(doubtful) @ among
+            mixtures = parts[(parts**2).sum(axis=1) > _AMONG_EYES] @ among.T
+            traced += list(unit(mixtures))
+            kinds += [EYES] * len(mixtures)
         if traced:
             self._others = np.vstack([self._others, traced])
             self.kinds = np.r_[self.kinds, kinds]

@@ -34,7 +34,7 @@ class Assessment:
     Attributes
     ----------
     bands : ``band``, the shares of ``KINDS``, ``weakest_detectable`` and ``misfit``
-    head : ``sharpness``, ``cap_shift`` in metres, ``n_removed`` components found
+    head : ``sharpness``, ``cap_shift`` and ``cap_warp`` in metres, ``n_removed`` holes
     findings : warnings of a head that does not fit, and of a test that is nearly blind
     """
 
@@ -57,7 +57,8 @@ def assess(null: FittedNull, scan: SourcePairScan | None, alpha: float) -> Asses
         table["misfit"] = scan.bulk[0] / np.median(scan.bulk[1:], axis=0)
     head = {
         "sharpness": float(adapted.sharpness),
-        "cap_shift": adapted.cap_shift.tolist(),
+        "cap_shift": adapted.moves.mean(axis=0).tolist(),
+        "cap_warp": float(np.linalg.norm(adapted.moves.std(axis=0))),
         "n_removed": adapted.n_holes,
     }
     # Muscles may well fill the higher bands of a head that is modelled rightly.

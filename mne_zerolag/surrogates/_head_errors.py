@@ -18,11 +18,12 @@ from mne_zerolag.utils._arguments import check_number, check_option
 HEAD_ERRORS = {"template": 1.0, "individual": 0.5}
 
 # Standard deviations for a template head.
-CAP_SHIFT = 0.005  # m along each axis
+_CAP_SHIFT = 0.005  # m along each axis
 _JITTER = 0.0037  # m along each axis
 _GAIN = 0.025  # of a channel, as from the skull's local thickness
 _BLUR = 0.07  # exponent on the power of spatial modes, as from the skull's conductivity
 _SOURCE = 0.55  # admixture of nearby cortex: orientation, place and extent
+_WARP = 0.003  # m along each axis: what is left once the cap's warp has been fitted
 _N_SOURCE_ERRORS = 1021
 _UNUSED = 1e-6
 
@@ -48,9 +49,10 @@ class HeadErrors:
     def __init__(self, head: HeadModel, dictionary: Dictionary) -> None:
         self._keys = [zlib.crc32(name.encode()) for name in head.ch_names]
         self.on_scalp = set(head.info.get_channel_types()) == {"eeg"}
+        self._modes, shares = leading_modes(dictionary.even, len(self._keys))
+        self.fields = _smooth_fields(head.electrode_positions)
         if self.on_scalp:
             self.slopes = _slope_operators(head.electrode_positions)
-            self._modes, shares = leading_modes(dictionary.even, len(self._keys))
             self._log_shares = np.log(np.maximum(shares / shares[0], 1e-4))
             self._log_shares -= shares @ self._log_shares
 
@@ -106,7 +108,8 @@ class HeadErrors:
             patterns = nominal + (rng.standard_normal(shape, "f")[rows] @ around)[:, 0]
             patterns *= lengths / np.linalg.norm(patterns, axis=1, keepdims=True)
             weighted = patterns * amplitudes
-            moves = CAP_SHIFT * shift + _JITTER * errors[:, :3]
+            warp = size * self.fields[:, 1:] @ rng.standard_normal((8, 3))
+            moves = _CAP_SHIFT * shift + _WARP * warp + _JITTER * errors[:, :3]
             mixing = self.mixing(_BLUR * blur, moves) * np.exp(_GAIN * errors[:, 3:])
             covariances = np.array([one.T @ one for one in weighted.astype(float)])
             yield mixing @ (totals * covariances) @ mixing.T
@@ -117,6 +120,15 @@ def _channel_errors(seed: int, key: int, indices: range) -> np.ndarray:
     bits = np.random.PCG64([seed, 2, key]).advance(4 * indices.start)
     uniform = np.random.Generator(bits).random((len(indices), 4))
     return ndtri(np.clip(uniform, 1e-9, 1 - 1e-9))
+
+
+def _smooth_fields(sensors: np.ndarray) -> np.ndarray:
+    """Return (n, 9): ones, and harmonics of degree 1 and 2 whose squares sum to 1."""
+    x, y, z = unit(sensors - fit_sphere(sensors)[0]).T
+    root = np.sqrt(3)
+    second = [root * x * y, root * x * z, root * y * z, root * (x**2 - y**2) / 2]
+    harmonics = np.column_stack([x, y, z, *second, (3 * z**2 - 1) / 2]) / np.sqrt(2)
+    return np.column_stack([np.ones(len(x)), harmonics])
 
 
 def _slope_operators(electrodes: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ _N_FILTERS = 900
 _N_STARTS = 24
 _N_MODES = 32
 _FLOOR = 0.004
-# An artefact with this share of the power in its own direction may lag another.
+# An artefact with this share of the power in its own direction may be tied to another.
 _LOUD = 0.15
 _N_SET_ASIDE = 6
 _N_LISTED = 5
@@ -99,13 +99,13 @@ class SourcePairScan:
         return excess
 
     def _whiten(self, band: int, excess: np.ndarray) -> np.ndarray:
-        """Whiten (..., m, m) excesses, and take out any lag between artefacts."""
+        """Whiten (..., m, m) excesses, and take out any relation between artefacts."""
         excess = mix(self._whiteners[band].T, excess)
         artefacts = self._artefacts[band] @ self.whitener(band)
         loud = (artefacts**2).sum(axis=1) > _LOUD * self._totals[band, 0, 0]
         if loud.sum() > 1:
             span = scipy.linalg.orth(unit(artefacts[loud]).T, 0.1)
-            excess.imag -= span @ (span.T @ excess.imag @ span) @ span.T
+            excess -= mix(span @ span.T, excess)
         return excess
 
     @cached_property

@@ -44,7 +44,7 @@ def test_bands_keep_to_themselves_and_say_what_they_could_have_seen(coupled):
 
 
 def test_a_test_that_is_nearly_blind_says_so():
-    raw, _ = zl.simulate_recording("10-20", duration=5, sfreq=100, rng=0)
+    raw, _ = zl.simulate_recording("10-20", duration=4, sfreq=100, rng=0)
     with pytest.warns(RuntimeWarning, match="almost no coupling in alpha"):
         zl.surrogate_test(raw, **QUICK)
 
