@@ -24,7 +24,7 @@ from mne_zerolag.spectral._bands import DEFAULT_BANDS
 from mne_zerolag.spectral._segments import Segments
 from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
 
-FIRST_SEED = 20_000
+FIRST_SEED = 30_000
 N_SURROGATES = 39
 CLEANINGS = (
     "ICA, given",

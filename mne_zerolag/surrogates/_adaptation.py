@@ -29,7 +29,7 @@ _DISTINCT = 0.25
 _HOLE = 0.25
 _N_HOLE_ROUNDS = 3
 # An artefact is traced where the data have this many times the cortex's power, and
-# the fit gives eyes, muscles and sensors this share of the surplus.
+# but for the eyes, where the fit gives this share of the surplus to what is not cortex.
 _STANDS_OUT = 1.5
 _CLAIMED = 0.3
 _ARTEFACT_FLOOR = 0.002
@@ -268,7 +268,7 @@ class AdaptedModel:
                 by_kind = [claims[self.kinds == kind].sum() for kind in KINDS[1:]]
                 pattern = unit(brain @ one)
                 is_claimed = sum(by_kind) > _CLAIMED * max(one @ data @ one - 1, 1)
-                if is_claimed and is_eye(pattern):
+                if is_eye(pattern):
                     kinds.append(EYES)
                 elif is_claimed and band == len(self.spectra):
                     kinds.append(KINDS[1 + int(np.argmax(by_kind))])

@@ -34,6 +34,7 @@ _AXES = unit(
 )
 # How patterns are told apart: in this many modes, above this share of the power.
 _N_MODES, _FLOOR = 40, 0.015
+_N_KEPT = 8
 _latest: dict[str, "Dictionary"] = {}
 
 
@@ -97,10 +98,10 @@ def make_dictionary(head: HeadModel) -> Dictionary:
     key = fingerprint(
         head.leadfield, head.source_positions, head.electrode_positions, nasion
     )
-    if (dictionary := _latest.get(key)) is None:
-        dictionary = _build(head)
-        _latest.clear()  # the recordings of a cohort mostly share one cap
-        _latest[key] = dictionary
+    dictionary = _latest.pop(key, None) or _build(head)
+    _latest[key] = dictionary  # the recordings of a cohort mostly share a few caps
+    for old in list(_latest)[:-_N_KEPT]:
+        _latest.pop(old, None)
     return dictionary
 
 
