@@ -74,7 +74,8 @@ def find_couplings(
     %(n_surrogates)s
     %(rng)s
     alpha : float
-        The level at which pairs are added, over all places and bands.
+        The chance of reporting any coupling where there is none, over all places and
+        bands, and the expected share of false ones where there are some.
     tolerance_rad : float
         How near to 0 or π the whole interval of a phase must lie for ``"zero lag"``,
         and how far from both for ``"lagged"``. The default is 20°.

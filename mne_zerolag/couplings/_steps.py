@@ -18,6 +18,8 @@ SHORTEST = 0.04
 SAME_PLACE = 0.025
 OUTSIDE, TOO_CLOSE, UNCLEAR = "outside the brain", "too close", "unclear"
 MOST_STEPS = 12
+# Real recordings hold many couplings, and must not make the test ever more lenient.
+_HIGHEST_RANK = 3
 _MODES_FOR_A_PLACE = 2.25
 _SAME_PATTERN = 0.8
 _LEAST_NOVELTY = 0.15
@@ -69,12 +71,22 @@ class Explanation:
         self.p_next = 1.0
 
     def grow(self, alpha: float) -> None:
-        """Add the best pair left, again and again, while it is significant."""
+        """Add the best pair left, again and again, while it is significant.
+
+        As in Benjamini and Hochberg's procedure, the k-th coupling needs a p-value of
+        k times alpha. The first is thus tested at alpha over all places and bands, and
+        the expected share of false ones among all stays at alpha.
+        """
         modes, p_value = self.band.modes, 0.0
         for step in range(MOST_STEPS + 1):
             found = self.search.next_pair(self.band.index, self.explained())
+            self.p_next = found.p_corrected if found else 1.0
+            rank = 1
+            if self.ties and self.p_next > p_value:
+                n_clear = sum(link.ends in self.ties for link in self.links()[0])
+                rank = min(1 + n_clear, _HIGHEST_RANK)
             # No step can be surer than those that it rests on.
-            self.p_next = p_value = max(p_value, found.p_corrected if found else 1.0)
+            p_value = max(p_value, self.p_next / rank)
             if not found or p_value > alpha or step == MOST_STEPS or self.is_full:
                 break
             pair = list(map(modes.place, found.ends, found.dipoles))

@@ -194,7 +194,8 @@ def methods(result: Result) -> list[str]:
     else:
         test = (
             "Pairs of dipoles at least 40 mm apart were added one at a time while the "
-            "best remaining pair was significant over all places and bands"
+            "best remaining pair was significant over all places and bands, with the "
+            "p-value of a band's second coupling divided by 2 and of later ones by 3"
         )
     return [
         f"Cross-spectra in {bands}, from {settings['n_epochs']} epochs of "
