@@ -10,7 +10,7 @@ import pandas as pd
 
 from mne_zerolag.io._recordings import load_recording
 from mne_zerolag.io._result_file import StoredResult
-from mne_zerolag.simulation._demo import demo_recording
+from mne_zerolag.simulation._conditions import demo_recording
 from mne_zerolag.studies._read import read_zerolag
 from mne_zerolag.utils._logging import warning_listener
 

@@ -28,8 +28,8 @@ from .report._write import write_report as write_report
 from .sensors._findings import Finding as Finding
 from .sensors._pairs import make_pairs as make_pairs
 from .sensors._references import Laplacian as Laplacian
+from .simulation._conditions import demo_recording as demo_recording
 from .simulation._coupling import Coupling as Coupling
-from .simulation._demo import demo_recording as demo_recording
 from .simulation._recording import simulate_recording as simulate_recording
 from .simulation._truth import GroundTruth as GroundTruth
 from .simulation._wrong_head import make_wrong_head as make_wrong_head

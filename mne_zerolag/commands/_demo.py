@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Simulate, analyse, and write the report."""
     from mne_zerolag.commands._outputs import check_outputs, write_study
-    from mne_zerolag.simulation._demo import demo_recording
+    from mne_zerolag.simulation._conditions import demo_recording
     from mne_zerolag.studies.scalp._analyze import analyze_scalp
 
     fname = check_outputs(args, "simulated")

@@ -19,8 +19,7 @@ from mne_zerolag.head._freesurfer import (
 from mne_zerolag.head._from_template import along
 from mne_zerolag.head._mesh import Mesh
 from mne_zerolag.head._model import HeadModel, type_weights
-from mne_zerolag.head._regions import coarse_regions
-from mne_zerolag.head._template import cortex_arrays, template_trans
+from mne_zerolag.head._template import coarse_regions, cortex_arrays, template_trans
 from mne_zerolag.sensors._channels import (
     channel_types,
     known_positions,

@@ -8,8 +8,12 @@ from scipy.spatial import KDTree
 
 from mne_zerolag.head._cache import Arrays, cached_arrays
 from mne_zerolag.head._mesh import RayCaster
-from mne_zerolag.head._regions import coarse_regions
-from mne_zerolag.head._template import VERSION, template_anatomy, template_layers
+from mne_zerolag.head._template import (
+    VERSION,
+    coarse_regions,
+    template_anatomy,
+    template_layers,
+)
 
 STEP = 0.006
 _GREY_SHARE = 0.5

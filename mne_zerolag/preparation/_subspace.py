@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from mne_zerolag.sensors._channels import known_positions, list_names
+from mne_zerolag.sensors._references import interpolation_filters, interpolation_matrix
 
 # How far a channel may differ from its interpolation and still count as one.
 _INTERPOLATION_MISS = 0.02
@@ -122,28 +123,11 @@ def _interpolation(
     if not silent.size or types != {"eeg"} or np.isnan(known_positions(info)).any():
         return identity
     # The filter "channel minus its interpolation" gives zero on such data, so it lies
-    # among the silent directions. Few channels come close, and those are checked.
+    # among the silent directions.
     onto_silent = silent @ silent.T + identity - projector
-    remaining = silent @ silent.T
-    found: list[int] = []
-    for _ in range(min(silent.shape[1], len(silent) // 2)):
-        row = int(np.diag(remaining).argmax())
-        remaining -= np.outer(remaining[row], remaining[row]) / remaining[row, row]
-        found.append(row)
-    while found:
-        matrix = _spline_matrix(info, found)
-        filters = (identity - matrix)[found]
-        misses = np.linalg.norm(filters - filters @ onto_silent, axis=1)
-        misses /= np.linalg.norm(filters, axis=1)
-        if misses.max() < _INTERPOLATION_MISS:
-            return matrix
-        del found[int(misses.argmax())]
-    return identity
-
-
-def _spline_matrix(info: mne.Info, rows: list[int]) -> np.ndarray:
-    """Return MNE's interpolation of some channels as a matrix."""
-    raw = mne.io.RawArray(np.eye(info["nchan"]), info, verbose="error")
-    raw.info["bads"] = [info.ch_names[row] for row in rows]
-    origin = "auto" if info["dig"] else (0.0, 0.0, 0.04)
-    return raw.interpolate_bads(origin=origin, verbose="error").get_data()
+    filters = interpolation_filters(info)
+    misses = np.linalg.norm(filters - filters @ onto_silent, axis=1)
+    made = np.array(info.ch_names)[misses < _INTERPOLATION_MISS].tolist()
+    if not 0 < len(made) <= len(silent) // 2:
+        return identity
+    return interpolation_matrix(info, made)

@@ -6,8 +6,12 @@ from nibabel.freesurfer import write_annot
 
 import mne_zerolag as zl
 from mne_zerolag.head._mesh import triangulate_sphere, unit
-from mne_zerolag.head._regions import coarse_regions
-from mne_zerolag.head._template import _fsaverage5, template_layers, template_trans
+from mne_zerolag.head._template import (
+    _fsaverage5,
+    coarse_regions,
+    template_layers,
+    template_trans,
+)
 from mne_zerolag.simulation._caps import cap_info
 
 

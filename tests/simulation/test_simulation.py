@@ -9,9 +9,8 @@ from mne_zerolag.head._potentials import electrode_info
 from mne_zerolag.head._template import CONDUCTIVITY
 from mne_zerolag.simulation._background import spread_into_patches
 from mne_zerolag.simulation._caps import cap_info
-from mne_zerolag.simulation._conditions import simulate_condition
+from mne_zerolag.simulation._conditions import demo_recording, simulate_condition
 from mne_zerolag.simulation._coupling import locate
-from mne_zerolag.simulation._demo import demo_recording
 from mne_zerolag.simulation._unsteady import eye_patterns
 
 SFREQ = 128.0
