@@ -206,6 +206,8 @@ def compare_groups(
         n_permutations=n_permutations,
         rng=seed,
     )
+    if columns:
+        statistics.p_corrected.flat[columns["power_differs"]] = np.nan
     return _result(layout, statistics, subjects, settings, **columns)
 
 

@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from mne_zerolag.viz._style import AxesLike, FigureLike
 
 _MOST_NAMED = 3
-# A ratio of the two sides' shares of background.
-_UNEVEN = 2.0
 _SHARED_EXCESS = (
     "An effect here is zero-lag structure that the participants share, and that "
     "independent sources do not explain even if the head model is inexact in the same "
@@ -136,7 +134,7 @@ class _GroupResult(StoredResult):
         if found.empty:
             why = f"corrected p > {alpha:g}"
             if table["p_corrected"].isna().all():
-                why = "too few were found to test"
+                why = "no pair could be tested"
             return [f"{who} are not shown to {verb} {what} ({why}).", *asides]
         counts, p_values = found["band"].value_counts(), self.band_p_values
         bands = ", ".join(
@@ -152,16 +150,13 @@ class _GroupResult(StoredResult):
     def _asides(self, table: pd.DataFrame) -> list[str]:
         """Say where a change of power may be at work."""
         alpha, sides, said = self.settings["alpha"], list(self.subjects), []
-        if "background_share1" in table:
-            ratios = table["background_share1"] / table["background_share2"]
-            is_uneven = np.maximum(ratios, 1 / ratios) > _UNEVEN
+        if "power_differs" in table:
+            open_rows = table[table["power_differs"] & (table["p_value"] <= alpha)]
             said += [
-                f"{row['region1']} with {row['region2']} ({row['band']}) also stands "
-                f"out far less from its background in {sides[int(ratios[at] < 1)]}. A "
-                "weak pair can be missed altogether, so power may be part of this."
-                for at, row in table[
-                    is_uneven & (table["p_corrected"] <= alpha)
-                ].iterrows()
+                f"{row['region1']} with {row['region2']} ({row['band']}) gets no "
+                "verdict: it is weaker where it also stands out far less from its "
+                "background, so power alone may be the cause."
+                for _, row in open_rows.head(_MOST_NAMED).iterrows()
             ]
         if "p_found" in table:
             said += [

@@ -21,6 +21,8 @@ from mne_zerolag.utils._logging import warn
 
 PLACES: list[str] = [f"mni_{axis}{end}_mm" for end in "12" for axis in "xyz"]
 
+# A ratio of two sides' shares of background.
+_UNEVEN = 2.0
 _SHARED = ("n_surrogates", "statistic", "reference", "head_seed", "mode", "bandwidth")
 _RECIPE = "Analyse all with the fitted null, the same head_rng and a different rng."
 
@@ -73,13 +75,22 @@ def allow_for_background(
     the rows. Weak sources are misjudged more than strong ones, so without this a change
     of power would pass for one of coupling. If both sides are coupled alike, the larger
     mean is nearest to the truth: the weaker side's is the one that falls short.
-    Returns each side's mean share, as columns for the table.
+    Returns columns for the table: each side's mean share, and ``power_differs`` where
+    the side with the smaller mean stands out far less. No allowance covers that, since
+    a weak pair can be missed altogether.
     """
-    size = np.fmax(*(np.abs(combine(side[:, 0])) for side in sides))
+    means = [np.abs(combine(side[:, 0])) for side in sides]
+    size = np.fmax(*means)
     errors = np.random.default_rng(seed).normal(0, POWER_ERROR, sides[0].shape[1] - 1)
     for side, own in zip(sides, shares, strict=True):
         side[:, 1:] += np.einsum("k,p...->pk...", errors - errors.mean(), size * own)
-    return {f"background_share{k}": combine(shares[k - 1]).ravel() for k in (1, 2)}
+    first, second = (combine(own).ravel() for own in shares)
+    ratios = np.where((means[0] < means[1]).ravel(), first / second, second / first)
+    return {
+        "background_share1": first,
+        "background_share2": second,
+        "power_differs": ratios > _UNEVEN,
+    }
 
 
 def pair_values(name: str, result: Any) -> PairValues:

@@ -96,6 +96,7 @@ def compare_couplings(
         shares = [spread(side, "background_share") for side in sides]
         columns = allow_for_background(values, shares, settings["seed"])
         found = two_sides(values[0], values[1], surrogates=True, **options)
+        found.p_corrected[columns["power_differs"]] = np.nan
         table = table.assign(**found.columns(), **columns)
     subjects = {name: list(map(str, people)) for name, people in sides.items()}
     settings = settings | {"smallest_p": smallest}

@@ -155,11 +155,13 @@ def test_a_small_difference_counts_only_if_power_cannot_explain_it(is_search):
     strong = side(0.6, 0.1)
     weaker, less_coupled = (
         zl.compare_groups(strong, other, paired=True, rng=0).band_p_values["alpha"]
-        for other in (side(0.55, 0.6), side(0.55, 0.1))
+        for other in (side(0.585, 0.19), side(0.585, 0.1))
     )
     assert less_coupled <= 0.05 < weaker
     # Sources that hardly stand out give a value near 0, however well coupled.
-    hidden = zl.compare_groups(strong, side(0.1, 2.0), rng=0)
-    assert hidden.band_p_values["alpha"] > 0.05
-    both = zl.compare_groups(strong, side(0.1, 0.3), names=("loud", "soft"), rng=0)
-    assert "far less from its background in soft" in both.describe()[-1]
+    hidden = zl.compare_groups(strong, side(0.1, 0.3), rng=0)
+    assert np.isnan(hidden.to_data_frame()["p_corrected"][0])
+    assert "power alone may be the cause" in hidden.describe()[-1]
+    # Power cannot explain a lower value in sources that stand out more.
+    louder = zl.compare_groups(strong, side(0.1, 0.03), rng=0)
+    assert louder.band_p_values["alpha"] <= 0.05
