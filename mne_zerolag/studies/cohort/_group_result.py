@@ -42,9 +42,10 @@ _WORDS = {
         "variation between participants, and from an error of the head model that all "
         "share. Coupling whose sign varies between people cancels in the mean; n_found "
         "counts those in whom it is significant alone.",
-        "The value is the zero-lag part of two regions' coherency, without leakage and "
-        "with their power taken out. A difference must exceed both the variation "
-        "between participants and what an inexact head model gives.",
+        "The value is the zero-lag part of two regions' coherency, without leakage. "
+        "A difference must exceed the variation between participants, and what an "
+        "inexact head model and a change of power give. A pair that is weaker where "
+        "it also stands out far less gets no verdict (power_differs).",
     ),
     "SourceCouplings": (
         "couplings found in single recordings",
