@@ -129,7 +129,7 @@ def compare_groups(
     differs between the two and the head model is inexact.
 
     To ask whether coupling itself has changed, compare results of
-    :func:`region_coupling`, whose test allows for a change in the sources' power. The excess
+    :func:`region_coupling`, whose test allows for a change of power. The excess
     of :func:`surrogate_test` and :func:`analyze_sources` also rises when coupled
     sources merely grow stronger. Of :func:`find_couplings`, the coherence is compared
     in those participants in whom a coupling was found.
