@@ -116,7 +116,7 @@ def _chain(seed: int, coupled: bool) -> dict[str, bool]:
 
 
 def group(n_cohorts: int) -> pd.Series:
-    """Count the cohorts with any rejection, when all subjects share a wrong head."""
+    """Count the cohorts with any rejection, when all subjects share an inexact head."""
     model = zl.make_source_model(cap_info(CAP))
     options = {"model": model, "pairs": distant_pairs(model), "seeds": [], **QUICK}
     found = []
@@ -141,7 +141,7 @@ def group(n_cohorts: int) -> pd.Series:
 
 
 def recovery(n_recordings: int) -> pd.DataFrame:
-    """Plant distant mirrored pairs in a wrong head, seed one end, find the other."""
+    """Plant distant mirrored pairs in an inexact head, seed one end, find the other."""
     head = zl.make_head_model(cap_info(CAP))
     model, places = zl.make_source_model(head.info), head.source_mni
     outward = np.sum(head.source_normals * outward_directions(head.source_positions), 1)

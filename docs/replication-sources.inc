@@ -12,24 +12,22 @@ mne-zerolag sources S001R02.edf S002R02.edf S003R02.edf S004R02.edf -o out --pre
 
 | Range over the seven pairs | Paper | Measured | Less the time shift | Less the fitted null |
 |---|---|---|---|---|
-| Zero-lag correlation | 0.10 to 0.32 | −0.11 to 0.17 | 0.00 to 0.17 | −0.04 to 0.03 |
-| PLV, 8–12 Hz | 0.15 to 0.37 | 0.18 to 0.46 | 0.04 to 0.27 | 0.03 to 0.17 |
-| Density at zero phase | 0.21 to 0.39 | 0.14 to 0.22 | 0.00 to 0.04 | −0.01 to 0.02 |
-| Episode duration, ms | 54 to 79 | 42 to 50 | 0 to 3 | 1 to 3 |
+| Zero-lag correlation | 0.10 to 0.32 | −0.17 to 0.11 | −0.06 to 0.21 | −0.04 to 0.05 |
+| PLV, 8–12 Hz | 0.15 to 0.37 | 0.08 to 0.42 | −0.08 to 0.23 | 0.00 to 0.11 |
+| Density at zero phase | 0.21 to 0.39 | 0.13 to 0.23 | −0.01 to 0.10 | −0.02 to 0.02 |
+| Episode duration, ms | 54 to 79 | 43 to 55 | 0 to 9 | −1 to 4 |
 
 The paper's correlations and PLVs appear to have the leakage subtracted. With four
 recordings no signed-rank test can reach significance. The mean map of the PCC has no peak in
 the inferior parietal lobes.
 
-Against the fitted null the group test rejects 11 of its 42 tests: all seven pairs in the
-gamma band, three in beta and one over the whole range. **Most of that goes with the
-recordings' timing.** The lag between neighbouring electrodes grows with their distance in the
-file's channel order, by 0.08–0.11 ms a channel; sampling 64 channels in turn at 160 Hz would
-give 0.098 ms. With that delay undone, 2 of the 42 tests reject, both in gamma, and
-episodes last 43–50 ms.
+Against the fitted null the group test rejects 1 of its 42 tests, in the alpha band. The
+recordings' own tests reject 4 of 168. These channels were sampled one after another, which
+mending undoes; without mending, 14 of the 168 reject, six of them in gamma, and the group
+test rejects none.
 
 ```bash
-python benchmarks/study_sources.py skew --files S001R02.edf S002R02.edf S003R02.edf S004R02.edf
+python benchmarks/study_sources.py real --files S001R02.edf S002R02.edf S003R02.edf S004R02.edf
 ```
 
 These data neither confirm nor refute the paper. They have fewer people, electrodes and

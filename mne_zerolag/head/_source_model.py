@@ -266,6 +266,19 @@ def make_source_model(
     -------
     model : SourceModel
         The model.
+
+    See Also
+    --------
+    make_regions, analyze_sources, make_head_model
+
+    References
+    ----------
+    Seeber and Michel (2021). eNeuro. https://doi.org/10.1523/ENEURO.0005-21.2021
+
+    Examples
+    --------
+    >>> raw, _ = zl.demo_recording()
+    >>> model = zl.make_source_model(raw.info, inverse="eLORETA")
     """
     check_info(info)
     check_model_options(forward, space, conductor, inverse, operator)

@@ -174,6 +174,15 @@ def make_regions(
     -------
     regions : Regions
         The regions. A parcel of an atlas without a source is left out with a warning.
+
+    See Also
+    --------
+    make_source_model, region_coupling
+
+    Examples
+    --------
+    >>> model = zl.make_source_model(zl.demo_recording()[0].info)
+    >>> regions = zl.make_regions(model, {"left hand": (-0.037, -0.015, 0.065)})
     """
     if not isinstance(model, SourceModel):
         raise TypeError(

@@ -52,6 +52,20 @@ def make_pairs(
         One row a pair: ``ch1``, ``ch2``, the straight ``distance_mm``, and
         ``orientation_deg`` seen from above, from 0 up to 180, counter-clockwise.
         In mirrored pairs ``ch1`` is the left channel, or in AP pairs the front one.
+
+    See Also
+    --------
+    compute_zerolag
+
+    References
+    ----------
+    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
+    connectivity in EEG. Preprint.
+
+    Examples
+    --------
+    >>> raw, _ = zl.demo_recording()
+    >>> pairs = zl.make_pairs(raw.info, "IH")
     """
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an mne.Info, got {type(info).__name__}.")

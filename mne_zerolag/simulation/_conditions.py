@@ -224,6 +224,11 @@ def demo_recording(
     See Also
     --------
     simulate_recording
+
+    Examples
+    --------
+    >>> raw, truth = zl.demo_recording(lagged=True)
+    >>> found = zl.find_couplings(raw)
     """
     random = np.random.default_rng(resolve_seed(rng))
     # The template's conductivities spare the first run a second conductor to solve.

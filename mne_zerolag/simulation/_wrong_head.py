@@ -177,6 +177,15 @@ def make_wrong_head(
     head : HeadModel
         The true head. Its ``info`` keeps the nominal positions, and
         ``electrode_positions`` has the real ones.
+
+    See Also
+    --------
+    make_head_model, simulate_recording
+
+    Examples
+    --------
+    >>> head = zl.make_wrong_head("10-20", rng=0)
+    >>> raw, truth = zl.simulate_recording(true_head=head, rng=0)
     """
     sigmas = _check_conductivity(conductivity)
     settings = {

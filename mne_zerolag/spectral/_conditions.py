@@ -96,6 +96,10 @@ def list_events(raw: mne.io.BaseRaw) -> dict[str, int]:
     See Also
     --------
     make_event_epochs
+
+    Examples
+    --------
+    >>> zl.list_events(zl.read_recording("task.set"))
     """
     return {name: len(samples) for name, samples in event_samples(raw).items()}
 

@@ -23,6 +23,15 @@ def read_zerolag(fname: str | Path, *, verbose: Verbose = None) -> Any:
     -------
     result : object
         Of the class that was saved.
+
+    See Also
+    --------
+    read_recording, write_report
+
+    Examples
+    --------
+    >>> study = zl.read_zerolag("out/rest-zerolag.h5")
+    >>> study.summary()
     """
     # A class makes itself known to the reader when it is imported.
     for name in dir(mne_zerolag):

@@ -56,7 +56,7 @@ class Null(ABC):
         self.ch_names, self.bands = recording.ch_names, recording.bands
         self._head = head
         self.has_head = head is not None
-        #: The allowance for a wrong head, in nulls that make one.
+        #: The allowance for an inexact head, in nulls that make one.
         self.head_error: float | None = None
 
     @property

@@ -51,6 +51,22 @@ def make_surrogate(
         and EEG in the average reference. Channels of other types are kept as they
         were, and so are those of the same type that are bad or not in the head
         model, which are marked bad.
+
+    See Also
+    --------
+    surrogate_test
+
+    References
+    ----------
+    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
+    connectivity in EEG. Preprint.
+
+    Seeber and Michel (2021). eNeuro. https://doi.org/10.1523/ENEURO.0005-21.2021
+
+    Examples
+    --------
+    >>> raw, _ = zl.demo_recording()
+    >>> uncoupled = zl.make_surrogate(raw, rng=0)
     """
     check_recording_type(inst)
     check_option("method", method, [*NULLS, "simulated"])

@@ -108,6 +108,13 @@ def surrogate_test(
     analyze_scalp : Mending, this test and the couplings in one call.
     calibrate : This test's error rates for your own cap.
 
+    References
+    ----------
+    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
+    connectivity in EEG. Preprint.
+
+    Seeber and Michel (2021). eNeuro. https://doi.org/10.1523/ENEURO.0005-21.2021
+
     Examples
     --------
     >>> raw, _ = zl.demo_recording()

@@ -175,7 +175,7 @@ def skew_finding(delays: np.ndarray, *, mendable: bool) -> Finding:
     remedy = (
         "mend_recording shifts each channel back."
         if mendable
-        else "Since then ICA, projectors or a linked reference have mixed the channels, "
+        else "ICA, projectors or a linked reference have since mixed the channels, "
         "so it cannot be undone: "
         "run mend_recording before them, or keep to low frequencies."
     )

@@ -129,6 +129,11 @@ def analyze_scalp(
     --------
     surrogate_test, find_couplings, analyze_scalp_cohort
 
+    References
+    ----------
+    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
+    connectivity in EEG. Preprint.
+
     Examples
     --------
     >>> study = zl.analyze_scalp(zl.read_recording("rest.edf"), rng=0)  # doctest: +SKIP

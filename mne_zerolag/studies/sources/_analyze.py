@@ -171,7 +171,7 @@ def analyze_sources(
     subject : str
         The recording's name in tables and reports.
     head_rng : int | numpy.random.Generator | None
-        A seed for the fitted null's wrong heads alone.
+        A seed for the surrogates' head errors alone.
     %(rng)s
     %(verbose)s
     threshold : float
