@@ -26,6 +26,8 @@ from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
 
 FIRST_SEED = 30_000
 N_SURROGATES = 39
+# The fewest that test at exactly 5%. A cautious test errs more often with fewer.
+N_FOR_THE_LEVEL = 19
 CLEANINGS = (
     "ICA, given",
     "ICA, not given",
@@ -114,8 +116,9 @@ def measure(condition: str, seed: int, n_channels: int, strength: float) -> dict
     planted = {"n_pairs": 1, "strength": strength} if strength else {}
     prepared = unchecked(*make(condition, seed, n_channels, **planted))
     # Listing the best pairs takes a fifth of the time, and nothing here reads them.
+    count = N_SURROGATES if strength else N_FOR_THE_LEVEL
     with patch.object(SourcePairScan, "table", lambda _: no_source_pairs()):
-        return score(zl.surrogate_test(prepared, n_surrogates=N_SURROGATES, rng=seed))
+        return score(zl.surrogate_test(prepared, n_surrogates=count, rng=seed))
 
 
 def measure_real(folder: str, name: str) -> dict:

@@ -143,8 +143,8 @@ class CleaningLog(StoredResult):
         Returns
         -------
         table : pandas.DataFrame
-            ``step, count, detail``. After cleaning, its steps have their rows even
-            if they found nothing.
+            ``step, count, detail``. After cleaning, its steps come first, and have their
+            rows even if they found nothing.
         """
         counts = self.epoch_counts
         blinks = "projected out" if self.blinks_projected else "no projector"
@@ -156,6 +156,7 @@ class CleaningLog(StoredResult):
             ("Blinks", self.n_blinks, blinks),
             *((f"Epochs dropped: {fate}", counts[fate], "") for fate in FATES[1:4]),
             ("Epochs kept", counts["kept"], f"of {len(self.fates)}"),
+            ("Repairs in single epochs", sum(self.repaired.values()), "by autoreject"),
         ]
         others = [
             ("Channels shifted in time", len(self.delays), self._skew()),
@@ -167,11 +168,12 @@ class CleaningLog(StoredResult):
             ("Channels marked bad", len(self.marked_bad), _why(self.marked_bad)),
             ("Components projected out", sum(self.components.values()), kinds),
             *((f"Epochs dropped: {fate}", counts[fate], "") for fate in FATES[4:]),
-            ("Repairs in single epochs", sum(self.repaired.values()), "by autoreject"),
         ]
-        cleaned = "seed" in self.settings and self.settings.get("recipe") != "prepare"
         rows = [row for row in others if row[1]]
-        rows += [row for row in cleaning if row[1] or cleaned]
+        if "seed" in self.settings and self.settings.get("recipe") != "prepare":
+            rows = cleaning + rows  # programs may read these by position
+        else:
+            rows += [row for row in cleaning if row[1]]
         return pd.DataFrame(rows, columns=["step", "count", "detail"])
 
     @fill_doc

@@ -23,7 +23,7 @@ from mne_zerolag.surrogates._sampling import (
     factor,
     measured_freedom,
 )
-from mne_zerolag.utils._limits import for_each
+from mne_zerolag.utils._limits import allowed_threads, for_each
 
 # The fit behind the statistic, repeated for every surrogate.
 _N_MODES = 32
@@ -159,6 +159,22 @@ class FittedNull(Null):
             covariances = (cortex + outside)[:, order][:, :, order]
             yield adapted.cleaning[:, order] @ factor(covariances)
 
+    def draw_cleaned(
+        self, n_surrogates: int, seed: int, head_seed: int | None = None
+    ) -> Iterator[Draws]:
+        """Yield the batches in order, each drawn by a thread from its own stream."""
+        batches, step = self._batches(n_surrogates), allowed_threads()
+        drawn: dict[range, Draws] = {}
+
+        def draw(indices: range) -> None:
+            rng = np.random.default_rng([seed, 3, indices.start])
+            heads = seed if head_seed is None else head_seed
+            drawn[indices] = self._draw(indices, rng, heads)
+
+        for first in range(0, len(batches), step):
+            for_each(draw, together := batches[first : first + step])
+            yield from map(drawn.pop, together)
+
     def _draw(self, indices: range, rng: np.random.Generator, head_seed: int) -> Draws:
         spectra = np.array(
             [
@@ -167,14 +183,12 @@ class FittedNull(Null):
                 for root, freedom in zip(roots, self.freedom, strict=True)
             ]
         )
-        shape = (len(indices), *self.spectra.shape)
-        spectra, baselines = spectra.reshape(shape), np.empty(shape)
-
-        def refit(band: int) -> None:
-            baselines[:, band] = self.baselines(spectra[:, band].real.copy(), band)
-
-        for_each(refit, range(len(self.bands)))
-        return Draws(spectra, baselines)
+        spectra = spectra.reshape(len(indices), *self.spectra.shape)
+        baselines = [
+            self.baselines(spectra[:, band].real.copy(), band)
+            for band in range(len(self.bands))
+        ]
+        return Draws(spectra, np.stack(baselines, axis=1))
 
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 _FEWEST_PACKED = 6
 _MOMENTUM = 0.7
@@ -41,7 +42,7 @@ class IndependentSources:
         # A pattern that cleaning has wiped out gets no power, rather than any.
         wiped = (whitened**2).sum(axis=1) < 1e-8
         self._sizes = np.where(wiped, np.inf, (whitened**2).sum(axis=1))
-        self._whitened = (whitened / np.sqrt(self._sizes)[:, np.newaxis]).astype("f")
+        self._whitened = (whitened.T / np.sqrt(self._sizes)).astype("f", order="C")
         self._noise = np.diag(floor * self._scales**2).astype(np.float32)
 
     def powers(self, spectra: np.ndarray, totals: np.ndarray) -> np.ndarray:
@@ -81,13 +82,13 @@ class IndependentSources:
 
     @cached_property
     def _packed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Each pattern's outer product as a row, which makes a step a matrix product.
+        """Each pattern's outer product as a column, which makes a step a matrix product.
 
-        With it come the upper triangle's cells, their weights, and each cell's column.
+        With it come the upper triangle's cells, their weights, and each cell's row.
         """
         size = len(self._scales)
         rows, columns = np.triu_indices(size)
-        whitened = np.ascontiguousarray(self._whitened.T)
+        whitened = self._whitened
         unpack = np.zeros((size, size), dtype=int)
         unpack[rows, columns] = unpack[columns, rows] = np.arange(len(rows))
         twice = np.where(rows == columns, 1, 2).astype(np.float32)
@@ -95,15 +96,19 @@ class IndependentSources:
 
     def _model(self, powers: np.ndarray) -> np.ndarray:
         if len(powers) < _FEWEST_PACKED:
-            scaled = self._whitened * np.sqrt(powers)[..., np.newaxis]
-            return np.array([one.T @ one for one in scaled]) + self._noise
+            whitened = self._whitened
+            return (
+                np.array([whitened * one @ whitened.T for one in powers]) + self._noise
+            )
         products, _, _, unpack = self._packed
-        return (powers @ products.T).take(unpack, axis=1) + self._noise
+        return (products @ powers.T).T.take(unpack, axis=1) + self._noise
 
     def _forms(self, matrices: np.ndarray) -> np.ndarray:
         """Return ``aᵀ M a`` for (k, m, m) symmetric matrices and every pattern."""
         if len(matrices) < 2 * _FEWEST_PACKED:
-            return np.einsum("kpm,pm->kp", self._whitened @ matrices, self._whitened)
+            # One at a time, the products stay in the processor's cache.
+            own = self._whitened
+            return np.array([np.einsum("mp,mp->p", one @ own, own) for one in matrices])
         products, upper, twice, _ = self._packed
         return (
             matrices.reshape(len(matrices), -1).take(upper, axis=1) * twice @ products
@@ -116,18 +121,29 @@ class IndependentSources:
         start would let surrogates fit better than the recording, and inflate its
         excess.
         """
-        n_patterns = len(self._whitened)
+        n_patterns = len(self._sizes)
         start = np.trace(data - self._noise, axis1=1, axis2=2) / n_patterns
         log_powers = np.repeat(np.log(start)[:, np.newaxis], n_patterns, axis=1)
         step = np.zeros_like(log_powers)
         for _ in range(self._n_steps):
-            inverse = np.linalg.inv(self._model(np.exp(log_powers)))
+            inverse = _inverse(self._model(np.exp(log_powers)))
             both = np.concatenate([inverse @ data @ inverse, inverse])
             forms = self._forms(both)
             seen, expected = np.split(np.maximum(forms, 1e-20), 2)
             step = np.clip(_MOMENTUM * step + np.log(seen / expected), -2, 2)
             log_powers = np.maximum(log_powers + step, _LOWEST_LOG_POWER)
         return np.exp(log_powers)
+
+
+def _inverse(matrices: np.ndarray) -> np.ndarray:
+    """Invert (k, m, m) positive matrices, in half the time of a general inverse."""
+    roots = np.empty_like(matrices)
+    for root, matrix in zip(roots, matrices.astype(float), strict=True):
+        lower, has_failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        if has_failed:  # a huge artefact has pushed the floor below the rounding
+            return np.linalg.inv(matrices)
+        root[:] = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
+    return roots.mT @ roots
 
 
 def _square_root(matrices: np.ndarray) -> np.ndarray:

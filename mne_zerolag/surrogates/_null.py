@@ -122,9 +122,12 @@ class Null(ABC):
         recording that is drawn with the same ``head_seed``.
         """
         rng = np.random.default_rng(seed)
-        for first in range(0, n_surrogates, self.batch_size):
-            indices = range(first, min(first + self.batch_size, n_surrogates))
+        for indices in self._batches(n_surrogates):
             yield self._draw(indices, rng, seed if head_seed is None else head_seed)
+
+    def _batches(self, n_surrogates: int) -> list[range]:
+        numbers, size = range(n_surrogates), self.batch_size
+        return [numbers[first : first + size] for first in numbers[::size]]
 
     def draw_spectra(
         self, n_surrogates: int, seed: int, head_seed: int | None = None

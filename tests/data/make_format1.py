@@ -63,6 +63,19 @@ def intracranial():
     )
 
 
+def couplings():
+    hands = [(-0.037, -0.015, 0.065), (0.037, -0.015, 0.065)]
+    pair = zl.Coupling(sources=hands, strength=0.5)
+    raws = [
+        zl.simulate_recording("10-20", duration=40, couplings=[pair], rng=seed)[0]
+        for seed in range(3)
+    ]
+    named = [zl.region_coupling(raw, [hands], head_rng=0, **QUICK) for raw in raws]
+    yield from (zl.find_couplings(raws[0], **QUICK), named[0], zl.group_test(named))
+    blocks = mne.Annotations(5 * np.arange(8), 5, ["a", "b"] * 4)
+    yield zl.compare_conditions(raws[0].set_annotations(blocks), ["a", "b"], **QUICK)
+
+
 def results(folder):
     info = mne.create_info(NAMES, 64.0, "eeg").set_montage("fsaverage_1020")
     forward = small_forward(info)
@@ -108,6 +121,7 @@ def results(folder):
     yield zl.clean_recording(
         zl.simulate_recording("10-20", duration=20, rng=0)[0], rng=0
     )[1]
+    yield from couplings()
     yield zl.calibrate(
         info,
         recording_duration=10,
