@@ -28,6 +28,8 @@ _DISTINCT = 0.25
 # A direction is a hole if the data have less than this share of the model's power.
 _HOLE = 0.25
 _N_HOLE_ROUNDS = 3
+# The same share for the difference of two bridged channels.
+_BRIDGE = 0.4
 # An artefact is traced where the data have this many times the cortex's power, and
 # but for the eyes, where the fit gives this share of the surplus to what is not cortex.
 _STANDS_OUT = 1.5
@@ -61,7 +63,7 @@ class AdaptedModel:
     sharpness, moves : how the head differs from the model; see ``HeadErrors``
     dictionary : with the patterns of any dominant places added
     mixing : (n, n), from the model's potentials to those of that head
-    projector : (n, n), removes what is left of components that were taken out
+    projector : (n, n), removes bridges, and what is left of components taken out
     restorer : (n, n), from there back to the recording's own signals
     cleaning : (n, n), from potentials to projected signals
     spectra : (n_bands, n, n) real, projected
@@ -86,8 +88,10 @@ class AdaptedModel:
         self.kinds = np.r_[np.repeat(CORTEX, self.n_cortex), dictionary.kinds]
         self.sharpness, self.moves = 0.0, np.zeros((len(subspace.known), 3))
         self.totals = np.trace(spectra, axis1=1, axis2=2)
+        self._unbridged = np.eye(len(subspace.known))
         self._project(*np.zeros((2, len(subspace.known), 0)))
         self._refit(_ROUGH_FIT)
+        self._find_bridges()
         self._find_holes(subspace.lost)
         if errors.on_scalp and allowance:
             self._fit_sharpness()
@@ -150,12 +154,36 @@ class AdaptedModel:
     def _project(self, patterns: np.ndarray, filters: np.ndarray) -> None:
         identity = np.eye(len(patterns))
         self.n_holes = patterns.shape[1]
-        self.projector = without_patterns(identity, patterns)
+        self.projector = without_patterns(self._unbridged, patterns)
         self.restorer = identity - patterns @ np.linalg.solve(
             filters.T @ patterns, filters.T
         )
         self.cleaning = self.projector @ self._known
         self.spectra = mix(self.projector, self._recorded)
+
+    def _find_bridges(self) -> None:
+        """Project out the difference of two channels if it holds next to nothing.
+
+        A bridge too slight for the checks would else be taken for a removed component,
+        and a real source's pattern be projected out with it.
+        """
+        weights = 1 / (len(self.totals) * self.totals)
+        data, model, even = (
+            np.add.outer(np.diag(one), np.diag(one)) - 2 * one + 2 * _CLOSE_FIT[1]
+            for one in (
+                np.tensordot(weights, self.spectra, 1),
+                _covariances(self.patterns, weights @ self.powers),
+                mix(self.cleaning, self.dictionary.even),
+            )
+        )
+        first, second = np.nonzero(np.triu(data < _BRIDGE * np.minimum(model, even)))
+        if len(first):
+            span = scipy.linalg.orth(self._known, 1e-3)
+            differences = span @ (span[first] - span[second]).T
+            self._unbridged = without_patterns(self._unbridged, differences)
+            self._known = self._unbridged @ self._known
+            self._project(*np.zeros((2, len(span), 0)))
+            self._refit(_ROUGH_FIT)
 
     def _find_holes(self, lost: np.ndarray) -> None:
         """Project out what is left where independent components were removed.
@@ -169,7 +197,8 @@ class AdaptedModel:
         noise = _CLOSE_FIT[1] * np.eye(span.shape[1])
         weights = 1 / (len(self.totals) * self.totals)
         data = mix(span.T, np.tensordot(weights, self._recorded, 1)) + noise
-        lost, to_span = span.T @ lost, span.T @ self._known
+        lost, sizes, _ = np.linalg.svd(span.T @ lost, full_matrices=False)
+        lost, to_span = lost[:, sizes > 0.5], span.T @ self._known  # not the bridges
         for _ in range(_N_HOLE_ROUNDS):
             patterns = self._potentials() @ to_span.T
             model = _covariances(patterns, weights @ self.powers) + noise

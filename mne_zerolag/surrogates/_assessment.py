@@ -100,9 +100,10 @@ def _weakest_detectable(
     Some pairs are added to the fitted model to learn how much of their cross-spectrum
     a new fit leaves over. How that grows with their power is known in closed form.
     """
-    pairs = _typical_pairs(null)
-    if not len(pairs):
+    ends = _typical_pairs(null)
+    if not len(ends):
         return np.full(len(null.bands), np.nan)
+    pairs = unit(null.leadfields[0].T[ends])
     between = np.array([[1, _CORRELATION], [_CORRELATION, 1]])
     strengths = np.geomspace(1e-3, 2, 200)
     weakest = []
@@ -115,6 +116,7 @@ def _weakest_detectable(
         first, second = (pairs @ whitener).swapaxes(0, 1)
         misfits = misfits.reshape(len(_STRENGTHS), len(pairs), *misfits.shape[1:])
         left = np.einsum("pi,spij,pj->ps", unit(first), misfits, unit(second))
+        left *= np.diag(scan.weights(band, *ends.T))[:, np.newaxis]
         left = [
             np.interp(np.log(strengths), np.log(_STRENGTHS), one / _STRENGTHS)
             for one in left
@@ -128,7 +130,7 @@ def _weakest_detectable(
 
 
 def _typical_pairs(null: FittedNull) -> np.ndarray:
-    """Return (k, 2, n) unit patterns of distant sources that the sensors see well."""
+    """Return (k, 2) distant sources that the sensors see well."""
     gain, positions = null.leadfields[0].T, null.head.source_positions
     sizes = np.linalg.norm(gain, axis=1)
     strong = np.flatnonzero(sizes >= np.median(sizes))
@@ -136,4 +138,4 @@ def _typical_pairs(null: FittedNull) -> np.ndarray:
     places = strong[spread_out(positions[strong], 20 * _N_PAIRS)][::-1]
     ends = places[: len(places) // 2 * 2].reshape(-1, 2)
     distances = np.linalg.norm(np.diff(positions[ends], axis=1)[:, 0], axis=1)
-    return unit(gain[ends[distances >= _APART][:_N_PAIRS]])
+    return ends[distances >= _APART][:_N_PAIRS]

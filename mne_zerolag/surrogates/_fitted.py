@@ -73,7 +73,7 @@ class FittedNull(Null):
         self._allowance = self.head_error * (1 + _UNLIKE_HEAD * unlike)
         self._spectra = mix(adapted.projector, spectra)
         self.blocks = recording.blocks
-        if adapted.n_holes:
+        if not np.array_equal(adapted.projector, np.eye(len(adapted.projector))):
             self.blocks = mix(adapted.projector, recording.blocks)
         self.patterns, self.kinds = adapted.patterns, adapted.kinds
         self._model = adapted.model(_N_MODES, _FLOOR, _N_STEPS)

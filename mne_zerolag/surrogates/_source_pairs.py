@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import scipy.linalg
+from scipy.spatial.distance import cdist
 
 from mne_zerolag.head._mesh import unit
 from mne_zerolag.spectral._cross_spectra import mix
@@ -19,7 +20,10 @@ _N_FILTERS = 900
 # Partners are sought for this many places, those where the excess is largest.
 _N_STARTS = 24
 _N_MODES = 32
-_FLOOR = 0.004
+_FLOOR = 0.01
+# Between two places that the sensors see alike, the misfit of one strong source passes
+# for a pair. So the excess is divided by the root of 1 plus this times their overlap.
+_OVERLAP = 4
 # An artefact with this share of the power in its own direction may be tied to another.
 _LOUD = 0.15
 _N_SET_ASIDE = 6
@@ -64,7 +68,6 @@ class SourcePairScan:
         gain = fixed[..., np.newaxis] if free is None else free
         self._gain = np.moveaxis(np.tensordot(self._modes.T, gain, axes=1), 0, -1)
         self._places = spread_out(head.source_positions, _N_FILTERS // gain.shape[2])
-        self._far = self._apart(self._places, self._places)
         self._spectra: list[np.ndarray] = []
         self._excess: list[np.ndarray] = []
         self._scanned: dict[str, tuple[np.ndarray, np.ndarray]] = {}
@@ -111,6 +114,19 @@ class SourcePairScan:
     @cached_property
     def _coarse(self) -> list[np.ndarray]:
         return [self._filters(one, self._places)[0] for one in self._whiteners]
+
+    @cached_property
+    def _weights(self) -> list[np.ndarray]:
+        bands = range(len(self._bands))
+        return [self.weights(band, self._places, self._places) for band in bands]
+
+    def weights(self, band: int, some: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Return how much the excess counts between each of some sources and others."""
+        whitener, positions = self._whiteners[band], self._head.source_positions
+        left, right = (self._filters(whitener, one)[0] for one in (some, others))
+        overlaps = _strengths(left, np.eye(len(whitener), dtype="f"), right) ** 2
+        is_apart = cdist(positions[some], positions[others]) >= _SHORTEST
+        return is_apart / np.sqrt(1 + _OVERLAP * overlaps)
 
     def whitener(self, band: int) -> np.ndarray:
         """Return the (n, m) map from cleaned channels to the space of ``excess``."""
@@ -199,11 +215,6 @@ class SourcePairScan:
         peaks = np.hstack([self.peaks(part)[0][1:] for part in parts])
         return float(p_against(peaks.max(axis=1), np.array(size)))
 
-    def _apart(self, some: np.ndarray, others: np.ndarray) -> np.ndarray:
-        positions = self._head.source_positions
-        steps = positions[some, np.newaxis] - positions[others]
-        return np.linalg.norm(steps, axis=-1) >= _SHORTEST
-
     def _filters(
         self, whitener: np.ndarray, sources: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -220,7 +231,8 @@ class SourcePairScan:
         filters = self._coarse[band]
         seen = (filters.reshape(-1, len(excess)) @ excess).reshape(len(filters), -1)
         starts = np.argsort(np.einsum("pk,pk->p", seen, seen))[-_N_STARTS:]
-        return starts, _strengths(filters[starts], excess, filters) * self._far[starts]
+        strengths = _strengths(filters[starts], excess, filters)
+        return starts, strengths * self._weights[band][starts]
 
     def _peak(self, band: int, excess: np.ndarray) -> float:
         return float(self._scan(band, excess)[1].max())
@@ -230,7 +242,7 @@ class SourcePairScan:
     ) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
         """Yield the strength, ends and dipoles of the best pairs of distinct places."""
         positions, filters = self._head.source_positions, self._coarse[band]
-        strengths = _strengths(filters, excess, filters) * self._far
+        strengths = _strengths(filters, excess, filters) * self._weights[band]
         # Surrogates have only the quicker scan, so no pair may count for more.
         ceiling = self._peak(band, excess)
         listed: list[np.ndarray] = []
@@ -245,14 +257,14 @@ class SourcePairScan:
             ]
             covered = np.outer(near[0][self._places], near[1][self._places])
             strengths[covered | covered.T] = 0
-            ends, dipoles = self._refine(self._whiteners[band], excess, coarse, near)
+            ends, dipoles = self._refine(band, excess, coarse, near)
             if not any(_same_pair(positions[ends], other) for other in listed):
                 listed.append(positions[ends])
                 yield min(strength, ceiling), ends, dipoles
 
     def _refine(
         self,
-        whitener: np.ndarray,
+        band: int,
         excess: np.ndarray,
         coarse: np.ndarray,
         near: list[np.ndarray],
@@ -263,9 +275,9 @@ class SourcePairScan:
             for end, mask in zip(coarse, near, strict=True)
         ]
         (left, to_left), (right, to_right) = (
-            self._filters(whitener, o) for o in options
+            self._filters(self._whiteners[band], o) for o in options
         )
-        strengths = _strengths(left, excess, right) * self._apart(*options)
+        strengths = _strengths(left, excess, right) * self.weights(band, *options)
         one, other = np.unravel_index(strengths.argmax(), strengths.shape)
         u, _, vt = np.linalg.svd(left[one] @ excess @ right[other].T)
         ends = np.array([options[0][one], options[1][other]])
