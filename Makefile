@@ -40,9 +40,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/library: setup.cfg | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --no-compile --editable .
 	@touch $@
 
 .venv/everything: setup.cfg | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[gui,clean,cluster,formats,test,dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[gui,clean,cluster,formats,test,dev]"
 	@touch $@ .venv/library

@@ -15,7 +15,7 @@ coupling = zl.Coupling(sources=hands, correlation=0.7, strength=0.2)
 head = zl.make_wrong_head("biosemi32", conductivity=(0.3, 0.006, 0.3), rng=0)
 
 # %%
-# One ``head_rng`` for everybody keeps the error that they share inside the null.
+# Everybody's surrogates get the same head errors, so a shared one stays in the null.
 results = {}
 for person in range(1, 7):
     raw, _ = zl.simulate_recording(
@@ -26,7 +26,6 @@ for person in range(1, 7):
         "homotopic",
         bands={"alpha": (8, 13)},
         n_surrogates=39,
-        head_rng=0,
         rng=person,
     )
 

@@ -244,7 +244,8 @@ def _surfaces() -> tuple[np.ndarray, np.ndarray]:
     )
     halves = []
     for side in ("left", "right"):
-        points = sum(meshes[k].parts[side].coordinates for k in ("pial", "inflated"))
+        pial, inflated = (meshes[k].parts[side] for k in ("pial", "inflated"))
+        points = pial.coordinates + inflated.coordinates
         halves.append((points - (points.min(axis=0) + points.max(axis=0)) / 2) / 2000)
     depths = np.concatenate([depth.data.parts[side] for side in ("left", "right")])
     return np.array(halves, float), np.where(depths > 0, 0.58, 0.76)

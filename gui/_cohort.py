@@ -57,7 +57,7 @@ class MatrixView(FigureView):
         self.names, self._table = names, table
         place = {name: row for row, name in enumerate(names)}
         first, second = (table[end].map(place).to_numpy() for end in _ends(table))
-        self._rows = np.full((len(names), len(names)), -1)
+        self._rows = np.full((len(names), len(names)), -1, dtype=int)
         self._cells = np.column_stack([second, first])
         # Two couplings can join the same regions. The cell is that of the clearer.
         for row in np.argsort(table["p_corrected"].to_numpy(), kind="stable")[::-1]:

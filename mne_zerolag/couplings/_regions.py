@@ -53,7 +53,7 @@ def region_coupling(
     tolerance_rad: float = TOLERANCE,
     radius: float = RADIUS,
     head_error: str | float = "auto",
-    head_rng: Rng = None,
+    head_rng: Rng = 0,
     mend: bool = True,
     ica: mne.preprocessing.ICA | None = None,
     tmin: float | None = None,
@@ -90,7 +90,7 @@ def region_coupling(
         The radius of regions that are given as points, in metres.
     %(head_error)s
     head_rng : int | numpy.random.Generator | None
-        A seed for the surrogates' head models alone. Give a whole group the same one.
+        A seed for the surrogates' head models alone. A group needs the same one.
     %(mend)s
     %(ica)s
     %(tmin_tmax)s
@@ -116,7 +116,7 @@ def region_coupling(
     """
     check_levels(n_surrogates, alpha, tolerance_rad)
     seed = resolve_seed(rng)
-    head_seed = seed if head_rng is None else resolve_seed(head_rng)
+    head_seed = resolve_seed(head_rng)
     cut: dict[str, Any] = {"tmin": tmin, "tmax": tmax, "duration": duration}
     prepared = prepare(inst, head, bands=bands, mend=mend, ica=ica, rng=seed, **cut)
     # A slip in a name should not have to wait for the surrogates.

@@ -72,6 +72,8 @@ class AdaptedModel:
     kinds, powers : (n_patterns,) and (n_bands, n_patterns)
     """
 
+    spectra: np.ndarray
+
     def __init__(
         self,
         recording: BandSpectra,

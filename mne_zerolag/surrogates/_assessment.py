@@ -47,6 +47,10 @@ def assess(null: FittedNull, scan: SourcePairScan | None, alpha: float) -> Asses
     """Assess a null. Without a scan of its surrogates only the shares are known."""
     adapted = null.adapted
     table = pd.DataFrame(adapted.shares, columns=list(KINDS))
+    is_low = np.array([low < MUSCLE_FREQUENCY for low, _ in null.bands.values()])
+    # The forehead's muscles look like eyes, which have no power of their own up there.
+    table["muscles"] += table["eyes"] * ~is_low
+    table["eyes"] *= is_low
     table.insert(0, "band", list(null.bands))
     table["weakest_detectable"] = table["misfit"] = np.nan
     is_quiet = np.ones(len(table), dtype=bool)
@@ -62,7 +66,6 @@ def assess(null: FittedNull, scan: SourcePairScan | None, alpha: float) -> Asses
         "n_removed": adapted.n_holes,
     }
     # Muscles may well fill the higher bands of a head that is modelled rightly.
-    is_low = [low < MUSCLE_FREQUENCY for low, _ in null.bands.values()]
     most_cortex = table["cortex"][is_low].max()
     return Assessment(table, head, _findings(table, most_cortex, is_quiet))
 

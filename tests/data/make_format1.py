@@ -70,7 +70,7 @@ def couplings():
         zl.simulate_recording("10-20", duration=40, couplings=[pair], rng=seed)[0]
         for seed in range(3)
     ]
-    named = [zl.region_coupling(raw, [hands], head_rng=0, **QUICK) for raw in raws]
+    named = [zl.region_coupling(raw, [hands], **QUICK) for raw in raws]
     yield from (zl.find_couplings(raws[0], **QUICK), named[0], zl.group_test(named))
     blocks = mne.Annotations(5 * np.arange(8), 5, ["a", "b"] * 4)
     yield zl.compare_conditions(raws[0].set_annotations(blocks), ["a", "b"], **QUICK)

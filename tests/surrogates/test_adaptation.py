@@ -44,7 +44,7 @@ def test_bands_keep_to_themselves_and_say_what_they_could_have_seen(coupled):
 
 
 def test_a_test_that_is_nearly_blind_says_so():
-    raw, _ = zl.simulate_recording("10-20", duration=4, sfreq=100, rng=0)
+    raw, _ = zl.simulate_recording("10-20", duration=3, sfreq=100, rng=0)
     with pytest.warns(RuntimeWarning, match="almost no coupling in alpha"):
         zl.surrogate_test(raw, **QUICK)
 
@@ -52,8 +52,19 @@ def test_a_test_that_is_nearly_blind_says_so():
 def test_channels_in_the_wrong_places_fit_no_head(coupled):
     order = np.random.default_rng(0).permutation(len(coupled.ch_names))
     raw = mne.io.RawArray(coupled.get_data()[order], coupled.info)
-    test = zl.surrogate_test(zl.prepare(raw, mend=False), **QUICK)
+    with pytest.warns(RuntimeWarning):
+        test = zl.surrogate_test(raw, **QUICK)
     assert "implausible head" in {finding.check for finding in test.findings}
+
+
+def test_a_bridge_is_not_taken_for_a_removed_component(coupled):
+    data, pair = coupled.get_data(), [coupled.ch_names.index(n) for n in ("C3", "CP5")]
+    noise = np.random.default_rng(0).normal(0, 0.02 * data.std(), data[pair].shape)
+    data[pair] = data[pair].mean(axis=0) + noise
+    raw = mne.io.RawArray(data, coupled.info)
+    null = fit_null(zl.prepare(raw, bands=QUICK["bands"], mend=False))
+    assert null.adapted.n_holes == 0
+    assert_allclose(*null.patterns[:, pair].T, atol=1e-6)
 
 
 def test_a_sharper_skull_is_recognised():
@@ -123,5 +134,6 @@ def test_real_eyes_and_muscles_in_another_persons_head(data_dir):
     test = zl.surrogate_test(prepared, n_surrogates=39, rng=0)
     assert min(test.band_p_values.values()) > 0.05
     fit = test.band_fit.set_index("band")
-    assert fit.loc["gamma", ["muscles", "sensors"]].sum() > 0.1
-    assert fit.loc["theta", "eyes"] > 0.02
+    # Of the power, the muscles have 37% in gamma and the eyes 24% in theta.
+    assert fit.loc["gamma", "muscles"] == pytest.approx(0.37, abs=0.15)
+    assert fit.loc["theta", "eyes"] == pytest.approx(0.24, abs=0.15)

@@ -66,7 +66,7 @@ def analyze_file(
     study: Study, subject: Subject, strict: bool = True, **seeds: Rng
 ) -> Any:
     """Read a recording, its head model and its ICA, and run a study on them."""
-    options = subject.options | seeds
+    options: dict[str, Any] = {**subject.options, **seeds}
     reading = {key: options.pop(key) for key in _READING if key in options}
     inst, notes = load_recording(subject.path, strict=strict, **reading)
     if (condition := options.pop("condition", None)) is not None:

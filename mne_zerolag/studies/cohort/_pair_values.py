@@ -150,7 +150,9 @@ def find_layout(results: Iterable[tuple[str, Any]]) -> PairValues:
             leader, first, pairs = name, own, own.pairs
         _check_alike(leader, first, name, own)
         check_distinct(name, own.rows[0], seen)
-        if (seed := own.settings["seed"]) in seeds:
+        # One seed is region_coupling's default. It makes the group test more cautious.
+        seed = own.settings["seed"]
+        if seed in seeds and not isinstance(result, RegionCoupling):
             raise ValueError(
                 f"{seeds[seed]} and {name} were tested with the same rng, so their "
                 f"surrogates are not independent. {_RECIPE}"

@@ -164,6 +164,6 @@ def test_command_writes_report_table_and_results(folder, tmp_path, n_files):
     assert {"subject", "ch1", "ch2", "distance_mm", "p_corrected"} <= set(table)
     assert len(list(tmp_path.glob("s?*-zerolag.h5"))) == n_files
     html = (tmp_path / "report.html").read_text()
-    assert "null_high" in html
+    assert ("null_high" if n_files == 1 else "Signed-rank tests") in html
     assert "&lt;b&gt;V1" in html
     assert "<b>V1" not in html
