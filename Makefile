@@ -1,20 +1,26 @@
 # Every target sets up .venv by itself. It needs Python 3.11 or newer.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL ?= $(BIN)/pip install --quiet --no-compile
 
 # The viewer's tests and example draw in a virtual screen on Linux.
 ifeq ($(shell uname),Linux)
 SCREEN := xvfb-run -a -s "-screen 0 1920x1080x24"
 endif
 
-.PHONY: demo test lint docs bench package screen
+.PHONY: demo test test-all lint docs bench package screen
 
 demo: .venv/library
 	$(BIN)/mne-zerolag demo -o out/demo --overwrite
 
 # One thread each, since the tests run in parallel.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(SCREEN) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
 test: .venv/everything screen
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(SCREEN) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: .venv/everything screen
+	$(PYTEST) $(ARGS)
 
 lint: .venv/everything
 	$(BIN)/ruff check .
@@ -23,7 +29,7 @@ lint: .venv/everything
 	$(BIN)/lint-imports
 
 docs: .venv/everything screen
-	$(SCREEN) $(BIN)/sphinx-build -W --keep-going -q docs docs/_build/html
+	$(SCREEN) $(BIN)/sphinx-build -W --keep-going -q docs docs/_build/html $(DOCS_ARGS)
 
 # Speed, or with STUDY=null the statistical study benchmarks/study_null.py, and so on.
 bench: .venv/everything screen
@@ -40,9 +46,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/library: setup.cfg | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --editable .
+	$(INSTALL) --editable .
 	@touch $@
 
 .venv/everything: setup.cfg | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --editable ".[gui,clean,cluster,formats,test,dev]"
+	$(INSTALL) --editable ".[gui,clean,cluster,formats,test,dev]"
 	@touch $@ .venv/library

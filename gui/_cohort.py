@@ -44,7 +44,7 @@ class MatrixView(FigureView):
         super().__init__()
         #: The names along both sides, each cell's effect, and its row or -1.
         self.names: list[str] = []
-        self.values = self._rows = np.empty((0, 0))
+        self.values, self._rows = np.empty((0, 0)), np.empty((0, 0), int)
         self.axes: Any = None
         self.mpl_connect("button_press_event", self._click)
         self.mpl_connect("motion_notify_event", self._hover)
@@ -57,7 +57,7 @@ class MatrixView(FigureView):
         self.names, self._table = names, table
         place = {name: row for row, name in enumerate(names)}
         first, second = (table[end].map(place).to_numpy() for end in _ends(table))
-        self._rows = np.full((len(names), len(names)), -1, dtype=int)
+        self._rows = np.full((len(names), len(names)), -1)
         self._cells = np.column_stack([second, first])
         # Two couplings can join the same regions. The cell is that of the clearer.
         for row in np.argsort(table["p_corrected"].to_numpy(), kind="stable")[::-1]:

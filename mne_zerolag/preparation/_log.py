@@ -143,8 +143,8 @@ class CleaningLog(StoredResult):
         Returns
         -------
         table : pandas.DataFrame
-            ``step, count, detail``. After cleaning, its steps come first, and have their
-            rows even if they found nothing.
+            ``step, count, detail``. After cleaning, its steps come first, and have
+            their rows even if they found nothing.
         """
         counts = self.epoch_counts
         blinks = "projected out" if self.blinks_projected else "no projector"

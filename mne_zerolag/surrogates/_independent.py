@@ -82,7 +82,7 @@ class IndependentSources:
 
     @cached_property
     def _packed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Each pattern's outer product as a column, which makes a step a matrix product.
+        """Each pattern's outer product as a column: a step is then a matrix product.
 
         With it come the upper triangle's cells, their weights, and each cell's row.
         """
