@@ -30,7 +30,7 @@ OTHER_HEADS = {
 }
 #: What is planted. All four default bands are searched.
 SEARCHES = {name: {"n_pairs": count} for name, count in SIZES.items()}
-#: These get one recording for every four of the others.
+#: These get one recording for every five of the others.
 FEWER = {
     f"{head}, {name}": options | {"n_pairs": count}
     for head, options in OTHER_HEADS.items()
@@ -207,12 +207,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path")
     parser.add_argument("--recordings", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--first-seed", type=int, default=40_000)
     parser.add_argument("--only", nargs="+", choices=CONDITIONS, default=CONDITIONS)
     parser.add_argument("--n-jobs", type=int)
     options = parser.parse_args()
     mne.set_log_level("error")
-    every = dict.fromkeys(FEWER, 4) | {"power": 5, "speed": 33}
+    every = dict.fromkeys(FEWER, 5) | {"power": 10, "speed": 50}
     cases = [
         {"seed": options.first_seed + number, "condition": condition}
         for number in range(options.recordings)

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 import rows
 from lifelike import lifelike
+from study_null import N_FOR_THE_LEVEL, N_SURROGATES
 
 import mne_zerolag as zl
 from mne_zerolag.preparation._prepared import prepare
@@ -25,7 +26,6 @@ from mne_zerolag.surrogates._test import run_test_and_search
 
 FAULTS = ("none", "skew", "bridges", "drift", "steps", "dying")
 ENDS = [f"mni_{axis}{end}_mm" for end in "12" for axis in "xyz"]
-N_SURROGATES = 39
 NEAR = 0.025  # m, at both ends of a pair
 
 
@@ -71,8 +71,9 @@ def measure(seed: int, fault: str, n_pairs: int, mend: bool) -> dict:
     raw, truth = lifelike(seed, n_pairs=n_pairs)
     head = zl.make_head_model(raw.info)
     prepared = prepare(with_fault(raw, fault, seed), head, picks="eeg", mend=mend)
+    count = N_SURROGATES if n_pairs else N_FOR_THE_LEVEL
     test, _ = run_test_and_search(
-        prepared, head, n_surrogates=N_SURROGATES, reference="average", rng=seed
+        prepared, head, n_surrogates=count, reference="average", rng=seed
     )
     row = {
         "rejected": min(test.band_p_values.values()) <= 0.05,
@@ -126,7 +127,7 @@ def main() -> None:
     parser.add_argument("--power", type=int, default=30, help="the same, with a pair")
     parser.add_argument("--unmended", type=int, default=10, help="with mend=False")
     parser.add_argument("--faults", nargs="+", default=FAULTS, choices=FAULTS)
-    parser.add_argument("--seed", type=int, default=10_000)
+    parser.add_argument("--seed", type=int, default=50_000)
     parser.add_argument("--memory", action="store_true")
     options = parser.parse_args()
     mne.set_log_level("error")

@@ -25,6 +25,8 @@ _SAME_PATTERN = 0.8
 _LEAST_NOVELTY = 0.15
 # Standard errors. A pair is the best of very many, so it must clear more than two.
 _LEAST_SCORE = 3.0
+# Below this a pair does not even join the fit, where it would blur its neighbours.
+_LEAST_SCORE_AT_ONCE = 2.0
 # A pattern that one dipole explains less well than this has no one place.
 _LARGEST_MISFIT = 0.35
 # Two dipoles with one signal make one pattern. If they are near each other, in metres,
@@ -90,7 +92,10 @@ class Explanation:
             if not found or p_value > alpha or step == MOST_STEPS or self.is_full:
                 break
             pair = list(map(modes.place, found.ends, found.dipoles))
-            if not self.add(pair, p_value):
+            before = self.fit, dict(self.ties)
+            ends = self.add(pair, p_value)
+            if ends is None or estimate(self.fit, *ends).score < _LEAST_SCORE_AT_ONCE:
+                self.fit, self.ties = before
                 self.unclear.append(pair)
         self.settle()
 
