@@ -5,6 +5,7 @@ Rows are appended to a CSV file as they come, so a run can be stopped and resume
     python benchmarks/study_null.py rows.csv
     python benchmarks/study_null.py rows.csv --channels 19 128 --count 20
     python benchmarks/study_null.py rows.csv --real
+    python benchmarks/study_null.py rows.csv --steadiness
 """
 
 import argparse
@@ -127,6 +128,15 @@ def measure_real(folder: str, name: str) -> dict:
     return score(zl.surrogate_test(prepared, n_surrogates=199, rng=0))
 
 
+def measure_steadiness(n_surrogates: int, seed: int) -> dict:
+    """Count the significant pairs of channels in one real band."""
+    raw = zl.read_recording(data_folder() / "eegbci" / "S001R02.edf")
+    prepared = prepare(raw, bands={"alpha": DEFAULT_BANDS["alpha"]})
+    test = zl.surrogate_test(prepared, n_surrogates=n_surrogates, rng=seed)
+    pairs = (test.to_data_frame()["p_corrected"] <= 0.05).sum()
+    return {"pairs": pairs, "p": test.band_p_values["alpha"]}
+
+
 def summarise(table: pd.DataFrame, by: list[str]) -> str:
     """Count the findings of each group of rows."""
     counts = dict.fromkeys(["any", "alpha", "other_band", "warned"], rows.share)
@@ -147,8 +157,13 @@ def main() -> None:
     add("--count", type=int, default=100, help="recordings a condition")
     add("--first-seed", type=int, default=FIRST_SEED)
     add("--real", action="store_true", help="test the public recordings instead")
+    add("--steadiness", action="store_true", help="vary the seed in one real band")
     args = parser.parse_args()
     mne.set_log_level("ERROR")
+    if args.steadiness:
+        cases = rows.grid(n_surrogates=[199, 1999], seed=range(5))
+        print(rows.markdown(rows.run(args.csv, measure_steadiness, cases)))
+        return
     if args.real:
         cases = [
             {"folder": folder, "name": path.name}
