@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL ?= $(BIN)/pip install --quiet --no-compile
+# Modules are compiled when first imported, which pays only if the result is kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 # The viewer's tests and example draw in a virtual screen on Linux.
 ifeq ($(shell uname),Linux)

@@ -10,6 +10,7 @@ peak memory of mending a file instead.
 import argparse
 import tempfile
 import tracemalloc
+from contextlib import nullcontext
 from pathlib import Path
 
 import mne
@@ -17,7 +18,7 @@ import numpy as np
 import pandas as pd
 import rows
 from lifelike import lifelike
-from study_null import N_FOR_THE_LEVEL, N_SURROGATES
+from study_null import N_FOR_THE_LEVEL, N_SURROGATES, only_p_values
 
 import mne_zerolag as zl
 from mne_zerolag.preparation._prepared import prepare
@@ -72,9 +73,10 @@ def measure(seed: int, fault: str, n_pairs: int, mend: bool) -> dict:
     head = zl.make_head_model(raw.info)
     prepared = prepare(with_fault(raw, fault, seed), head, picks="eeg", mend=mend)
     count = N_SURROGATES if n_pairs else N_FOR_THE_LEVEL
-    test, _ = run_test_and_search(
-        prepared, head, n_surrogates=count, reference="average", rng=seed
-    )
+    with nullcontext() if n_pairs else only_p_values():
+        test, _ = run_test_and_search(
+            prepared, head, n_surrogates=count, reference="average", rng=seed
+        )
     row = {
         "rejected": min(test.band_p_values.values()) <= 0.05,
         "any_pair": bool((test.p_corrected <= 0.05).any()),

@@ -10,6 +10,8 @@ Rows are appended to a CSV file as they come, so a run can be stopped and resume
 
 import argparse
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from unittest.mock import patch
 
@@ -23,6 +25,7 @@ import mne_zerolag as zl
 from mne_zerolag.preparation._prepared import Prepared, prepare
 from mne_zerolag.spectral._bands import DEFAULT_BANDS
 from mne_zerolag.spectral._segments import Segments
+from mne_zerolag.surrogates import _assessment
 from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
 
 FIRST_SEED = 30_000
@@ -112,13 +115,22 @@ def score(test: zl.SurrogateTest) -> dict:
     }
 
 
+@contextmanager
+def only_p_values() -> Iterator[None]:
+    """Skip the best pairs and the weakest detectable: a quarter of a test's time."""
+    with (
+        patch.object(SourcePairScan, "table", lambda _: no_source_pairs()),
+        patch.object(_assessment, "_weakest_detectable", lambda *_: np.nan),
+    ):
+        yield
+
+
 def measure(condition: str, seed: int, n_channels: int, strength: float) -> dict:
     """Test one lifelike recording."""
     planted = {"n_pairs": 1, "strength": strength} if strength else {}
     prepared = unchecked(*make(condition, seed, n_channels, **planted))
-    # Listing the best pairs takes a fifth of the time, and nothing here reads them.
     count = N_SURROGATES if strength else N_FOR_THE_LEVEL
-    with patch.object(SourcePairScan, "table", lambda _: no_source_pairs()):
+    with nullcontext() if condition == "nothing else" else only_p_values():
         return score(zl.surrogate_test(prepared, n_surrogates=count, rng=seed))
 
 

@@ -82,7 +82,7 @@ def test_one_block_of_each_is_compared_with_a_warning(parts):
 
 
 def test_an_evoked_response_is_a_difference_until_it_is_removed(parts):
-    raw = in_blocks(parts, "ab" * 60, np.tile(parts[1][:, :SFREQ], 120), 0)
+    raw = in_blocks(parts, "ab" * 60, 2 * np.tile(parts[1][:, :SFREQ], 120), 0)
     options = {"window": [(0, 1), (1, 2)], **QUICK}
     kept = compare_conditions(raw, ["a", "a"], **options)
     assert kept.conditions == ["a, 0 to 1 s", "a, 1 to 2 s"]
