@@ -87,6 +87,9 @@ class Modes:
         powers = sizes[seen] ** 2 / np.mean(sizes[seen][self.in_brain] ** 2)
         self.usual_powers = np.where(self.in_brain, powers.clip(0.05, 5), 0.3)
         self._tree = KDTree(self.positions)
+        distances = KDTree(self.head.electrode_positions).query(self.positions)[0]
+        #: How much further from the sensors each source is than the nearest are.
+        self.depths = distances - np.quantile(distances, 0.01)
 
     def __len__(self) -> int:
         return len(self.noise)

@@ -5,7 +5,6 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from mne_zerolag.connectivity._phase import TOLERANCE, UNDETERMINED
 from mne_zerolag.couplings._estimates import estimate
@@ -14,6 +13,7 @@ from mne_zerolag.couplings._named_regions import NamedRegions
 from mne_zerolag.couplings._region_tests import AskedPair, RegionTests
 from mne_zerolag.couplings._results import RegionCoupling
 from mne_zerolag.couplings._rows import (
+    DEEPEST,
     are_mirrored,
     coupled_spectrum,
     describe_pair,
@@ -34,8 +34,6 @@ from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, track, verbose
 
 TOO_DEEP = "too deep"
-# In metres: how much further from the sensors than the nearest cortex a region may be.
-_DEEPEST = 0.045
 
 
 @fill_doc
@@ -155,7 +153,7 @@ def _test_regions(
     settings: dict[str, Any],
 ) -> RegionCoupling:
     modes, alpha = Modes(search), settings["alpha"]
-    notes = _obstacles(search.head, regions, names)
+    notes = _obstacles(modes, regions, names)
     tested = [pair for pair in names if not notes[pair]]
     asked = [AskedPair.of(modes, *map(regions.members.__getitem__, p)) for p in tested]
     tests = [
@@ -192,17 +190,15 @@ def _test_regions(
 
 
 def _obstacles(
-    head: HeadModel, regions: NamedRegions, names: list[tuple[str, str]]
+    modes: Modes, regions: NamedRegions, names: list[tuple[str, str]]
 ) -> dict[tuple[str, str], str]:
     """Return why each pair cannot be resolved, or nothing if it can."""
-    depths = KDTree(head.electrode_positions).query(head.source_positions)[0]
-    depths -= np.quantile(depths, 0.01)
     notes = {}
     for pair in names:
         first, second = (regions.members[name] for name in pair)
         gap = np.linalg.norm(np.subtract(*(regions.centres[name] for name in pair)))
         if any(
-            not len(rows) or np.quantile(depths[rows], 0.1) > _DEEPEST
+            not len(rows) or np.quantile(modes.depths[rows], 0.1) > DEEPEST
             for rows in (first, second)
         ):
             notes[pair] = TOO_DEEP

@@ -22,6 +22,8 @@ from mne_zerolag.spectral._tapers import Tapering
 MIRROR = np.array([-1, 1, 1])
 # In metres: how far a cap that is off moves a place, which no misfit shows.
 _UNSEEN_SHIFT = 0.014
+#: In metres: the largest of ``Modes.depths`` at which a place can be resolved.
+DEEPEST = 0.045
 
 COLUMNS = {
     "band": str,
@@ -31,6 +33,7 @@ COLUMNS = {
     "uncertainty1_mm": float,
     "uncertainty2_mm": float,
     "distance_mm": float,
+    "depth_mm": float,
     "mirrored": bool,
     **dict.fromkeys(["coherence", "coherence_low", "coherence_high"], float),
     **dict.fromkeys(["lag_ms", "lag_low_ms", "lag_high_ms"], float),
@@ -61,6 +64,15 @@ def standard_places(head: HeadModel) -> np.ndarray:
     if head.source_mni is not None:
         return head.source_mni
     return apply_trans(template_trans(), head.source_positions)
+
+
+def deep_caution(rows: pd.DataFrame) -> list[str]:
+    """Return a sentence if any of these rows has an end too deep to be believed."""
+    count = (rows.filter(["depth_mm"]) > 1000 * DEEPEST).to_numpy().sum()
+    return [
+        f"With an end deep in the head: {count} of {len(rows)}. A wide patch of cortex "
+        "nearer the surface gives the same scalp map, so do not name a deep structure."
+    ] * bool(count)
 
 
 def likeliest_source(place: Place, positions: np.ndarray) -> int:
@@ -139,6 +151,7 @@ def describe_pair(
     steps = np.subtract(*(place.mean(modes.positions) for place in places))
     row = {
         "distance_mm": 1000 * np.linalg.norm(steps),
+        "depth_mm": 1000 * max(place.mean(modes.depths) for place in places),
         "mirrored": mirrored,
         "coherence": abs(coherency),
         "coherence_low": found.coherence_range[0],

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.couplings._results import RegionCoupling, SourceCouplings
+from mne_zerolag.couplings._rows import deep_caution
 from mne_zerolag.report._page import Page
 from mne_zerolag.report._verdict import Doubt
 from mne_zerolag.sensors._channels import list_names
@@ -114,7 +115,8 @@ def add_couplings(page: Page, result: Result, *, brain: bool = True) -> None:
 
 def doubts(result: Result) -> list[Doubt]:
     """Return the reasons to trust the couplings less, the data's faults aside."""
-    found, raised = result.significant, []
+    found = result.significant
+    raised = [Doubt(reason) for reason in deep_caution(found)]
     if len(left := result.leftover["band"][result.leftover["structure_left"]]):
         raised.append(
             Doubt(

@@ -140,6 +140,15 @@ def test_eyes_are_left_out_and_a_spectral_line_is_pointed_out(planted, quiet):
     assert any("37 Hz is a single spectral line" in line for line in found.describe())
 
 
+def test_a_deep_end_is_not_taken_at_its_word(planted, quiet, found):
+    maps = maps_at(planted.head, [(-0.003, -0.02, 0.024), planted.sides[1]])
+    first, second = rhythms(2, (8, 13), quiet, 4)
+    raw = add(quiet, maps, np.array([first, 0.8 * first + 0.6 * second]), (8, 13))
+    deep = zl.find_couplings(raw, planted.head, ALPHA, 19, mend=False)
+    assert "deep in the head: 1 of 1" in " ".join(deep.describe())
+    assert "deep in the head" not in " ".join(found.describe())
+
+
 def test_independent_sources_give_an_empty_result_that_works(planted, quiet, tmp_path):
     maps = maps_at(planted.true_head, planted.hands)
     raw = add(quiet, maps, rhythms(2, (8, 13), quiet, 3), (8, 13))
