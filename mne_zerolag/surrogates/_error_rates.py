@@ -2,11 +2,13 @@
 
 #: For each null, one sentence on how often it was measured to be wrong.
 ERROR_RATES = {
-    "fitted": "Its error rates on lifelike recordings are in the manual.",
+    "fitted": (
+        "On lifelike recordings of 64 channels with nothing coupled it erred in 1% to "
+        "2%, with eyes, muscles and other people's heads among them."
+    ),
     "shuffle": (
         "In simulations with an inexact head model its corrected channel pairs erred "
-        "in 1.5% of recordings and found planted coupling in none, while this "
-        "package's p-value for a band was falsely significant in 81%."
+        "in 1.5% of recordings and found planted coupling in none."
     ),
     "shift": (
         "In simulations with no coupling it flagged 7% to 59% of pairs, and some pair "
