@@ -6,7 +6,7 @@ subjects of PhysioNet's EEG Motor Movement/Imagery data (Schalk et al. 2004; Gol
 et al. 2000), in the average reference, from 5 to 55 Hz:
 
 ```bash
-mne-zerolag analyze S001R02.edf S002R02.edf S003R02.edf S004R02.edf -o out --fmax 55 --seed 0
+mne-zerolag analyze S001R02.edf S002R02.edf S003R02.edf S004R02.edf -o out --fmax 55 --seed 0 --no-mend
 ```
 
 | Share of pairs, mean ± SD | IH in-phase | IH antiphase | AP in-phase | AP antiphase |
@@ -16,6 +16,6 @@ mne-zerolag analyze S001R02.edf S002R02.edf S003R02.edf S004R02.edf -o out --fma
 
 The direction is the reverse of the paper's. The cause is unknown: the people, cap, task,
 band and cleaning all differ, the paper's data are not among those we have, and four
-subjects are few. These recordings also show a lag that grows with the channel's place
-in the file, described in the last section, which moves phases at high frequencies,
-and the [checks](checks.md) find bridged electrodes in each.
+subjects are few. The channels of these recordings were sampled in turn, which moves
+phases at high frequencies, and some are bridged. The figures are without
+[mending](checks.md), as in the paper.

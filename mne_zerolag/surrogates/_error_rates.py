@@ -3,7 +3,7 @@
 #: For each null, one sentence on how often it was measured to be wrong.
 ERROR_RATES = {
     "fitted": (
-        "On lifelike recordings of 64 channels with nothing coupled it erred in 1% to "
+        "On lifelike recordings of 64 channels with nothing coupled it erred in about "
         "2%, with eyes, muscles and other people's heads among them."
     ),
     "shuffle": (
