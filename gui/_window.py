@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import mne
 from qtpy.QtCore import QEvent, QSettings, QSignalBlocker, Qt
 from qtpy.QtWidgets import (
     QApplication,
@@ -114,6 +115,9 @@ class MainWindow(QMainWindow):
 
     def open_object(self, content: Any) -> None:
         """Show a recording or a result."""
+        if isinstance(content, mne.io.BaseRaw | mne.BaseEpochs):
+            # Even reading an Info unlocks it, so two windows' threads cannot share one.
+            content = content.copy()
         self.show_document(Document(content, type(content).__name__))
 
     def show_document(
