@@ -1,6 +1,6 @@
 ## Intracranial: homologous regions
 
-O'Reilly and Elsabbagh (2020) report zero-lag coupling between homologous regions in the
+O'Reilly and Elsabbagh (2021) report zero-lag coupling between homologous regions in the
 MNI Open iEEG Atlas (Frauscher et al. 2018). We do not find it in the two states that we
 have.
 

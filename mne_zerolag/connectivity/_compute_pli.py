@@ -95,8 +95,7 @@ def compute_offset_pli(
 
     References
     ----------
-    O'Reilly and Elsabbagh (2021). Journal of Neuroscience Research 99, 887-897.
-    doi:10.1002/jnr.24748
+    %(intracranial_paper)s
 
     Examples
     --------

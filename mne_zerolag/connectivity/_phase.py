@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mne_zerolag.utils._arguments import check_number
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import for_each
 from mne_zerolag.utils._logging import warn
 
@@ -149,6 +150,7 @@ def _check_radians(name: str, value: float) -> None:
         )
 
 
+@fill_doc
 def zero_lag_index(phases: np.ndarray, axis: int = -1) -> np.ndarray:
     """Tell whether phases gather at 0 (+1), at pi (-1) or at neither (0).
 
@@ -172,8 +174,7 @@ def zero_lag_index(phases: np.ndarray, axis: int = -1) -> np.ndarray:
 
     References
     ----------
-    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
-    connectivity in EEG. Preprint.
+    %(scalp_paper)s
 
     Examples
     --------
@@ -210,6 +211,7 @@ def _index_of_rows(samples: np.ndarray) -> np.ndarray:
     return side * density[:, :2].max(axis=1) / density.max(axis=1)
 
 
+@fill_doc
 def orientation_index(
     amplitudes: np.ndarray, orientations: np.ndarray, angles: np.ndarray
 ) -> np.ndarray:
@@ -235,8 +237,7 @@ def orientation_index(
 
     References
     ----------
-    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
-    connectivity in EEG. Preprint.
+    %(scalp_paper)s
 
     Examples
     --------

@@ -224,6 +224,7 @@ def map_coordinates(model: SourceModel) -> np.ndarray:
     return apply_trans(template_trans(), model.source_positions)
 
 
+@fill_doc
 @verbose
 def make_source_model(
     info: mne.Info,
@@ -273,7 +274,7 @@ def make_source_model(
 
     References
     ----------
-    Seeber and Michel (2021). eNeuro. https://doi.org/10.1523/ENEURO.0005-21.2021
+    %(source_paper)s
 
     Examples
     --------

@@ -32,6 +32,7 @@ from mne_zerolag.preparation.checks._wiring import (
     FEWEST_CHANNELS,
     check_wiring,
     find_fading,
+    find_overwhelming,
 )
 from mne_zerolag.sensors._channels import (
     Picks,
@@ -133,10 +134,10 @@ def check_recording(
     """Look for faults that a zero-lag analysis would take for coupling.
 
     Some can be mended: channels sampled one after another, bridged electrodes, dying
-    channels, drift, line noise, steps, and flat, clipped or missing stretches. Others
-    cannot: swapped or shuffled labels, inverted channels, a mirrored or turned cap,
-    lost rank and too few epochs. Check a recording before you clean it or change its
-    reference: both hide faults.
+    or very noisy channels, drift, line noise, steps, and flat, clipped or missing
+    stretches. Others cannot: swapped or shuffled labels, inverted channels, a mirrored
+    or turned cap, lost rank and too few epochs. Check a recording before you clean it
+    or change its reference: both hide faults.
 
     Parameters
     ----------
@@ -288,9 +289,14 @@ def _check_electrodes(
     fading = rows[find_fading(summary, rows, model[rows][:, rows])]
     found.channels |= dict.fromkeys(names[fading].tolist(), "dying")
     rows = np.setdiff1d(np.flatnonzero(own & placed), fading)
+    covariance, inside = summary.typical()[0], np.ix_(rows, rows)
+    loud = rows[find_overwhelming(covariance[inside], model[inside])]
+    found.channels |= dict.fromkeys(names[loud].tolist(), "noisy")
+    rows = np.setdiff1d(rows, loud)
     inside, bridged = np.ix_(rows, rows), set(names[~single])
-    covariance = summary.typical()[0][inside]
-    found.left += check_wiring(names[rows].tolist(), covariance, model[inside], bridged)
+    found.left += check_wiring(
+        names[rows].tolist(), covariance[inside], model[inside], bridged
+    )
 
 
 def _model(

@@ -38,11 +38,11 @@ def mend_recording(
 ) -> tuple[Recording, CleaningLog]:
     """Mend the faults that :func:`check_recording` finds, as far as that is safe.
 
-    Sampling skew is undone, bridged and dying channels are interpolated, and drift and
-    line noise are removed if they reach a band. Steps and flat, clipped or missing
-    stretches are annotated as bad, or their epochs are dropped. Intracranial channels
-    are never shifted or interpolated: one that dies is marked bad. The studies do all
-    this by themselves. Do it before ICA or a change of reference.
+    Sampling skew is undone; bridged, dying and very noisy channels are interpolated;
+    and drift and line noise are removed if they reach a band. Steps and flat, clipped
+    or missing stretches are annotated as bad, or their epochs are dropped. Intracranial
+    channels are never shifted or interpolated: one that dies is marked bad. The studies
+    do all this by themselves. Do it before ICA or a change of reference.
 
     Parameters
     ----------

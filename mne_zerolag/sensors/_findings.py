@@ -21,6 +21,8 @@ _FAULTS = {
     "epochs": "too few epochs",
     "flat": "flat stretches",
     "hemisphere": "names and coordinates in different hemispheres",
+    "implausible head": "a head model that does not fit",
+    "little power": "little power to detect coupling",
     "marked": "epochs across marked spans",
     "missing": "missing samples",
     "noisy": "noisy channels",

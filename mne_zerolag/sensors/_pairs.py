@@ -17,6 +17,7 @@ from mne_zerolag.sensors._channels import (
     rows_by_name,
 )
 from mne_zerolag.utils._arguments import check_number, check_option
+from mne_zerolag.utils._docs import fill_doc
 
 Pairs: TypeAlias = pd.DataFrame | Sequence[tuple[str, str]]
 
@@ -26,6 +27,7 @@ _ANGLES = {"IH": [0], "AP": [90], "rotated": list(range(0, 180, _STEP_DEG))}
 _ON_LINE = 0.25
 
 
+@fill_doc
 def make_pairs(
     info: mne.Info, kind: str | float = "all", *, picks: Picks = None
 ) -> pd.DataFrame:
@@ -59,8 +61,7 @@ def make_pairs(
 
     References
     ----------
-    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
-    connectivity in EEG. Preprint.
+    %(scalp_paper)s
 
     Examples
     --------

@@ -90,7 +90,7 @@ class AdaptedModel:
         self.kinds = np.r_[np.repeat(CORTEX, self.n_cortex), dictionary.kinds]
         self.sharpness, self.moves = 0.0, np.zeros((len(subspace.known), 3))
         self.totals = np.trace(spectra, axis1=1, axis2=2)
-        self._unbridged = np.eye(len(subspace.known))
+        self._unbridged, self._has_bridges = np.eye(len(subspace.known)), False
         self._project(*np.zeros((2, len(subspace.known), 0)))
         self._refit(_ROUGH_FIT)
         self._find_bridges()
@@ -108,6 +108,10 @@ class AdaptedModel:
     @property
     def n_cortex(self) -> int:
         return len(self.dictionary.cortex)
+
+    @property
+    def projects(self) -> bool:
+        return bool(self.n_holes or self._has_bridges)
 
     @property
     def mixing(self) -> np.ndarray:
@@ -183,7 +187,7 @@ class AdaptedModel:
             span = scipy.linalg.orth(self._known, 1e-3)
             differences = span @ (span[first] - span[second]).T
             self._unbridged = without_patterns(self._unbridged, differences)
-            self._known = self._unbridged @ self._known
+            self._known, self._has_bridges = self._unbridged @ self._known, True
             self._project(*np.zeros((2, len(span), 0)))
             self._refit(_ROUGH_FIT)
 

@@ -47,52 +47,61 @@ def assess(null: FittedNull, scan: SourcePairScan | None, alpha: float) -> Asses
     """Assess a null. Without a scan of its surrogates only the shares are known."""
     adapted = null.adapted
     table = pd.DataFrame(adapted.shares, columns=list(KINDS))
-    is_low = np.array([low < MUSCLE_FREQUENCY for low, _ in null.bands.values()])
     # The forehead's muscles look like eyes, which have no power of their own up there.
-    table["muscles"] += table["eyes"] * ~is_low
-    table["eyes"] *= is_low
+    table["muscles"] += table["eyes"] * ~_is_low(null)
+    table["eyes"] *= _is_low(null)
     table.insert(0, "band", list(null.bands))
     table["weakest_detectable"] = table["misfit"] = np.nan
-    is_quiet = np.ones(len(table), dtype=bool)
+    findings = check_head(null, scan)
     if scan is not None:
         thresholds, is_reached = scan.thresholds(alpha)
-        is_quiet = ~is_reached
         table["weakest_detectable"] = _weakest_detectable(null, scan, thresholds)
-        table["misfit"] = scan.bulk[0] / np.median(scan.bulk[1:], axis=0)
+        table["misfit"] = _misfits(scan)
+        findings += _check_power(table[~is_reached])
     head = {
         "sharpness": float(adapted.sharpness),
         "cap_shift": adapted.moves.mean(axis=0).tolist(),
         "cap_warp": float(np.linalg.norm(adapted.moves.std(axis=0))),
         "n_removed": adapted.n_holes,
     }
+    return Assessment(table, head, findings)
+
+
+def check_head(null: FittedNull, scan: SourcePairScan | None) -> list[Finding]:
+    """Warn if no head near the model could have given the recording."""
     # Muscles may well fill the higher bands of a head that is modelled rightly.
-    most_cortex = table["cortex"][is_low].max()
-    return Assessment(table, head, _findings(table, most_cortex, is_quiet))
+    cortex = null.adapted.shares[_is_low(null), list(KINDS).index("cortex")]
+    if scan is not None and (misfit := _misfits(scan).min()) > _IMPLAUSIBLE:
+        reason = f"every band is {misfit:.1f} times as far from the model as usual"
+    elif len(cortex) and cortex.max() < _LEAST_CORTEX:
+        reason = f"the cortex explains at most {cortex.max():.0%} of any slower band"
+    else:
+        return []
+    message = (
+        f"The recording fits no plausible head: {reason}. Look for wrong names or "
+        "positions with check_recording, remove strong artefacts with "
+        "clean_recording, or give the subject's own anatomy to make_head_model."
+    )
+    return [Finding("implausible head", "warning", [], message)]
 
 
-def _findings(
-    table: pd.DataFrame, most_cortex: float, is_quiet: np.ndarray
-) -> list[Finding]:
-    findings, misfit = [], table["misfit"].min()
-    if misfit > _IMPLAUSIBLE or most_cortex < _LEAST_CORTEX:
-        reason = f"the cortex explains at most {most_cortex:.0%} of any slower band"
-        if misfit > _IMPLAUSIBLE:
-            reason = f"every band is {misfit:.1f} times as far from the model as usual"
-        message = (
-            f"The recording fits no plausible head: {reason}. Look for wrong names or "
-            "positions with check_recording, remove strong artefacts with "
-            "clean_recording, or give the subject's own anatomy to make_head_model."
-        )
-        findings.append(Finding("implausible head", "warning", [], message))
-    is_blind = is_quiet & (table["weakest_detectable"] > _NEARLY_BLIND)
-    if blind := list(table["band"][is_blind]):
-        message = (
-            f"The test could have seen almost no coupling in {', '.join(blind)}, so "
-            "finding none there says little. A longer recording, more channels, a "
-            "wider band or fewer removed components would help."
-        )
-        findings.append(Finding("little power", "warning", [], message))
-    return findings
+def _is_low(null: FittedNull) -> np.ndarray:
+    return np.array([low < MUSCLE_FREQUENCY for low, _ in null.bands.values()])
+
+
+def _misfits(scan: SourcePairScan) -> np.ndarray:
+    return scan.bulk[0] / np.median(scan.bulk[1:], axis=0)
+
+
+def _check_power(quiet: pd.DataFrame) -> list[Finding]:
+    """Warn of bands in which nothing was found, and hardly anything could have been."""
+    blind = list(quiet["band"][quiet["weakest_detectable"] > _NEARLY_BLIND])
+    message = (
+        f"The test could have seen almost no coupling in {', '.join(blind)}, so "
+        "finding none there says little. A longer recording, more channels, a "
+        "wider band or fewer removed components would help."
+    )
+    return [Finding("little power", "warning", [], message)] if blind else []
 
 
 def _weakest_detectable(

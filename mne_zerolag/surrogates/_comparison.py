@@ -17,7 +17,7 @@ from mne_zerolag.stats._p_values import (
 )
 from mne_zerolag.surrogates._assessment import assess
 from mne_zerolag.surrogates._fitted import FittedNull
-from mne_zerolag.surrogates._null import Draws, Null
+from mne_zerolag.surrogates._null import Null
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
 from mne_zerolag.utils._logging import track
@@ -73,20 +73,18 @@ def run_test(
     pairs = _TestedPairs(null, names, settings["statistic"])
     is_scanned = null.has_head and settings["statistic"] == "real"
     scan = SourcePairScan(null) if is_scanned else None
-    baseline = null.cleaned_baseline
-    own = Draws(null.spectra[None], None if baseline is None else baseline[None])
-    excess = _excess(null, own, pairs, scan, settings)
+    excess = _excess(null, pairs, scan, settings)
     shown = null.recording.referenced(null.recording.csd)
     observed = pairs.values(shown[None])
+    is_fitted = isinstance(null, FittedNull)
     # What is shown is the coherency of compute_zerolag, whose tapers reach into the
     # next bands. The band's own excess is taken from it.
-    fitted = 0.0 if baseline is None else (fisher(observed) - excess[0]).astype("f")
+    fitted = (fisher(observed) - excess[0]).astype("f") if is_fitted else 0.0
     under_null = np.tanh(excess[1:] + fitted)
     expected = under_null.mean(axis=0, dtype=float)
     low, high = np.quantile(under_null, [0.025, 0.975], axis=0, overwrite_input=True)
     del under_null
     sizes = np.abs(standardise(excess))
-    is_fitted = isinstance(null, FittedNull)
     if is_fitted and scan is not None:
         sizes /= scan.discounts(scan.bulk, slice(None))[:, np.newaxis]
     source_peaks = scan.peaks()[0] if scan else None
@@ -144,7 +142,6 @@ def _log_scores(peaks: np.ndarray) -> np.ndarray:
 
 def _excess(
     null: Null,
-    own: Draws,
     pairs: _TestedPairs,
     scan: SourcePairScan | None,
     settings: dict[str, Any],
@@ -153,7 +150,7 @@ def _excess(
     n_surrogates = settings["n_surrogates"]
     batches = null.draw_cleaned(n_surrogates, settings["seed"], settings["head_seed"])
     n_batches, parts = -(-n_surrogates // null.batch_size), []
-    for cleaned in chain([own], track(batches, "Surrogates", n_batches)):
+    for cleaned in chain([null.own], track(batches, "Surrogates", n_batches)):
         draws = cleaned.transformed(null.recording.referenced)
         part = fisher(pairs.values(draws.spectra)) - fisher(
             pairs.values(draws.baselines)

@@ -73,7 +73,7 @@ class FittedNull(Null):
         self._allowance = self.head_error * (1 + _UNLIKE_HEAD * unlike)
         self._spectra = mix(adapted.projector, spectra)
         self.blocks = recording.blocks
-        if not np.array_equal(adapted.projector, np.eye(len(adapted.projector))):
+        if adapted.projects:
             self.blocks = mix(adapted.projector, recording.blocks)
         self.patterns, self.kinds = adapted.patterns, adapted.kinds
         self._model = adapted.model(_N_MODES, _FLOOR, _N_STEPS)
@@ -135,10 +135,11 @@ class FittedNull(Null):
         ]
         return np.minimum(self.recording.degrees_of_freedom, measured)
 
-    def _shown(self, spectra: np.ndarray) -> np.ndarray:
+    def shown(self, spectra: np.ndarray) -> np.ndarray:
+        """Return cross-spectra in the test's reference, with any holes filled."""
         if self.adapted.n_holes:
             spectra = mix(self.adapted.restorer, spectra)
-        return super()._shown(spectra)
+        return super().shown(spectra)
 
     def _roots(
         self, powers: np.ndarray, seed: int, indices: range

@@ -100,17 +100,24 @@ class Null(ABC):
         return None
 
     @property
+    def own(self) -> Draws:
+        """The recording and its model, as a batch of one."""
+        baseline = self.cleaned_baseline
+        return Draws(self.spectra[None], None if baseline is None else baseline[None])
+
+    @property
     def observed(self) -> np.ndarray:
         """The recording's (n_bands, n, n) cross-spectra, in the test's reference."""
-        return self._shown(self.spectra)
+        return self.shown(self.spectra)
 
     @property
     def baseline(self) -> np.ndarray | None:
         """The fitted model, in the test's reference."""
         baseline = self.cleaned_baseline
-        return None if baseline is None else self._shown(baseline)
+        return None if baseline is None else self.shown(baseline)
 
-    def _shown(self, spectra: np.ndarray) -> np.ndarray:
+    def shown(self, spectra: np.ndarray) -> np.ndarray:
+        """Return cleaned cross-spectra in the test's reference."""
         return self.recording.referenced(spectra)
 
     def draw_cleaned(
@@ -134,7 +141,7 @@ class Null(ABC):
     ) -> Iterator[Draws]:
         """Yield the batches of ``draw_cleaned`` in the test's reference."""
         for draws in self.draw_cleaned(n_surrogates, seed, head_seed):
-            yield draws.transformed(self._shown)
+            yield draws.transformed(self.shown)
 
     @property
     def batch_size(self) -> int:

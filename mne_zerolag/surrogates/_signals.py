@@ -11,11 +11,13 @@ from mne_zerolag.spectral._segments import check_recording_type
 from mne_zerolag.surrogates._registry import NULLS, fit_null
 from mne_zerolag.surrogates._shuffle import ShuffleNull
 from mne_zerolag.utils._arguments import Rng, check_option, resolve_seed
+from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, verbose
 
 _Recording = TypeVar("_Recording", mne.io.BaseRaw, mne.BaseEpochs)
 
 
+@fill_doc
 @verbose
 def make_surrogate(
     inst: _Recording,
@@ -58,10 +60,9 @@ def make_surrogate(
 
     References
     ----------
-    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
-    connectivity in EEG. Preprint.
+    %(scalp_paper)s
 
-    Seeber and Michel (2021). eNeuro. https://doi.org/10.1523/ENEURO.0005-21.2021
+    %(source_paper)s
 
     Examples
     --------

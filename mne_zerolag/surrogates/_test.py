@@ -110,10 +110,9 @@ def surrogate_test(
 
     References
     ----------
-    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
-    connectivity in EEG. Preprint.
+    %(scalp_paper)s
 
-    Seeber and Michel (2021). eNeuro. https://doi.org/10.1523/ENEURO.0005-21.2021
+    %(source_paper)s
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Parameter text that many docstrings share."""
+"""Parameter text and references that many docstrings share."""
 
 import re
 from collections.abc import Callable
@@ -42,6 +42,15 @@ _SHARED = {
     The seed. The result's ``settings["seed"]`` repeats the run.""",
     "verbose": """verbose : bool | str | int | None
     MNE's log level for this call.""",
+    "scalp_paper": """O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021).
+In-phase and in-antiphase connectivity in EEG. Preprint.""",
+    "intracranial_paper": """O'Reilly and Elsabbagh (2021). Intracranial recordings
+reveal ubiquitous in-phase and in-antiphase functional connectivity between homotopic
+brain regions in humans. Journal of Neuroscience Research 99, 887–897.
+https://doi.org/10.1002/jnr.24748""",
+    "source_paper": """Seeber and Michel (2021). Synchronous brain dynamics establish
+brief states of community in distant neuronal populations. eNeuro.
+https://doi.org/10.1523/ENEURO.0005-21.2021""",
 }
 _PLACEHOLDER = re.compile(r"^( *)%\((\w+)\)s$", re.MULTILINE)
 

@@ -143,6 +143,28 @@ def test_bridged_channels_are_interpolated_as_mne_does(mend, pure, data, random,
     )
 
 
+@pytest.mark.parametrize("is_averaged", [False, True])
+def test_overwhelming_noise_is_kept_out_of_other_channels(
+    mend, pure, data, random, is_averaged
+):
+    bridged = [pure.ch_names.index(name) for name in ("F3", "FC1")]
+    data[bridged] = data[bridged].mean(axis=0) + random.normal(
+        0, 3e-7, (2, pure.n_times)
+    )
+    data[pure.ch_names.index("FC5")] += random.normal(0, 60 * data.std(), pure.n_times)
+    mended, log = mend(data - is_averaged * data.mean(axis=0), "noisy")
+    assert log.mended_channels == {"F3": "bridged", "FC1": "bridged", "FC5": "noisy"}
+    assert miss(*(one.copy().set_eeg_reference() for one in (mended, pure))) < 0.2
+
+
+def test_a_strong_source_under_one_channel_is_not_noise(head, pure, data, random):
+    squares = (head.leadfield - np.median(head.leadfield, axis=0)) ** 2
+    pattern = head.leadfield[:, (squares.max(axis=0) / squares.sum(axis=0)).argmax()]
+    size = np.sqrt(3 * data.var() / pattern.var())
+    data += np.outer(size * pattern, random.permutation(data[0]) / data[0].std())
+    assert not zl.mend_recording(mne.io.RawArray(data, pure.info), head)[1].changed
+
+
 @pytest.mark.parametrize("left", ["zero", "nan", "hiss", "noise", "average"])
 def test_dying_channels_are_interpolated(mend, pure, data, random, left):
     rows = [12] if left == "average" else [3, 12, 25]

@@ -26,6 +26,7 @@ _CHANNELS = {
     "not finite": ("unusable", "hold NaN or infinity"),
     "flat": ("unusable", "are flat"),
     "dying": ("dying", "lose their signal for a part of the recording"),
+    "noisy": ("noisy", "hold more noise than all the others hold signal"),
     "clipped": ("clipped", "are often clipped"),
     "steps": ("step", "jump again and again"),
 }

@@ -26,6 +26,8 @@ _AFTER_FLIP = 0.25
 _PULL = 0.3
 _TOO_NEAR = 4  # rank among a channel's neighbours
 _NOISY = 50.0  # times the median channel's error
+# Times the power of all sound channels together. Real eyes and muscles reach about 1.
+_OVERWHELMING = 3.0
 _N_NEIGHBOURS = 2
 _LEAST_AGREEMENT = 0.4
 _LEAST_STRUCTURE = 0.5
@@ -99,6 +101,19 @@ def find_fading(summary: Summary, rows: np.ndarray, model: np.ndarray) -> np.nda
             break
         fading[scores.argmax()] = True
     return fading
+
+
+def find_overwhelming(covariance: np.ndarray, model: np.ndarray) -> np.ndarray:
+    """Mark the channels whose own noise outweighs the rest of the recording.
+
+    One of these would enter every channel that is interpolated beside it.
+    """
+    model, identity = _with_noise(model), np.eye(len(model))
+    trusted = _trusted(covariance, model)
+    misses = identity - _predictors(model, trusted)[0]
+    sound = (identity - trusted / trusted.sum())[trusted]
+    errors = (misses @ covariance * misses).sum(axis=1)
+    return ~trusted & (errors > _OVERWHELMING * (sound @ covariance * sound).sum())
 
 
 def _with_noise(model: np.ndarray) -> np.ndarray:

@@ -131,9 +131,7 @@ def analyze_ieeg(
 
     References
     ----------
-    O'Reilly C, Elsabbagh M (2021). Intracranial recordings reveal ubiquitous in-phase
-    and in-antiphase functional connectivity between homotopic brain regions in
-    humans. Journal of Neuroscience Research 99, 887–897.
+    %(intracranial_paper)s
 
     Examples
     --------

@@ -131,8 +131,7 @@ def analyze_scalp(
 
     References
     ----------
-    O'Reilly, Lewis, Theilmann, Elsabbagh and Townsend (2021). In-phase and in-antiphase
-    connectivity in EEG. Preprint.
+    %(scalp_paper)s
 
     Examples
     --------

@@ -189,7 +189,7 @@ def analyze_sources(
 
     References
     ----------
-    Seeber and Michel (2021). eNeuro. https://doi.org/10.1523/ENEURO.0005-21.2021
+    %(source_paper)s
 
     Examples
     --------
@@ -267,7 +267,7 @@ def analyze_sources(
     measures["shift"], test = _against_shifts(
         signals, source_model, filters, measure, measures["raw"], rows, settings
     )
-    covariance = None
+    covariance, findings = None, list(prepared.findings)
     p_maps = np.full((len(seed_rows), len(source_model.kernel)), np.nan)
     if method == "fitted":
         fitted = FittedLeakage(signals, head, settings["bands"], head_error)
@@ -285,6 +285,7 @@ def analyze_sources(
             map(measure, track(surrogates, "Fitted leakage", n_leakage))
         )
         covariance = fitted.covariance
+        findings += fitted.findings()
         settings["head_error"] = fitted.null.head_error
     study = SourceStudy(
         model=source_model,
@@ -297,7 +298,7 @@ def analyze_sources(
         notes=_length_notes(signals) + node_notes(nodes, pairs, agreement),
         settings=settings,
         subject=str(subject),
-        findings=prepared.findings,
+        findings=findings,
         cleaning=prepared.log,
         filters=filters,
         _signals=signals,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from mne_zerolag.head._model import HeadModel
 from mne_zerolag.head._source_model import SourceModel
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import rows_by_name
+from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.spectral._bands import Bands
 from mne_zerolag.spectral._cross_spectra import mix, to_coherency
 from mne_zerolag.spectral._tapers import in_range
@@ -24,7 +25,10 @@ from mne_zerolag.stats._p_values import (
 )
 from mne_zerolag.studies.sources._measures import Measures
 from mne_zerolag.studies.sources._signals import CleanSignals
+from mne_zerolag.surrogates._assessment import check_head
+from mne_zerolag.surrogates._fitted import FittedNull
 from mne_zerolag.surrogates._registry import fit_null
+from mne_zerolag.surrogates._source_pairs import SourcePairScan
 from mne_zerolag.surrogates._time_shifts import Shifts, shifted_signals
 from mne_zerolag.utils._logging import track
 
@@ -75,7 +79,7 @@ class FittedLeakage:
         if head is not None:
             head = head.pick(signals.info.ch_names)
         epochs = signals.to_epochs(_EPOCH_SECONDS)
-        self.null = fit_null(
+        null = fit_null(
             epochs,
             head,
             method="fitted",
@@ -84,32 +88,44 @@ class FittedLeakage:
             reference="average",
             bandwidth=2 * _HALF_BANDWIDTH * signals.sfreq / len(epochs.times),
         )
-        self._rows = rows_by_name(signals.info.ch_names, self.null.ch_names, "the null")
-        baseline = self.null.baseline
-        assert baseline is not None
-        self._baseline = baseline
-        self._bias = np.zeros(baseline.shape)
+        assert isinstance(null, FittedNull)
+        self.null, self._scan = null, SourcePairScan(null)
+        self._rows = rows_by_name(signals.info.ch_names, null.ch_names, "the null")
+        self._baseline = null.shown(null.cleaned_baseline)
+        self._expected = self._baseline
+
+    def findings(self) -> list[Finding]:
+        """Return any warning that the head does not fit, once ``spectra`` has run."""
+        return check_head(self.null, self._scan)
 
     @property
     def covariance(self) -> np.ndarray:
         """The expected covariance of the channels, over the whole range."""
-        return self._select(self._baseline + self._bias)[0]
+        return self._select(self._expected)[0]
 
     def spectra(
         self, n_surrogates: int, seed: int, head_seed: int
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield cross-spectra with their fitted model: the data's, then surrogates'."""
-        batches = self.null.draw_spectra(n_surrogates, seed, head_seed)
-        draws = chain.from_iterable(
-            zip(batch.spectra, batch.baselines, strict=True)  # type: ignore[arg-type]
-            for batch in batches
-        )
+        self._scan.add(self.null.own)
+        draws = self._draws(n_surrogates, seed, head_seed)
         yield self._select(self.null.observed), self._select(self._baseline)
         bias = np.zeros(self._baseline.shape)
         for drawn, refitted in track(draws, "Fitted null", n_surrogates):
             bias += (drawn.real - refitted) / n_surrogates
             yield self._select(drawn), self._select(refitted)
-        self._bias = bias
+        # Where the model is far off, the bias can exceed the power that it corrects.
+        powers, modes = np.linalg.eigh(self._baseline.real + bias)
+        self._expected = modes * powers.clip(0)[:, np.newaxis] @ modes.mT
+
+    def _draws(
+        self, n_surrogates: int, seed: int, head_seed: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for cleaned in self.null.draw_cleaned(n_surrogates, seed, head_seed):
+            self._scan.add(cleaned)
+            batch = cleaned.transformed(self.null.shown)
+            assert batch.baselines is not None
+            yield from zip(batch.spectra, batch.baselines, strict=True)
 
     def region_signals(
         self, filters: np.ndarray, n_surrogates: int, seed: int
@@ -126,7 +142,7 @@ class FittedLeakage:
         amplitude = np.sqrt(np.abs(uniform_filter1d(power, width, mode="mirror")))
         freqs = scipy.fft.rfftfreq(n_fft, 1 / signals.sfreq)
         cuts = np.searchsorted(freqs, [high for _, high in self._tiles[:-1]])
-        models = self._in_order((self._baseline + self._bias)[: len(self._tiles)])
+        models = self._in_order(self._expected[: len(self._tiles)])
         values, axes = np.linalg.eigh(to_coherency(mix(filters, models)))
         roots = axes * np.sqrt(np.maximum(values, 0))[:, np.newaxis] @ axes.mT
         for _ in range(n_surrogates):

@@ -42,6 +42,13 @@ def test_planted_pair_peaks_at_zero_lag_and_is_significant(planting, planted_stu
     assert row_of(table, ("left PFC", "right PFC"))["p_corrected"] > 0.05
 
 
+def test_a_recording_that_fits_no_head_is_said_to(planting, planted_study, raw):
+    order = np.random.default_rng(0).permutation(len(raw.ch_names))
+    study = planting.analyze(mne.io.RawArray(raw.get_data()[order], raw.info), seeds=[])
+    assert "implausible head" in {finding.check for finding in study.findings}
+    assert not planted_study.findings
+
+
 def test_spectral_test_and_time_domain_curves_agree(planted_study):
     whole = planted_study.to_data_frame().query("band == 'broadband'")
     for column, kind in (("observed", "raw"), ("expected", "leakage")):
