@@ -30,8 +30,7 @@ OTHER_HEADS = {
 }
 #: What is planted. All four default bands are searched.
 SEARCHES = {name: {"n_pairs": count} for name, count in SIZES.items()}
-#: These get one recording for every five of the others.
-FEWER = {
+IN_OTHER_HEADS = {
     f"{head}, {name}": options | {"n_pairs": count}
     for head, options in OTHER_HEADS.items()
     for name, count in SIZES.items()
@@ -40,7 +39,7 @@ FEWER = {
 TIMINGS = {f"{x} degrees": {"n_pairs": 1, "phase": np.radians(x)} for x in PHASES[1:]}
 TIMINGS["correlation 0.4"] = {"n_pairs": 1, "correlation": 0.4}
 REAL = {"real, coupled": True, "real, independent": False}
-CONDITIONS = [*SEARCHES, *TIMINGS, *REAL, "regions", *FEWER, "power", "speed"]
+CONDITIONS = [*SEARCHES, *TIMINGS, *REAL, "regions", *IN_OTHER_HEADS, "power", "speed"]
 
 
 def measure(seed: int, condition: str) -> list[dict]:
@@ -52,7 +51,7 @@ def measure(seed: int, condition: str) -> list[dict]:
         raw, truth = plant(real_run(seed % 8), seed, coupled=REAL[condition])
     else:
         options = {"phase": np.radians(PHASES[seed % 4])} if bands else {}
-        options |= (SEARCHES | FEWER | TIMINGS)[condition]
+        options |= (SEARCHES | IN_OTHER_HEADS | TIMINGS)[condition]
         raw, truth = lifelike(seed, **options)
     found = zl.find_couplings(raw, None, bands, N_SURROGATES, seed)
     rows = [{"kind": "missed"} for _ in truth.mni]
@@ -185,7 +184,7 @@ def print_tables(table: pd.DataFrame) -> None:
     """Print the tables for the conditions that have rows."""
     groups = dict(list(table.groupby("condition")))
     for names, summary in (
-        ([*SEARCHES, *REAL, *FEWER], search_summary),
+        ([*SEARCHES, *REAL, *IN_OTHER_HEADS], search_summary),
         (["one", *TIMINGS, "three"], timing_summary),
     ):
         rows = [{"condition": n} | summary(groups[n]) for n in names if n in groups]
@@ -212,7 +211,7 @@ def main() -> None:
     parser.add_argument("--n-jobs", type=int)
     options = parser.parse_args()
     mne.set_log_level("error")
-    every = dict.fromkeys(FEWER, 5) | {"power": 10, "speed": 50}
+    every = {"power": 10, "speed": 50}  # these get fewer recordings
     cases = [
         {"seed": options.first_seed + number, "condition": condition}
         for number in range(options.recordings)
