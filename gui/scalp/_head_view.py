@@ -55,16 +55,15 @@ class HeadView(Scene):
         self._show_arcs()
 
     def show_source_pair(self, row: int | None) -> None:
-        """Show one of the test's source pairs, or all that are significant."""
+        """Show one of the test's source pairs, or the best if it is significant."""
         pairs = self._model.source_pairs()
         if pairs is None:
             self.remove("source pairs")
             self.remove("source ends")
         else:
-            chosen = (
-                pairs["p_corrected"] <= ALPHA if row is None else pairs.index == row
-            )
-            pairs = pairs[chosen]
+            # The further pairs are often side peaks of the best one.
+            best = (pairs["rank"] == 1) & (pairs["p_corrected"] <= ALPHA)
+            pairs = pairs[best if row is None else pairs.index == row]
             ends = [
                 pairs[[f"{axis}{end}_mm" for axis in "xyz"]].to_numpy() for end in "12"
             ]
@@ -182,7 +181,7 @@ class HeadView(Scene):
         )
         if "source pairs" in self.layers:
             chosen = self._source_row is not None
-            key["chosen sources" if chosen else "coupled sources"] = colours.SOURCES
+            key["chosen source pair" if chosen else "best source pair"] = colours.SOURCES
         if self._model.state.analysis.cap.mended.any():
             key["mended"] = MENDED_COLOUR
         if self._flagged:
