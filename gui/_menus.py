@@ -17,7 +17,8 @@ from ._page import Page
 from ._scene import VIEWS, Scene
 
 if TYPE_CHECKING:
-    from ._window import MainWindow, Memory
+    from ._memory import Memory
+    from ._window import MainWindow
 
 _HELP = """
 <h3>mne-zerolag {version}</h3>

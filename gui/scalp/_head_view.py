@@ -181,7 +181,9 @@ class HeadView(Scene):
         )
         if "source pairs" in self.layers:
             chosen = self._source_row is not None
-            key["chosen source pair" if chosen else "best source pair"] = colours.SOURCES
+            key["chosen source pair" if chosen else "best source pair"] = (
+                colours.SOURCES
+            )
         if self._model.state.analysis.cap.mended.any():
             key["mended"] = MENDED_COLOUR
         if self._flagged:
