@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.connectivity._phase import LAGGED, UNDETERMINED, ZERO_LAG
-from mne_zerolag.couplings._rows import deep_caution
+from mne_zerolag.couplings._rows import coarse_caution, deep_caution
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._channels import list_names
@@ -85,6 +85,8 @@ class _Couplings(StoredResult):
 
     def _cautions(self) -> list[str]:
         told = deep_caution(self.significant)
+        if len(self.significant):
+            told += coarse_caution(self.settings["rank"])
         if len(lines := self.single_lines["frequency_hz"]):
             near = list_names(dict.fromkeys(f"{one:.0f} Hz" for one in lines))
             told.append(

@@ -24,6 +24,7 @@ MIRROR = np.array([-1, 1, 1])
 _UNSEEN_SHIFT = 0.014
 #: In metres: the largest of ``Modes.depths`` at which a place can be resolved.
 DEEPEST = 0.045
+_FEW_SIGNALS = 30
 
 COLUMNS = {
     "band": str,
@@ -73,6 +74,14 @@ def deep_caution(rows: pd.DataFrame) -> list[str]:
         f"With an end deep in the head: {count} of {len(rows)}. A wide patch of cortex "
         "nearer the surface gives the same scalp map, so do not name a deep structure."
     ] * bool(count)
+
+
+def coarse_caution(rank: int) -> list[str]:
+    """Return a sentence if there are too few signals to place couplings well."""
+    return [
+        f"With {rank} independent signals, only strong couplings are found, and places "
+        "are coarse: in tests with 19 channels, up to a quarter were over 25 mm off."
+    ] * (rank < _FEW_SIGNALS)
 
 
 def likeliest_source(place: Place, positions: np.ndarray) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.couplings._results import RegionCoupling, SourceCouplings
-from mne_zerolag.couplings._rows import deep_caution
+from mne_zerolag.couplings._rows import coarse_caution, deep_caution
 from mne_zerolag.report._page import Page
 from mne_zerolag.report._verdict import Doubt
 from mne_zerolag.sensors._channels import list_names
@@ -16,7 +16,6 @@ BRAIN_CAPTION = (
     "Each line joins two coupled places, and its width shows their coherence. Bars are "
     "95% intervals, which allow for sampling and for an inexact head model."
 )
-_FEW_CHANNELS = 30
 _COHERENCE = "{coherence:.2f}", "({coherence_low:.2f} to {coherence_high:.2f})"
 _LAG = "{lag_ms:z.1f}", "({lag_low_ms:z.1f} to {lag_high_ms:z.1f})"
 _HOW_TO_READ = [
@@ -141,14 +140,7 @@ def doubts(result: Result) -> list[Doubt]:
                 f"Not shown in both halves of the recording: {count} of {len(found)}."
             )
         )
-    if result.settings["rank"] < _FEW_CHANNELS:
-        raised.append(
-            Doubt(
-                f"With {result.settings['rank']} independent signals, places are "
-                "coarse and only strong couplings are found."
-            )
-        )
-    return raised
+    return raised + [Doubt(one) for one in coarse_caution(result.settings["rank"])]
 
 
 def grounds(result: Result) -> list[str]:

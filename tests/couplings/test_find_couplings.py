@@ -149,6 +149,12 @@ def test_a_deep_end_is_not_taken_at_its_word(planted, quiet, found):
     assert "deep in the head" not in " ".join(found.describe())
 
 
+def test_few_channels_get_a_caution(found):
+    few = replace(found, settings=found.settings | {"rank": 18})
+    assert "places are coarse" in " ".join(few.describe())
+    assert "places are coarse" not in " ".join(found.describe())
+
+
 def test_independent_sources_give_an_empty_result_that_works(planted, quiet, tmp_path):
     maps = maps_at(planted.true_head, planted.hands)
     raw = add(quiet, maps, rhythms(2, (8, 13), quiet, 3), (8, 13))
