@@ -7,7 +7,8 @@ three [public sets](contributing.md), with an analysis that was fixed before any
 python benchmarks/study_public.py folder  # with MNE_ZEROLAG_TEST_DATA
 ```
 
-Each recording is mended, not cleaned, and given to `region_coupling(raw, "homotopic")` with every
+`eegmat` and `egi71` were cleaned by their authors, and we clean nothing further.
+Each recording is mended, and given to `region_coupling(raw, "homotopic")` with every
 default. `group_test` then corrects over the 11 pairs that can be resolved and the bands. A pair that
 passes is tested again in each half of the recordings, and in the other condition.
 
