@@ -8,7 +8,7 @@ import pandas as pd
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._channels import list_names
-from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.sensors._findings import Finding, is_fault
 from mne_zerolag.studies.cohort._job import result_name
 from mne_zerolag.studies.cohort._participants import People, by_participant
 from mne_zerolag.studies.cohort._subjects import COHORT_NAME
@@ -104,12 +104,15 @@ class Cohort(StoredResult):
             f"{len(self.findings)} recordings of {len(self._people)} participants were "
             "analysed."
         )
-        if warned := [
-            name
+        warned = {
+            name: warnings
             for name, own in self.findings.items()
-            if any(finding.severity == "warning" for finding in own)
-        ]:
-            sentences.append(f"The checks warn of faults left in {list_names(warned)}.")
+            if (warnings := [one for one in own if one.severity == "warning"])
+        }
+        if faulty := [name for name in warned if any(map(is_fault, warned[name]))]:
+            sentences.append(f"The checks warn of faults left in {list_names(faulty)}.")
+        if weak := [name for name in warned if name not in faulty]:
+            sentences.append(f"The test has little power in {list_names(weak)}.")
         sentences += [f"Not analysed: {n}: {why}" for n, why in self.failures.items()]
         return sentences + self._remarks
 
