@@ -20,10 +20,10 @@ passes is tested again in each half of the recordings, and in the other conditio
 | | | | Arithmetic | 0 of 44 | 0.19 |
 | `egi71` | 71 | 6 | Eyes closed | 1 of 33 | 0.04 |
 
-**These data show no homotopic coupling that holds across sets.** The one finding is left with right
-occipital cortex in alpha, in phase, with a mean value of 0.33 ± 0.11 (standard error). It holds in
-both halves of the recordings; the set has no second condition. It is significant in one of the six
-people alone, at a lag of 3.8 ms whose interval, −22 to 29 ms, leaves the timing undetermined. It is
+**These data show no homotopic coupling that holds across sets.** The one finding joins the left and
+right occipital cortex in alpha, in phase, with a mean value of 0.33 ± 0.11 (standard error). It holds in
+both halves of the recordings; the set has no second condition. Tested singly, one of the six
+people has it, at a lag of 3.8 ms whose interval, −22 to 29 ms, leaves the timing undetermined. It is
 also one question of five, and would not pass a correction for those.
 
 Nor do they show that there is none. The groups are small, and the test
