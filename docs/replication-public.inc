@@ -1,7 +1,8 @@
 ## Does a group share homotopic zero-lag coupling?
 
 All three papers hold that mirrored regions are coupled at zero lag. We put that question to
-three [public sets](contributing.md), with an analysis that was fixed before any result was seen.
+three [public sets](contributing.md), with an analysis that was fixed before any result was seen. Only the
+mending of very noisy channels came later. It affects one recording, and no verdict.
 
 ```bash
 python benchmarks/study_public.py folder  # with MNE_ZEROLAG_TEST_DATA
@@ -39,5 +40,5 @@ In single recordings, `find_couplings` gives this:
 | | Arithmetic | 4 of 10 | 5 | 1 | 2 | 0 |
 | `egi71` | Eyes closed | 3 of 6 | 6 | 0 | 3 | 2 |
 
-The rest are undetermined, and all hold in both halves. Most are in alpha, at the back of the head and
-lagged, which is also how a wave that travels there would look.
+The rest are undetermined, and all hold in both halves. Of the 36, 24 are in alpha, and 30 have an end at
+the back of the head (y below −50 mm). A wave that travels there would also look like a lagged coupling.
