@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.head._make import make_head_model
+from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.preparation._prepared import Prepared, prepare
 from mne_zerolag.sensors._channels import channel_types, pick_info, pick_names

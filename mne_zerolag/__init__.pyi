@@ -10,8 +10,8 @@ from .couplings._find import find_couplings as find_couplings
 from .couplings._regions import region_coupling as region_coupling
 from .couplings._results import RegionCoupling as RegionCoupling
 from .couplings._results import SourceCouplings as SourceCouplings
+from .head._make import make_head_model as make_head_model
 from .head._model import HeadModel as HeadModel
-from .head._model import make_head_model as make_head_model
 from .head._source_model import SourceModel as SourceModel
 from .head._source_model import make_source_model as make_source_model
 from .head._source_regions import Regions as Regions

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from mne_zerolag import __version__
+from mne_zerolag.commands._atlas import with_flag_repeated
 
 _COMMANDS = ("demo", "analyze", "ieeg", "sources", "calibrate", "view")
 _EXPECTED = (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError)
@@ -48,7 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout, io.TextIOWrapper
     ):  # a name must not stop an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
-    args = make_parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else argv
+    args = make_parser().parse_args(with_flag_repeated(words))
     try:
         return _run(args)
     except KeyboardInterrupt:

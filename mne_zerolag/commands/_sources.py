@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mne_zerolag.commands import _options
+from mne_zerolag.commands._atlas import add_atlas, chosen_atlas
 
 HELP = "Map source networks, and test their synchrony against leakage."
 
@@ -63,12 +64,7 @@ def _add_regions(group: Any) -> None:
         help="the nodes whose pairs are tested (default: the built-in ones, or the "
         "whole atlas)",
     )
-    group.add_argument(
-        "--atlas",
-        type=Path,
-        metavar="A",
-        help="a NIfTI atlas in MNI space, or a FreeSurfer annotation",
-    )
+    add_atlas(group)
     group.add_argument(
         "--find-nodes",
         action="store_true",
@@ -127,15 +123,13 @@ def _study_options(args: argparse.Namespace) -> dict[str, Any]:
     from mne_zerolag.head._source_regions import BUILT_IN, Parcels
 
     regions = args.regions
-    if args.atlas is not None:
-        if not args.atlas.is_file():
-            raise FileNotFoundError(f"There is no atlas at {args.atlas}.")
-        regions = args.atlas
+    if (atlas := chosen_atlas(args)) is not None:
+        regions = atlas
         if args.regions is not None:
             named = [*args.regions, *(args.seeds or [])]
             parcels = [n for n in named if isinstance(n, str) and n not in BUILT_IN]
             others = [region for region in args.regions if region not in parcels]
-            regions = [Parcels(args.atlas, parcels), *others]
+            regions = [Parcels(atlas, parcels), *others]
     model = ("forward", "space", "conductor", "inverse", "subjects_dir")
     return {
         "model": {name: getattr(args, name) for name in model},

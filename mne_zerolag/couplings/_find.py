@@ -9,7 +9,6 @@ import pandas as pd
 
 from mne_zerolag.connectivity._phase import TOLERANCE
 from mne_zerolag.couplings._model import Band, Modes
-from mne_zerolag.couplings._named_regions import NamedRegions
 from mne_zerolag.couplings._results import SourceCouplings
 from mne_zerolag.couplings._rows import (
     are_mirrored,
@@ -17,7 +16,6 @@ from mne_zerolag.couplings._rows import (
     describe_pair,
     likeliest_source,
     make_table,
-    standard_places,
     turns,
 )
 from mne_zerolag.couplings._setup import background_of, check_levels, start_search
@@ -29,7 +27,8 @@ from mne_zerolag.couplings._steps import (
     Link,
     networks,
 )
-from mne_zerolag.head._model import HeadModel
+from mne_zerolag.head._model import HeadModel, standard_places
+from mne_zerolag.head._named_regions import NamedRegions
 from mne_zerolag.head._source_regions import RADIUS
 from mne_zerolag.preparation._prepared import Prepared, prepare
 from mne_zerolag.spectral._bands import Bands
@@ -79,7 +78,7 @@ def find_couplings(
     tolerance_rad : float
         How near to 0 or π the whole interval of a phase must lie for ``"zero lag"``,
         and how far from both for ``"lagged"``. The default is 20°.
-    atlas : None | path-like | list of mne.Label | dict | Regions
+    atlas : None | str | path-like | list of mne.Label | dict | Regions
         Regions to name the places by, as for :func:`make_regions`. Outside them, and
         with ``None``, the names are those of the head model.
     %(head_error)s

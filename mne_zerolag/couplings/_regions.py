@@ -9,7 +9,6 @@ import pandas as pd
 from mne_zerolag.connectivity._phase import TOLERANCE, UNDETERMINED
 from mne_zerolag.couplings._estimates import estimate
 from mne_zerolag.couplings._model import Band, Modes
-from mne_zerolag.couplings._named_regions import NamedRegions
 from mne_zerolag.couplings._region_tests import AskedPair, RegionTests
 from mne_zerolag.couplings._results import RegionCoupling
 from mne_zerolag.couplings._rows import (
@@ -22,7 +21,9 @@ from mne_zerolag.couplings._rows import (
 )
 from mne_zerolag.couplings._setup import background_of, check_levels, start_search
 from mne_zerolag.couplings._steps import OUTSIDE, SHORTEST, TOO_CLOSE
-from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.head._make import make_head_model
+from mne_zerolag.head._model import HeadModel
+from mne_zerolag.head._named_regions import NamedRegions
 from mne_zerolag.head._source_regions import RADIUS
 from mne_zerolag.preparation._prepared import Prepared, prepare
 from mne_zerolag.spectral._bands import Bands
@@ -73,10 +74,10 @@ def region_coupling(
         end of a pair is a name in ``atlas``, a built-in name such as ``"left IPL"``,
         a label, an MNI point in metres, or a dict of one name and its point.
     %(head)s
-    atlas : None | path-like | list of mne.Label | dict | Regions
-        Anything that :func:`make_regions` takes or returns. ``None`` is the head
-        model's own regions; the template has 15 on each side, such as
-        ``"left central"``.
+    atlas : None | str | path-like | list of mne.Label | dict | Regions
+        Anything that :func:`make_regions` takes or returns, such as ``"desikan"``.
+        ``None`` is the head model's own regions; the template has 15 on each side,
+        such as ``"left central"``.
     %(bands)s
     %(rng)s
     %(n_surrogates)s

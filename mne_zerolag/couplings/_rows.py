@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from mne.transforms import apply_trans
 
 from mne_zerolag.connectivity._phase import (
     UNDETERMINED,
@@ -14,12 +13,11 @@ from mne_zerolag.connectivity._phase import (
 from mne_zerolag.couplings._estimates import Estimate
 from mne_zerolag.couplings._model import Fit, Modes, Place
 from mne_zerolag.couplings._steps import SAME_PLACE, Ends
-from mne_zerolag.head._model import HeadModel
-from mne_zerolag.head._template import template_trans
+from mne_zerolag.head._model import standard_places
+from mne_zerolag.head._template import MIRROR
 from mne_zerolag.spectral._cross_spectra import cross_spectra
 from mne_zerolag.spectral._tapers import Tapering
 
-MIRROR = np.array([-1, 1, 1])
 # In metres: how far a cap that is off moves a place, which no misfit shows.
 _UNSEEN_SHIFT = 0.014
 #: In metres: the largest of ``Modes.depths`` at which a place can be resolved.
@@ -58,13 +56,6 @@ def make_table(rows: list[dict[str, Any]], more: dict[str, type]) -> pd.DataFram
     """Return rows as a table, with the same types even if there is none."""
     columns = COLUMNS | more
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
-
-
-def standard_places(head: HeadModel) -> np.ndarray:
-    """Return the sources' MNI coordinates, or the nearest that the head has to them."""
-    if head.source_mni is not None:
-        return head.source_mni
-    return apply_trans(template_trans(), head.source_positions)
 
 
 def deep_caution(rows: pd.DataFrame) -> list[str]:

@@ -1,22 +1,29 @@
 """Which sources lie in each parcel of an atlas, a label or a sphere."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import mne
 import numpy as np
 from scipy.spatial import KDTree
 
+from mne_zerolag.head._gyri import (
+    ATLASES,
+    REACH_OF_SURFACE,
+    members_by_gyrus,
+    nearest_gyri,
+)
 from mne_zerolag.head._source_model import SourceModel
 from mne_zerolag.head._source_space import N_TEMPLATE_VERTICES
 from mne_zerolag.head._template import template_anatomy
 from mne_zerolag.io._tables import read_table
+from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.utils._logging import warn
 
 Members = dict[str, np.ndarray]
 
 # A source belongs to the nearest parcel, if it is this close to one.
 _REACH_OF_VOXEL = 0.004
-_REACH_OF_SURFACE = 0.006
 _FSAVERAGE_SIZES = (N_TEMPLATE_VERTICES, 40962, 163842)
 _NOT_PARCELS = ("unknown", "medial_wall", "background", "corpuscallosum", "???")
 _SIDES = ("lh", "rh")
@@ -60,15 +67,44 @@ def label_members(model: SourceModel, label: mne.Label | mne.BiHemiLabel) -> np.
     return np.flatnonzero(np.any(inside, axis=0))
 
 
-def atlas_members(
-    model: SourceModel, path: Path, names: Mapping[int, str] | None
-) -> Members:
-    """Return the sources of each parcel of an annotation or a NIfTI image."""
+def check_atlas(path: Path) -> None:
+    """Refuse the path of an atlas that is not there."""
     if not path.is_file():
-        raise FileNotFoundError(f"There is no atlas at {path}.")
+        raise FileNotFoundError(
+            f"There is no atlas at {path}. Give a file, or one of "
+            f"{list_names(ATLASES)}."
+        )
+
+
+def atlas_members(
+    model: SourceModel,
+    path: Path,
+    names: Mapping[int, str] | None,
+    given: Collection[str],
+) -> Members:
+    """Return the sources of each parcel of an annotation or a NIfTI image.
+
+    An annotation brings the other hemisphere's, unless its name is among ``given``.
+    """
+    check_atlas(path)
     if path.suffix == ".annot":
-        return _annotation_members(model, path)
+        return _annotation_members(model, path, given)
     return _image_members(model, path, names)
+
+
+def built_in_members(model: SourceModel, atlas: str) -> Members:
+    """Return the sources of each region of a built-in atlas."""
+    is_left = None
+    if model.settings["space"] == "cortex" and len(model.vertices) == 2:
+        is_left = _own_vertices(model)[0] == 0
+    return members_by_gyrus(atlas, nearest_gyri(mni_of(model), is_left))
+
+
+def with_sources(parcels: Members) -> Members:
+    """Return the parcels that hold a source, and warn of the others."""
+    if empty := [name for name, rows in parcels.items() if len(rows) == 0]:
+        warn(f"Leaving out parcels without a source: {list_names(empty)}.")
+    return {name: rows for name, rows in parcels.items() if len(rows)}
 
 
 def _own_vertices(model: SourceModel) -> tuple[np.ndarray, np.ndarray]:
@@ -86,11 +122,13 @@ def _template_vertices(model: SourceModel) -> tuple[np.ndarray, np.ndarray]:
     """Return the side and number of the nearest vertex, which all fsaverages share."""
     surface = KDTree(template_anatomy()["cortex_vertices"])
     # A source out of reach gets the number past the last vertex, and so side 2.
-    nearest = surface.query(mni_of(model), distance_upper_bound=_REACH_OF_SURFACE)[1]
+    nearest = surface.query(mni_of(model), distance_upper_bound=REACH_OF_SURFACE)[1]
     return np.divmod(nearest, N_TEMPLATE_VERTICES)
 
 
-def _annotation_members(model: SourceModel, path: Path) -> Members:
+def _annotation_members(
+    model: SourceModel, path: Path, given: Collection[str]
+) -> Members:
     from nibabel.freesurfer import read_annot
 
     if path.name[:2] not in _SIDES:
@@ -98,7 +136,7 @@ def _annotation_members(model: SourceModel, path: Path) -> Members:
     members: Members = {}
     for side, prefix in enumerate(_SIDES):
         file = path.with_name(prefix + path.name[2:])
-        if not file.is_file():
+        if not file.is_file() or (file != path and file.name in given):
             continue
         try:
             parcels, _, names = read_annot(file)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mne
 import numpy as np
 import pandas as pd
+from mne.transforms import apply_trans
 
+from mne_zerolag.head._gyri import GYRI, nearest_gyri
 from mne_zerolag.head._mesh import Mesh
 from mne_zerolag.head._potentials import electrode_info
 from mne_zerolag.head._template import (
@@ -22,7 +23,7 @@ from mne_zerolag.sensors._references import Reference, channel_operator
 from mne_zerolag.utils._arguments import check_positive
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
-from mne_zerolag.utils._logging import Verbose, verbose, warn
+from mne_zerolag.utils._logging import warn
 
 # The stopping rule is MNE's, so that the two kernels agree to rounding.
 _TOLERANCE = 1e-6
@@ -148,6 +149,22 @@ class HeadModel(StoredResult):
     def ch_names(self) -> list[str]:
         """The channel of each row of the leadfield."""
         return list(self.info.ch_names)
+
+    @property
+    def source_gyri(self) -> list[str]:
+        """The Desikan-Killiany gyrus of each source, such as ``"left cuneus"``.
+
+        It is from the subject's own parcellation, or else the template's nearest.
+        Off the cortex, and without MNI coordinates, it is ``"left unknown"`` or
+        ``"right unknown"``.
+        """
+        names = self.source_regions
+        if has_own_gyri(self):
+            return list(names)
+        is_left = np.char.startswith(names, "left")
+        if self.source_mni is None:
+            return nearest_gyri(standard_places(self), is_left, reach=0)
+        return nearest_gyri(self.source_mni, is_left)
 
     def describe(self) -> list[str]:
         """Return the model in a few plain sentences.
@@ -339,6 +356,20 @@ class HeadModel(StoredResult):
         return html_table(rows | self.settings, "HeadModel")
 
 
+def standard_places(head: HeadModel) -> np.ndarray:
+    """Return the sources' MNI coordinates, or the nearest that the head has to them."""
+    if head.source_mni is not None:
+        return head.source_mni
+    return apply_trans(template_trans(), head.source_positions)
+
+
+def has_own_gyri(head: HeadModel) -> bool:
+    """Tell whether a head's regions are those of its subject's own parcellation."""
+    parts = {name.partition(" ")[2] for name in head.source_regions}
+    # The insula is also one of the template's regions.
+    return bool(parts & {*GYRI.split()} - {"insula"})
+
+
 def thinned(points: np.ndarray) -> np.ndarray:
     """Return few enough of the points to draw."""
     return points[:: -(-len(points) // _MOST_DRAWN)]
@@ -350,81 +381,6 @@ def type_weights(info: mne.Info, gain: np.ndarray) -> np.ndarray:
     power = np.einsum("cs,cs->c", gain, gain)
     sizes = np.sqrt([power[types == kind].mean() for kind in types])
     return sizes[0] / sizes if len(set(types)) > 1 else np.ones(len(types))
-
-
-@fill_doc
-@verbose
-def make_head_model(
-    info: mne.Info,
-    forward: mne.Forward | str | Path | None = None,
-    *,
-    subject: str | None = None,
-    subjects_dir: str | Path | None = None,
-    trans: mne.Transform | str | Path | None = None,
-    cortex: Sequence[str | Path] | None = None,
-    verbose: Verbose = None,
-) -> HeadModel:
-    """Make the head model for a recording's good channels.
-
-    With ``info`` alone this fits the EEG cap to a built-in three-layer template. The
-    first call solves the template and caches it for all caps.
-
-    Parameters
-    ----------
-    info : mne.Info
-        The recording's channels. EEG channels need positions, unless ``forward``
-        is given.
-    forward : mne.Forward | path-like | None
-        Your own forward solution: EEG, MEG or both, on a surface or in a volume,
-        with fixed or free orientations. It is joined to ``info`` by channel name.
-    subject : str | None
-        A FreeSurfer subject with BEM surfaces, to use in place of the template.
-    subjects_dir : path-like | None
-        FreeSurfer's folder of subjects. With ``forward`` it only supplies region
-        names, MNI coordinates and the scalp.
-    trans : mne.Transform | path-like | None
-        The coregistration of ``info`` with ``subject``. Without it an EEG cap is
-        fitted to the subject's scalp.
-    cortex : pair of path-like | None
-        The left and the right cortical surface, as FreeSurfer, GIFTI or MNI ``.obj``
-        files. They go inside the skull of ``subject``, or else of the template.
-    %(verbose)s
-
-    Returns
-    -------
-    head : HeadModel
-        The model.
-
-    See Also
-    --------
-    make_wrong_head, make_source_model
-
-    Examples
-    --------
-    >>> head = zl.make_head_model(raw.info)
-    >>> head = zl.make_head_model(raw.info, subject="ann", subjects_dir="subjects")
-    """
-    # The builders need the class above.
-    from mne_zerolag.head._from_forward import head_from_forward
-    from mne_zerolag.head._from_subject import head_from_cortex, head_from_subject
-    from mne_zerolag.head._from_template import head_from_template
-
-    check_info(info)
-    if forward is not None:
-        if trans is not None or cortex is not None:
-            raise ValueError(
-                "A forward solution has its own trans and cortex. Give only one."
-            )
-        return head_from_forward(info, forward, subject, subjects_dir)
-    if subject is not None:
-        return head_from_subject(info, subject, subjects_dir, trans, cortex)
-    if subjects_dir is not None or trans is not None:
-        raise ValueError(
-            "subjects_dir and trans need a subject. Leave them out for the template."
-        )
-    return (
-        head_from_template(info) if cortex is None else head_from_cortex(info, cortex)
-    )
 
 
 def check_info(info: object) -> None:

@@ -12,17 +12,19 @@ import pandas as pd
 from mne_zerolag.head._atlases import (
     Members,
     atlas_members,
+    built_in_members,
     label_members,
     sphere_members,
+    with_sources,
 )
 from mne_zerolag.head._cache import fingerprint
+from mne_zerolag.head._gyri import ATLASES, is_built_in_atlas
 from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import list_names, rows_by_name
 from mne_zerolag.utils._arguments import check_positive
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
-from mne_zerolag.utils._logging import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -141,7 +143,7 @@ class Regions(StoredResult):
 class Parcels:
     """Some parcels of an atlas, named before there is a model to find them in."""
 
-    atlas: Path
+    atlas: str | Path | list[Path]
     names: list[str]
 
 
@@ -161,9 +163,11 @@ def make_regions(
     regions : None | str | path-like | dict | mne.Label | Regions | list
         ``None`` is all built-in regions: ``"PCC"``, ``"left IPL"``, ``"right IPL"``,
         ``"SMA"``, ``"left PFC"``, ``"right PFC"`` and ``"thalamus"``. Otherwise give
-        one of those names, the path of a NIfTI atlas in MNI space or of a FreeSurfer
-        annotation (the other hemisphere's is read too), a dict from names to MNI
-        coordinates in metres, a label, or a list of any of these.
+        one of those names, a built-in atlas, the path of a NIfTI atlas in MNI space or
+        of a FreeSurfer annotation (the other hemisphere's is read too), a dict from
+        names to MNI coordinates in metres, a label, or a list of any of these. The
+        built-in atlases are ``"desikan"``, the 68 gyri of Desikan and Killiany, and
+        ``"desikan20"``, 20 unions of the gyri that lie under a cap.
     radius : float
         The radius of spheres, built-in ones too, in metres.
     parcel_names : dict | None
@@ -190,8 +194,13 @@ def make_regions(
         )
     radius = check_positive("radius", radius)
     found: Members = {}
-    for part in _flatten(list(BUILT_IN) if regions is None else regions):
-        for name, members in _members(model, part, radius, parcel_names).items():
+    parts = list(_flatten(list(BUILT_IN) if regions is None else regions))
+    for part in parts:
+        if _is_atlas(part):
+            of_part = with_sources(_parcels(model, part, parcel_names, parts))
+        else:
+            of_part = _members(model, part, radius, parcel_names)
+        for name, members in of_part.items():
             if name in found:
                 raise ValueError(f"Two regions are named {name!r}. Rename one.")
             if len(members) == 0:
@@ -220,6 +229,21 @@ def _flatten(regions: Any) -> Iterable[Any]:
         yield regions
 
 
+def _is_atlas(part: Any) -> bool:
+    is_file = isinstance(part, str) and part.endswith(_ATLAS_ENDINGS)
+    return is_file or isinstance(part, Path) or is_built_in_atlas(part)
+
+
+def _parcels(
+    model: SourceModel, atlas: Any, names: Mapping[int, str] | None, parts: list[Any]
+) -> Members:
+    """Return the parcels of an atlas that was given among other parts."""
+    if is_built_in_atlas(atlas):
+        return built_in_members(model, atlas)
+    given = {Path(part).name for part in parts if _is_atlas(part)}
+    return atlas_members(model, Path(atlas).expanduser(), names, given)
+
+
 def _members(
     model: SourceModel, part: Any, radius: float, names: Mapping[int, str] | None
 ) -> Members:
@@ -231,7 +255,10 @@ def _members(
             )
         return dict(zip(part.names, part.members, strict=True))
     if isinstance(part, Parcels):
-        parcels = atlas_members(model, part.atlas, names)
+        atlases = list(_flatten(part.atlas))
+        parcels: Members = {}
+        for atlas in atlases:
+            parcels |= _parcels(model, atlas, names, atlases)
         rows_by_name(part.names, list(parcels), "the atlas")
         return {name: parcels[name] for name in part.names}
     if isinstance(part, mne.Label | mne.BiHemiLabel):
@@ -241,17 +268,12 @@ def _members(
             str(name): sphere_members(model, _check_centres(name, centres), radius)
             for name, centres in part.items()
         }
-    if isinstance(part, Path) or str(part).endswith(_ATLAS_ENDINGS):
-        parcels = atlas_members(model, Path(part).expanduser(), names)
-        if empty := [name for name, rows in parcels.items() if len(rows) == 0]:
-            warn(f"Leaving out parcels without a source: {list_names(empty)}.")
-        return {name: rows for name, rows in parcels.items() if len(rows)}
     if not isinstance(part, str):
         raise TypeError(
             "A region is a built-in name, an atlas file, a label, or a dict such as "
             f"{{'V1': (0, -0.085, 0.005)}}, got {part!r}."
         )
-    rows_by_name([part], list(BUILT_IN), "the built-in regions")
+    rows_by_name([part], [*BUILT_IN, *ATLASES], "the built-in regions")
     return {part: sphere_members(model, np.array(BUILT_IN[part]) / 1000, radius)}
 
 

@@ -19,6 +19,8 @@ SUBJECT = "fsaverage5"
 CONDUCTIVITY = (0.3, 0.006, 0.3)
 # Raise this when the template changes, so that older cache files are not used.
 VERSION = 1
+#: Takes an MNI point to its mirror image in the other hemisphere.
+MIRROR = np.array([-1, 1, 1])
 
 _N_DIRECTIONS = 642
 _SKULL_SHARE = 0.5

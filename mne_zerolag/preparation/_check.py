@@ -6,7 +6,8 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.head._make import make_head_model
+from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._subspace import Subspace
 from mne_zerolag.preparation.checks._bridges import find_bridges
 from mne_zerolag.preparation.checks._cap import check_cap

@@ -6,7 +6,8 @@ import mne
 import numpy as np
 from scipy import fft
 
-from mne_zerolag.head._model import HeadModel, make_head_model, type_weights
+from mne_zerolag.head._make import make_head_model
+from mne_zerolag.head._model import HeadModel, type_weights
 from mne_zerolag.simulation._background import (
     source_power,
     spectrum_parts,

@@ -11,7 +11,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from mne_zerolag.head._from_template import eeg_info
-from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.head._make import make_head_model
+from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._prepared import Prepared, prepare
 from mne_zerolag.sensors._channels import pick_info
 from mne_zerolag.sensors._references import (

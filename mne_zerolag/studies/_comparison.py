@@ -9,7 +9,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.head._make import make_head_model
+from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._prepared import Prepared, prepare
 from mne_zerolag.sensors._channels import Picks, list_names, rows_by_name
 from mne_zerolag.sensors._references import Reference

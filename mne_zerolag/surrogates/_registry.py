@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.head._make import make_head_model
+from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._check import modelled_names
 from mne_zerolag.preparation._prepared import Prepared
 from mne_zerolag.sensors._channels import Picks, log_left_out

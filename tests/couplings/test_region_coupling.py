@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import mne_zerolag as zl
-from mne_zerolag.couplings._named_regions import NamedRegions
 from mne_zerolag.couplings._regions import regions_of_search
+from mne_zerolag.head._named_regions import NamedRegions
 
 ALPHA = {"alpha": (8, 13)}
 

@@ -8,7 +8,6 @@ from mne_zerolag.preparation._cleaning import run_recipe
 from mne_zerolag.sensors._channels import positions
 from mne_zerolag.sensors._references import projector_matrix
 from mne_zerolag.spectral._segments import good_spans
-from mne_zerolag.studies.sources._prepare import prepare_recording
 
 
 def referenced(raw):
@@ -63,13 +62,15 @@ def test_planted_faults_are_removed():
 
 def test_nothing_is_removed_from_clean_data():
     raw, _ = zl.simulate_recording(duration=20, sfreq=125, power="uneven", rng=1)
-    prepared, _ = prepare_recording(raw, 1, 40, 0)
+    prepared, _ = run_recipe(raw, "prepare", passband=(1, 40), rng=0)
     expected = raw.filter(1, 40).set_eeg_reference().get_data()
     np.testing.assert_allclose(
         prepared.get_data(), expected, atol=1e-3 * expected.std()
     )
     with pytest.raises(TypeError, match="continuous"):
-        prepare_recording(mne.make_fixed_length_epochs(raw), 1, 40, 0)
+        run_recipe(
+            mne.make_fixed_length_epochs(raw), "prepare", passband=(1, 40), rng=0
+        )
 
 
 def test_events_outlast_their_stim_channel():
@@ -84,12 +85,14 @@ def test_events_outlast_their_stim_channel():
 
 def test_egi_net_becomes_204_channels_at_125_hz():
     raw, _ = zl.simulate_recording("GSN-HydroCel-257", duration=6, sfreq=250, rng=0)
-    prepared, _ = prepare_recording(raw.set_eeg_reference(["Cz"]), 1, 40, 0)
+    prepared, _ = run_recipe(
+        raw.set_eeg_reference(["Cz"]), "prepare", passband=(1, 40), rng=0
+    )
     assert (prepared.info["nchan"], prepared.info["sfreq"]) == (204, 125)
 
 
 def test_a_mostly_saturated_net_is_not_interpolated(data_dir):
     raw = zl.read_recording(data_dir / "egi256" / "test_egi_pns.mff")
     with pytest.warns(RuntimeWarning, match="too many to interpolate"):
-        prepared, _ = prepare_recording(raw, 1, 40, 0)
+        prepared, _ = run_recipe(raw, "prepare", passband=(1, 40), rng=0)
     assert not set(prepared.ch_names) & set(raw.info["bads"])

@@ -11,7 +11,8 @@ from typing import Any
 
 import mne
 
-from mne_zerolag.head._model import make_head_model
+from mne_zerolag.head._gyri import is_built_in_atlas
+from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._source_regions import Parcels
 from mne_zerolag.io._recordings import load_recording
 from mne_zerolag.preparation._cleaning import require_cleaning
@@ -172,7 +173,9 @@ def with_options(subject: Subject, options: dict[str, Any]) -> Subject:
             return type(value)(resolve(item, inner) for item in value)
         if isinstance(value, Parcels):
             return replace(value, atlas=resolve(value.atlas, "atlas"))
-        if not isinstance(value, str | os.PathLike):
+        if not isinstance(value, str | os.PathLike) or (
+            key == "atlas" and is_built_in_atlas(value)
+        ):
             return value
         text = os.fspath(value).replace("{name}", subject.name)
         text = text.replace("{participant}", who)

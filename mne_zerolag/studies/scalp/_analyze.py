@@ -10,7 +10,8 @@ from mne_zerolag.connectivity._compute import zerolag_of_segments
 from mne_zerolag.couplings._find import couplings_of_search
 from mne_zerolag.couplings._regions import regions_of_search
 from mne_zerolag.couplings._setup import FEWEST_DIMENSIONS
-from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.head._make import make_head_model
+from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._cleaning import choose_recipe
 from mne_zerolag.preparation._prepared import Prepared
 from mne_zerolag.preparation._prepared import prepare as prepare_recording

@@ -8,7 +8,8 @@ import mne
 import numpy as np
 
 from mne_zerolag.head._from_template import eeg_info
-from mne_zerolag.head._model import HeadModel, make_head_model
+from mne_zerolag.head._make import make_head_model
+from mne_zerolag.head._model import HeadModel
 from mne_zerolag.head._source_model import (
     SourceModel,
     make_source_model,

@@ -10,13 +10,18 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from mne_zerolag.couplings._rows import MIRROR, standard_places
-from mne_zerolag.couplings._steps import SAME_PLACE
-from mne_zerolag.head._atlases import Members
-from mne_zerolag.head._model import HeadModel
+from mne_zerolag.head._atlases import Members, with_sources
+from mne_zerolag.head._gyri import is_built_in_atlas, members_by_gyrus
+from mne_zerolag.head._model import HeadModel, has_own_gyri, standard_places
 from mne_zerolag.head._source_model import SourceModel
-from mne_zerolag.head._source_regions import BUILT_IN, Regions, make_regions, space_id
-from mne_zerolag.head._template import template_anatomy, to_head
+from mne_zerolag.head._source_regions import (
+    BUILT_IN,
+    RADIUS,
+    Regions,
+    make_regions,
+    space_id,
+)
+from mne_zerolag.head._template import MIRROR, template_anatomy, to_head
 from mne_zerolag.head._volume import grey_matter_points
 from mne_zerolag.sensors._channels import list_names
 
@@ -25,6 +30,8 @@ HOMOTOPIC = "homotopic"
 _REACH = 0.006
 # In metres: how much further apart two regions of like name may be and still be paired.
 _NAME_BONUS = 0.01
+# In metres: how far a region may lie from the mirror image of its twin.
+_MIRROR_GAP = 0.025
 _ONE_SIDED = 0.8
 _NOT_CORTEX = ("medial wall", "unknown", "corpuscallosum")
 _SIDE_WORDS = {"lh", "rh", "left", "right", "l", "r"}
@@ -39,7 +46,7 @@ class NamedRegions:
     centres : each region's middle, in MNI metres
     """
 
-    def __init__(self, head: HeadModel, atlas: Any, radius: float) -> None:
+    def __init__(self, head: HeadModel, atlas: Any, radius: float = RADIUS) -> None:
         self._head, self._radius = head, radius
         self._mni = standard_places(head)
         self.members: Members = {}
@@ -111,9 +118,15 @@ class NamedRegions:
         return names
 
     def _find(self, regions: Any) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-        if _is_list(regions) and any(isinstance(one, Regions) for one in regions):
+        if _is_list(regions) and any(
+            isinstance(one, Regions) or is_built_in_atlas(one) for one in regions
+        ):
             for part in regions:
                 yield from self._find(part)
+            return
+        if is_built_in_atlas(regions):
+            for name, rows in self._of_gyri(regions).items():
+                yield name, rows, self._mni[rows].mean(axis=0)
             return
         if isinstance(regions, Regions):
             points = self._points_of(regions)
@@ -122,6 +135,15 @@ class NamedRegions:
             regions = make_regions(self._as_model(), regions, radius=self._radius)
             found = [rows[rows < len(self._mni)] for rows in regions.members]
         yield from zip(regions.names, found, regions.centres, strict=True)
+
+    def _of_gyri(self, atlas: str) -> Members:
+        head = self._head
+        if head.source_mni is None and not has_own_gyri(head):
+            raise ValueError(
+                f"The atlas {atlas!r} needs MNI coordinates, and this head model has "
+                "none. Give make_head_model the subjects_dir of its forward solution."
+            )
+        return with_sources(members_by_gyrus(atlas, head.source_gyri))
 
     def _points_of(self, regions: Regions) -> np.ndarray:
         """Return the MNI points of the source space that regions were made in."""
@@ -171,11 +193,11 @@ class NamedRegions:
                 [self.centres[name] for name in right],
             )
             alike = np.array([[_stem(a) == _stem(b) for b in right] for a in left])
-            costs = np.minimum(gaps - _NAME_BONUS * alike, SAME_PLACE)
+            costs = np.minimum(gaps - _NAME_BONUS * alike, _MIRROR_GAP)
             pairs = [
                 (left[one], right[other])
                 for one, other in zip(*linear_sum_assignment(costs), strict=True)
-                if costs[one, other] < SAME_PLACE
+                if costs[one, other] < _MIRROR_GAP
             ]
         if not pairs:
             raise ValueError(
