@@ -155,11 +155,12 @@ def data_folder() -> Path:
 
 @cache
 def cap(n_channels: int) -> mne.Info:
-    """Return the 10-20 cap, that of the artefacts' recordings, or BioSemi's of 128."""
+    """Return the 10-20 cap, that of the artefacts, or BioSemi's of 32 or 128."""
     if n_channels == 128:
         montage = mne.channels.make_standard_montage("biosemi128")
         return mne.create_info(montage.ch_names, SFREQ, "eeg").set_montage(montage)
     names = {19: _TEN_TWENTY.split(), 64: _components()["ch_names"].tolist()}
+    names[32] = mne.channels.make_standard_montage("biosemi32").ch_names
     return _standard_info(tuple(names[n_channels]))
 
 
@@ -284,20 +285,23 @@ def _background(
     return data + _NOISE_VOLTS * random.standard_normal(data.shape, dtype=np.float32)
 
 
+def patch_weights(
+    places: np.ndarray, centres: np.ndarray, width: float, *, crossing: bool = False
+) -> np.ndarray:
+    """Return (n_places, n_centres) Gaussians, in one hemisphere unless ``crossing``."""
+    places, centres = ((one / width).astype(np.float32) for one in (places, centres))
+    weights = places @ centres.T
+    weights -= (places**2).sum(axis=1, keepdims=True) / 2
+    weights -= (centres**2).sum(axis=1) / 2
+    # The floor keeps out denormal numbers, which are slow.
+    np.exp(np.maximum(weights, -30, out=weights), out=weights)
+    if not crossing:
+        weights *= (places[:, :1] < 0) == (centres[:, 0] < 0)
+    return weights
+
+
 def _patches(true: TrueHead, sources: np.ndarray, width: float) -> np.ndarray:
-    """Return the maps of Gaussian patches that stay within their hemisphere."""
-    places = (true.places / width).astype(np.float32)
-    maps = np.empty((len(true.leadfield), len(sources)), np.float32)
-    for side in (places[:, 0] < 0, places[:, 0] >= 0):
-        own = side[sources]
-        near, centres = places[side], places[sources[own]]
-        weights = near @ centres.T
-        weights -= (near**2).sum(axis=1, keepdims=True) / 2
-        weights -= (centres**2).sum(axis=1) / 2
-        # The floor keeps out denormal numbers, which are slow.
-        np.exp(np.maximum(weights, -30, out=weights), out=weights)
-        maps[:, own] = true.leadfield[:, side] @ weights
-    return maps
+    return true.leadfield @ patch_weights(true.places, true.places[sources], width)
 
 
 def _pairs(
