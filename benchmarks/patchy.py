@@ -65,7 +65,7 @@ class Brain(NamedTuple):
         return (spectra @ spectra.conj().T).astype(complex)
 
     def coherency(self, atlas: object = None, band: tuple = ALPHA) -> np.ndarray:
-        """Return the (n_regions, n_regions) truth: the value, and i times the lagged."""
+        """Return the matrix of the truth: the value plus i times the lagged."""
         return _normalised(self.cross_spectrum(atlas, band))
 
 
