@@ -1,6 +1,5 @@
 """Couplings on a glass brain with their intervals, and the values of region pairs."""
 
-from functools import cache
 from typing import Any
 
 import mne
@@ -10,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
-from scipy.ndimage import binary_closing, binary_fill_holes, gaussian_filter
 
 from mne_zerolag.connectivity._phase import LAGGED, UNDETERMINED, ZERO_LAG
-from mne_zerolag.head._template import template_anatomy
+from mne_zerolag.viz._brains import GLASS_VIEWS, draw_glass
 from mne_zerolag.viz._style import (
     LABEL_COLOURS,
     FigureLike,
@@ -21,13 +19,12 @@ from mne_zerolag.viz._style import (
     legend,
     new_figure,
     plain,
+    shorten,
 )
 from mne_zerolag.viz._topomaps import Cap, colour_scale, drawn_with
 
 MOST_DRAWN = 12
-# Each view's axes, and the words at its left and right edge.
-_VIEWS = {"xz": ("L", "R"), "yz": ("back", "front"), "xy": ("L", "R")}
-_EDGES = np.arange(-120.0, 100.0, 2.0)
+_MOST_PAIRS = 50
 _TOLERATED = "#fbe3e3"
 
 Row = dict[Any, Any]
@@ -42,8 +39,8 @@ def plot_couplings(
     fig = new_figure((8.6, 2.9 + below), fig)
     top, bottom = np.ravel(fig.subfigures(2, height_ratios=[2.9, below], squeeze=False))
     views = top.subplots(1, 3, width_ratios=[156, 190, 118])
-    for ax, view in zip(views, _VIEWS, strict=True):
-        _glass_brain(ax, view)
+    for ax, view in zip(views, GLASS_VIEWS, strict=True):
+        draw_glass(ax, view)
         for number, row in rows.items():
             _draw_link(ax, view, row, number)
     if not rows:
@@ -74,38 +71,6 @@ def _strongest(table: pd.DataFrame) -> dict[int, Row]:
     return {int(index) + 1: rows[index] for index in np.sort(kept)}
 
 
-@cache
-def _shadow(view: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return how much cortex lies along each line of sight, and where any does."""
-    points = 1000 * template_anatomy()["cortex_vertices"]
-    across, up = (points[:, "xyz".index(axis)] for axis in view)
-    counts = np.histogram2d(up, across, [_EDGES, _EDGES])[0]
-    inside = binary_fill_holes(binary_closing(counts > 0, iterations=2))
-    return gaussian_filter(counts, 1.0), gaussian_filter(inside.astype(float), 1.2)
-
-
-def _glass_brain(ax: Axes, view: str) -> None:
-    depth, inside = _shadow(view)
-    middles = _EDGES[:-1] + 1
-    ax.imshow(
-        np.ma.masked_where(inside < 0.3, depth),
-        cmap="Greys",
-        vmin=0,
-        vmax=4 * depth.max(),
-        origin="lower",
-        extent=tuple(_EDGES[[0, -1, 0, -1]]),
-        interpolation="bilinear",
-    )
-    ax.contour(middles, middles, inside, [0.5], colors="0.35", linewidths=0.9)
-    limits = {"x": (-78, 78), "y": (-112, 78), "z": (-58, 86)}
-    ax.set(xlim=limits[view[0]], ylim=limits[view[1]])
-    for x, side, word in zip(
-        (0.06, 0.94), ("left", "right"), _VIEWS[view], strict=True
-    ):
-        ax.text(x, 0.86, word, transform=ax.transAxes, ha=side, color="0.4", size=9)
-    ax.set_axis_off()
-
-
 def _draw_link(ax: Axes, view: str, row: Row, number: int) -> None:
     ends = np.array([[row[f"mni_{axis}{end}_mm"] for axis in view] for end in "12"])
     colour = LABEL_COLOURS[row["timing"]]
@@ -132,8 +97,8 @@ def _draw_intervals(
             ax.plot(row[name.format("")], y, "o", color=colour)
         widest = max(widest, tolerated, -row["lag_low_ms"], row["lag_high_ms"])
     labels = [
-        plain(f"{number}. {row['band']}: {_short(row['region1'])}")
-        + plain(f"\nwith {_short(row['region2'])}")
+        plain(f"{number}. {row['band']}: {shorten(row['region1'])}")
+        + plain(f"\nwith {shorten(row['region2'])}")
         for number, row in rows.items()
     ]
     strength.set_yticks(range(len(rows)), labels, fontsize=8.5)
@@ -169,7 +134,7 @@ def plot_patterns(
         maps = patterns[number - 1]
         for end, ax, values in zip("12", part.subplots(1, 2), maps, strict=True):
             cap.map(ax, values, colour_scale(np.abs(values).max()))
-            ax.set_title(plain(_short(row[f"region{end}"])), fontsize=8.5)
+            ax.set_title(plain(shorten(row[f"region{end}"])), fontsize=8.5)
     return finish(fig, show)
 
 
@@ -178,10 +143,14 @@ def plot_region_values(
 ) -> Figure:
     """Draw pairs by bands: the zero-lag part of the coherency, then the lagged part."""
     bands = list(dict.fromkeys(table["band"]))
+    n_pairs = len(table) // len(bands)
+    table = table[np.tile(_clearest(table, len(bands)), len(bands))]
     pairs = table.iloc[: len(table) // len(bands)]
     shape = (len(bands), len(pairs))
     step = 0.3 if len(pairs) <= 25 else 0.17
     fig = new_figure((6.0 + 0.9 * len(bands), 1.6 + step * len(pairs)), fig)
+    if len(pairs) < n_pairs:
+        fig.suptitle(f"The {len(pairs)} clearest of {n_pairs:,} pairs", fontsize=10)
     axes = fig.subplots(1, 2, sharey=True)
     scale = colour_scale(1.0)
     coupled = np.nonzero((table["p_corrected"] <= alpha).to_numpy().reshape(shape))
@@ -197,7 +166,7 @@ def plot_region_values(
             note = pairs["note"].iloc[y]
             ax.text((len(bands) - 1) / 2, y, note, ha="center", va="center", size=7.5)
     labels = [
-        plain(f"{_short(row['region1'])} with {_short(row['region2'])}")
+        plain(f"{shorten(row['region1'])} with {shorten(row['region2'])}")
         for row in pairs.to_dict("records")
     ]
     axes[0].set_yticks(range(len(pairs)), labels, fontsize=8.5 if step > 0.2 else 7)
@@ -215,5 +184,8 @@ def plot_region_values(
     return finish(fig, show)
 
 
-def _short(name: str) -> str:
-    return name if len(name) <= 30 else f"…{name[-29:]}"
+def _clearest(table: pd.DataFrame, n_bands: int) -> np.ndarray:
+    """Mark the pairs that fit a figure: by their least p, then their largest value."""
+    p = table["p_corrected"].fillna(2.0).to_numpy().reshape(n_bands, -1).min(axis=0)
+    size = table["value"].abs().fillna(0.0).to_numpy().reshape(n_bands, -1).max(axis=0)
+    return np.isin(np.arange(len(p)), np.lexsort((-size, p))[:_MOST_PAIRS])

@@ -19,6 +19,7 @@ from mne_zerolag.viz._style import (
     new_axes,
     new_figure,
     plain,
+    shorten,
 )
 
 MOST_PAIRS = 12
@@ -64,7 +65,7 @@ def plot_tests(tests: pd.DataFrame, axes: AxesLike, show: bool) -> Figure:
         ax.tick_params(axis="x", labelsize=7)
         ax.spines[["top", "right", "left"]].set_visible(False)
     labels = [
-        plain(f"{_short(one, 40)}\nwith {_short(other, 40)}") for one, other in pairs
+        plain(f"{shorten(one, 40)}\nwith {shorten(other, 40)}") for one, other in pairs
     ]
     panels[0].set_yticks(range(len(pairs)), labels, fontsize=9)
     panels[0].tick_params(left=False)
@@ -91,15 +92,10 @@ def plot_pairs(
         if single:
             fig.suptitle(plain(" with ".join(pair)))
         else:
-            label = plain(f"{_short(pair[0])}\nwith {_short(pair[1])}")
+            label = plain(f"{shorten(pair[0])}\nwith {shorten(pair[1])}")
             axes[0].set_ylabel(label, fontsize=10 if max(map(len, pair)) < 14 else 7)
     _legend(fig, methods, corrected, 2 if single else 4)
     return finish(fig, show)
-
-
-def _short(name: str, most: int = 26) -> str:
-    """Cut the middle out: sides are at the start of names, and numbers at the end."""
-    return name if len(name) <= most else f"{name[: most - 11]}…{name[-10:]}"
 
 
 def _panels(fig: Figure, cells: list[Any], corrected: bool) -> list[Axes]:
@@ -167,7 +163,7 @@ def plot_episodes(
     top.plot(t, traces["signal"], color="0.55", linewidth=0.9, label="Signal")
     top.plot(t, traces["envelope"], label="Envelope", **_DATA)
     top.axhline(levels[0], color=IN_PHASE, linewidth=1, label="Mean + SD")
-    top.set(xlim=(t[0], t[-1]), ylabel=plain(f"{_short(pair[0])} (SD)"))
+    top.set(xlim=(t[0], t[-1]), ylabel=plain(f"{shorten(pair[0])} (SD)"))
     shifted = _LEAKAGE["shift"] | {"alpha": 0.5}
     bottom.plot(t, traces["leakage"], label="Time shift", **shifted)
     bottom.plot(t, traces["synchrony"], label="Data", **_DATA)
@@ -176,7 +172,7 @@ def plot_episodes(
     )
     bottom.axhline(levels[1], color="0.6", linewidth=0.8)
     bottom.set(xlim=(t[0], t[-1]), ylim=(-1.1, 1.1), xlabel="Time (s)")
-    bottom.set_ylabel(plain(f"cos Δφ with\n{_short(pair[1])}"))
+    bottom.set_ylabel(plain(f"cos Δφ with\n{shorten(pair[1])}"))
     for ax in (top, bottom):
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
     return finish(fig, show)

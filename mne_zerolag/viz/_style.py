@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
@@ -16,6 +17,8 @@ ANTIPHASE = "#1f5fbf"
 LAGGED = "#e69f00"
 GREY = "#9a9a9a"
 SIGNED = "RdBu_r"
+#: What the user picked: a seed, a probe, the ends of a pair.
+SEED = to_rgba("#ffd21f")
 LABEL_COLOURS = {
     _phase.IN_PHASE: IN_PHASE,
     _phase.ANTIPHASE: ANTIPHASE,
@@ -115,3 +118,8 @@ def _whole(fig: Figure | SubFigure) -> Figure:
 def plain(text: object) -> str:
     """Keep a user's text from being read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def shorten(name: str, most: int = 28) -> str:
+    """Cut the middle out: sides are at the start of names, and numbers at the end."""
+    return name if len(name) <= most else f"{name[: most - 11]}…{name[-10:]}"
