@@ -15,6 +15,7 @@ from mne_zerolag.couplings._model import Fit, Modes, Place
 from mne_zerolag.couplings._steps import SAME_PLACE, Ends
 from mne_zerolag.head._model import standard_places
 from mne_zerolag.head._template import MIRROR
+from mne_zerolag.sensors._channels import FEW_CHANNELS
 from mne_zerolag.spectral._cross_spectra import cross_spectra
 from mne_zerolag.spectral._tapers import Tapering
 
@@ -22,7 +23,6 @@ from mne_zerolag.spectral._tapers import Tapering
 _UNSEEN_SHIFT = 0.014
 #: In metres: the largest of ``Modes.depths`` at which a place can be resolved.
 DEEPEST = 0.045
-_FEW_SIGNALS = 30
 
 COLUMNS = {
     "band": str,
@@ -72,7 +72,7 @@ def coarse_caution(rank: int) -> list[str]:
     return [
         f"With {rank} independent signals, only strong couplings are found, and places "
         "are coarse: in tests with 19 channels, up to a quarter were over 25 mm off."
-    ] * (rank < _FEW_SIGNALS)
+    ] * (rank < FEW_CHANNELS)
 
 
 def likeliest_source(place: Place, positions: np.ndarray) -> int:

@@ -14,21 +14,20 @@ from mne_zerolag.report._methods import (
 from mne_zerolag.report._page import Page
 from mne_zerolag.report._scalp import EARLIER_NULL, add_head, add_phases
 from mne_zerolag.report._verdict import Doubt
-from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.sensors._channels import FEW_CHANNELS, list_names
 from mne_zerolag.sensors._pairs import make_pairs
 from mne_zerolag.sensors._references import describe_reference, reference_from_state
 from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
 from mne_zerolag.surrogates._registry import NULLS
 
 TITLE = "Zero-lag coupling"
-_FEW_CHANNELS = 30
 
 
 def doubts(cohort: ScalpCohort, found: bool) -> list[Doubt]:
     """Return what the cap, or an earlier release, leaves open."""
     if cohort.settings["method"] == "fitted" and cohort.example.test.band_fit is None:
         return [EARLIER_NULL]
-    if (count := cohort.subjects["n_channels"].median()) >= _FEW_CHANNELS:
+    if (count := cohort.subjects["n_channels"].median()) >= FEW_CHANNELS:
         return []
     effect = "places are coarse" if found else "only strong couplings are found"
     return [Doubt(f"With {count:.0f} channels, {effect}.")]

@@ -7,6 +7,7 @@ import pandas as pd
 from mne_zerolag.report._methods import RECIPE_METHODS
 from mne_zerolag.report._page import Page
 from mne_zerolag.report._verdict import Doubt
+from mne_zerolag.sensors._channels import FEW_CHANNELS
 from mne_zerolag.studies.sources._networks import ALPHA, SeedNetwork
 from mne_zerolag.studies.sources._nodes import PAPER_PAIRS, Pair
 from mne_zerolag.studies.sources._pair_result import (
@@ -32,7 +33,6 @@ _MOST_PAIRS_DRAWN = 8
 _MOST_SEEDS_DRAWN = 6
 _MOST_PEAKS = 12
 _MENDING = "Technical faults were looked for, and mended where that was safe. "
-_FEW_CHANNELS = 32
 _SHORT_SECONDS = 50
 _CAVEATS = {
     "fitted": "A significant pair does not place the coupling in these regions: "
@@ -98,7 +98,7 @@ def doubts(result: PairResult, found: bool) -> list[Doubt]:
     if 1 / (1 + result.settings["n_surrogates"]) > ALPHA:
         reason = f"With so few surrogates no p-value can reach {ALPHA:g}."
         doubts.append(Doubt(reason, "Run again with 199 surrogates.", True))
-    if (count := len(result.model.ch_names)) < _FEW_CHANNELS:
+    if (count := len(result.model.ch_names)) < FEW_CHANNELS:
         doubts.append(Doubt(f"{count} channels tell regions apart only roughly."))
     return doubts
 

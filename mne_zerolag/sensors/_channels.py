@@ -12,6 +12,8 @@ Picks = str | slice | Sequence[str] | Sequence[int] | np.ndarray | None
 
 ELECTRODE_TYPES = ("eeg", "seeg", "ecog", "dbs")
 DATA_TYPES = (*ELECTRODE_TYPES, "csd", "mag", "grad")
+#: With fewer channels, results say that their places are coarse.
+FEW_CHANNELS = 30
 HEAD_RADIUS = 0.095
 _HEAD_RADII = (0.03, 0.3)
 _TYPE_GROUPS = {"meg": ("mag", "grad"), "data": DATA_TYPES}
