@@ -21,8 +21,8 @@ from scipy import fft, signal
 from scipy.spatial import KDTree
 
 import mne_zerolag as zl
-from mne_zerolag.couplings._named_regions import NamedRegions
-from mne_zerolag.head._source_regions import RADIUS, space_id
+from mne_zerolag.head._named_regions import NamedRegions
+from mne_zerolag.head._source_regions import space_id
 from mne_zerolag.spectral._tapers import BandTapers
 
 #: The reference regions' centres on the right, in MNI millimetres.
@@ -194,7 +194,7 @@ def _template() -> zl.HeadModel:
 def _regions(atlas: object, head: zl.HeadModel | None = None) -> dict[str, np.ndarray]:
     if atlas is reference_atlas() and head is None:
         return dict(zip(atlas.names, atlas.members, strict=True))
-    return NamedRegions(head or _template(), atlas, RADIUS).members
+    return NamedRegions(head or _template(), atlas).members
 
 
 def _membership(places: np.ndarray, atlas: object) -> np.ndarray:
