@@ -223,16 +223,44 @@ def add_head_error(parser: argparse.ArgumentParser) -> None:
 
 
 def add_cohort(parser: argparse.ArgumentParser) -> Any:
-    """Add ``participants``, ``compare``, ``n_jobs`` and ``scheduler``, as a group."""
+    """Add who is who, what is compared and where it runs, as a group."""
     group = parser.add_argument_group("cohorts")
     add = group.add_argument
     add(
         "--participants",
         type=Path,
         metavar="TABLE",
-        help="labels, one row a file; the column participant says whose it is",
+        help="a table with a row for each participant, or for each file",
     )
-    add("--compare", metavar="LABEL", help="compare the two values of a label")
+    add(
+        "--name-pattern",
+        metavar="PATTERN",
+        help="read columns from the files' names, as in '{participant}_{state}'",
+    )
+    add(
+        "--compare",
+        metavar="COLUMN",
+        help="test the effect of a label or a number, between or within people",
+    )
+    add(
+        "--levels",
+        nargs="+",
+        action=_NameLevels,
+        metavar="LEVEL",
+        help="the values to compare, first minus second; N3='deep sleep' renames one",
+    )
+    add(
+        "--covariates",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+        help="columns to hold constant in the comparison",
+    )
+    add(
+        "--dry-run",
+        action="store_true",
+        help="print who is who and the design, and stop",
+    )
     add("--n-jobs", type=int, metavar="N", help="recordings to analyse at once")
     add("--scheduler", metavar="ADDRESS", help="run the recordings on a Dask cluster")
     return group
@@ -253,6 +281,14 @@ class _AddWindow(argparse.Action):
         if earlier and isinstance(earlier[0], list):
             parser.error("--window is given once, or once for each of two conditions")
         setattr(namespace, self.dest, [earlier, values] if earlier else values)
+
+
+class _NameLevels(argparse.Action):
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: Any = None
+    ) -> None:
+        parts = (text.partition("=") for text in values)
+        setattr(namespace, self.dest, {old: new or old for old, _, new in parts})
 
 
 class _NamesOrFile(argparse.Action):

@@ -14,14 +14,18 @@ from mne_zerolag.io._tables import write_table
 from mne_zerolag.report._write import write_report
 from mne_zerolag.studies.cohort._driver import Study, analyze_file, with_options
 from mne_zerolag.studies.cohort._job import RECORDS, result_name
+from mne_zerolag.studies.cohort._people import label_recordings
 from mne_zerolag.studies.cohort._result import COHORT_FILE, GROUP_TESTS
+from mne_zerolag.studies.cohort._roster import read_roster
 from mne_zerolag.studies.cohort._subjects import find_recordings
 from mne_zerolag.studies.sources._cohort_result import SourceCohort
 
 _REPORT_FILES = ("report.html", "pairs.csv", "couplings.csv")
 _GROUP_TABLES = (*GROUP_TESTS, "couplings", "homotopic_values", "wilcoxon")
 _CLEANING = ("clean", "prepare", "ica")
-_FOR_COHORT = ("participants", "compare", "threshold_rad", "n_jobs", "scheduler")
+_LABELLING = ("participants", "name_pattern")
+_QUESTION = ("compare", "levels", "covariates")
+_FOR_COHORT = (*_LABELLING, *_QUESTION, "threshold_rad", "n_jobs", "scheduler")
 
 
 def run_study(
@@ -40,10 +44,14 @@ def run_study(
             "recording with --tmin and --tmax."
         )
     files = [path for one in args.files for path in _options.expand_wildcards(one)]
-    first, *others = find_recordings(files, participants=args.participants)
-    if not others:
-        if args.compare or args.scheduler:
-            raise ValueError("--compare and --scheduler need more than one recording.")
+    if args.dry_run:
+        design = _options.given(args, *_LABELLING, *_QUESTION, "conditions", "window")
+        print("\n".join(read_roster(files, **design).describe()))
+        return 0
+    if len(found := find_recordings(files)) == 1:
+        if flags := list(_options.given(args, *_QUESTION, "scheduler")):
+            raise ValueError(f"--{flags[0]} needs more than one recording.")
+        (first,) = label_recordings(found, **_options.given(args, *_LABELLING))
         if args.conditions:
             if of_conditions is None:
                 raise ValueError(

@@ -137,7 +137,9 @@ def read_table(path: str | Path) -> pd.DataFrame:
         filled, key=lambda count: (filled[count] * min(count, 2), count), default=1
     )
     for first, (_, cells) in enumerate(rows):
-        if sum(map(bool, cells)) >= usual and not _is_comment(cells):
+        # R and pandas leave the heading of their row numbers empty.
+        headings = sum(map(bool, cells)) + (not cells[0] and all(cells[1:]))
+        if headings >= usual and not _is_comment(cells):
             return table_from_rows(cells, rows[first + 1 :], path)
     raise ValueError(f"{path} holds only comments. It needs a header and rows.")
 
@@ -168,15 +170,14 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def read_participants(path: str | Path) -> pd.DataFrame:
-    """Read one row a participant, named in the first column; missing values are ''."""
+    """Read labels by line number, under plain headings; missing values are ''."""
     table = read_table(path)
     table.columns = [re.sub(r"\s+", "_", name.casefold()) for name in table.columns]
-    named = [c for c in ("file", "participant_id", "subject") if c in table.columns]
-    key = named[0] if named else table.columns[0]
-    table = table[[key, *table.columns.drop(key)]]
-    table = table.map(lambda cell: "" if is_missing(cell) else cell)
-    check_names(table[key], path)
-    return table.reset_index(drop=True)
+    if table.empty:
+        raise ValueError(f"{path} has a header and no rows. Add a row for each entry.")
+    if len(twice := table.columns[table.columns.duplicated()]):
+        raise ValueError(f"{path} has two columns named {twice[0]!r}. Rename one.")
+    return table.map(lambda cell: "" if is_missing(cell) else cell)
 
 
 def check_names(names: pd.Series, path: str | Path) -> None:

@@ -90,8 +90,8 @@ def test_faulty_tables_are_refused_by_line(path, text, message):
 def test_participants_keep_their_text(path):
     path.write_text("Study 4\n\nGroup;Participant ID;Age\nNo;007;n/a\n1e3;008;31\n")
     assert read_participants(path).to_dict("list") == {
-        "participant_id": ["007", "008"],
         "group": ["No", "1e3"],
+        "participant_id": ["007", "008"],
         "age": ["", "31"],
     }
 

@@ -19,20 +19,23 @@ from mne_zerolag.preparation._cleaning import require_cleaning
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.spectral._conditions import list_conditions, select_condition
 from mne_zerolag.spectral._segments import Recording
-from mne_zerolag.studies.cohort._participants import Members, split_subjects
+from mne_zerolag.studies.cohort._participants import Members
+from mne_zerolag.studies.cohort._roster import read_roster
 from mne_zerolag.studies.cohort._runner import cohort_seed, run_cohort
 from mne_zerolag.studies.cohort._subjects import (
+    CUT_FROM,
     PathLike,
     Subject,
-    find_recordings,
     participant_of,
-    split_recordings,
     subject_seed,
 )
 from mne_zerolag.utils._arguments import Rng
+from mne_zerolag.utils._logging import logger
 
 Study = Callable[..., Any]
 
+# Options that say who is who. No stored result depends on them.
+_OF_ROSTER = ("name_pattern", "levels", "covariates", "conditions")
 _READING = (
     *("montage", "electrodes", "bads", "channels"),
     *("sfreq", "ch_names", "unit", "stream"),
@@ -98,29 +101,20 @@ def analyze_files(
 ) -> Members:
     """Run a study on every recording that has no up-to-date result in ``out_dir``."""
     options = dict(options)
-    conditions, window = options.pop("conditions", None), options.get("window")
+    design = {key: options.pop(key) for key in _OF_ROSTER if key in options}
+    if design.get("conditions") is not None:
+        if options.get("events") is not None:
+            raise ValueError("conditions takes the place of events. Give one of them.")
+        design["window"] = options.get("window")
     options = _with_defaults(study, options)
     if options.get("clean"):
         require_cleaning()
-    if (
-        is_tested
-        and (compare or conditions) is not None
-        and options["method"] != "fitted"
-    ):
+    roster = read_roster(paths, participants=participants, compare=compare, **design)
+    if is_tested and roster.question is not None and options["method"] != "fitted":
         raise ValueError("A comparison needs the fitted null. Leave method out.")
-    subjects = [
-        with_options(one, options)
-        for one in find_recordings(paths, participants=participants)
-    ]
+    logger.info("\n".join(roster.describe()))
+    subjects = [with_options(one, options) for one in roster.subjects]
     _check_own_ica(subjects)
-    if conditions is not None:
-        if compare is not None or options.get("events") is not None:
-            raise ValueError("conditions takes the place of compare and of events.")
-        subjects, compare = (
-            split_recordings(subjects, conditions, window),
-            "condition",
-        )
-    contrast = None if compare is None else split_subjects(subjects, compare)
     seed = cohort_seed(rng, out_dir)
     run = run_cohort(
         subjects,
@@ -132,7 +126,7 @@ def analyze_files(
     labels = {one.name: one.labels for one in subjects if one.name in run.files}
     size = sum(file.stat().st_size for file in run.files.values())
     read = cache(run.read) if size < _HELD_BYTES else run.read
-    return Members(labels, read, seed, contrast, run.failures)
+    return Members(labels, read, seed, roster.question, run.failures)
 
 
 def _analyze_member(study: Study, seed: int, subject: Subject) -> Any:
@@ -164,10 +158,11 @@ def with_options(subject: Subject, options: dict[str, Any]) -> Subject:
     The fingerprint follows paths by their content, and workers may start elsewhere.
     """
     who = participant_of(subject.name, subject.labels)
+    name = subject.labels.get(CUT_FROM, subject.name)
 
     def resolve(value: Any, key: object) -> Any:
         if type(value) is dict:
-            return {name: resolve(item, name) for name, item in value.items()}
+            return {inner: resolve(item, inner) for inner, item in value.items()}
         if type(value) in (list, tuple):
             inner = None if key == "ch_names" else key
             return type(value)(resolve(item, inner) for item in value)
@@ -177,7 +172,7 @@ def with_options(subject: Subject, options: dict[str, Any]) -> Subject:
             key == "atlas" and is_built_in_atlas(value)
         ):
             return value
-        text = os.fspath(value).replace("{name}", subject.name)
+        text = os.fspath(value).replace("{name}", name)
         text = text.replace("{participant}", who)
         path = Path(os.path.expanduser(text)).absolute()  # noqa: PTH111
         if key in _ALWAYS_FILES or not isinstance(value, str):
@@ -187,7 +182,7 @@ def with_options(subject: Subject, options: dict[str, Any]) -> Subject:
         is_file = key not in _NEVER_FILES and may_be_file and os.path.isfile(path)  # noqa: PTH113
         return path if is_file else text
 
-    options = resolve(options, None)
+    options = resolve(options, None) | subject.options
     if options.get("anatomy") and options.get("subjects_dir") is None:
         options["subjects_dir"] = resolve(
             mne.get_config("SUBJECTS_DIR"), "subjects_dir"

@@ -1,71 +1,15 @@
 """Whose each recording is, and the two sides of a comparison."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.studies.cohort._group import compare_groups, group_test
-from mne_zerolag.studies.cohort._subjects import Subject, participant_of
+from mne_zerolag.studies.cohort._roster import People, Question, by_participant
 from mne_zerolag.utils._logging import warn, warning_listener
 
-Labels = Mapping[str, Mapping[str, str]]
-People = dict[str, list[str]]
-
 _OF_ONE_RECORDING = ("rank", "head_fit", "mended")
-
-
-def by_participant(labels: Labels) -> People:
-    """Return each participant's recordings."""
-    people: People = {}
-    for name, own in labels.items():
-        people.setdefault(participant_of(name, own), []).append(name)
-    return people
-
-
-@dataclass(frozen=True)
-class Contrast:
-    """Two sets of recordings to compare.
-
-    Attributes
-    ----------
-    names : the label's two values, in alphabetical order
-    first, second : each participant's recordings
-    paired : whether the same participants are on both sides
-    """
-
-    names: tuple[str, str]
-    first: People
-    second: People
-    paired: bool
-
-
-def split_subjects(subjects: Sequence[Subject], column: str) -> Contrast:
-    """Split by a label with two values; the label ``participant`` decides on pairs."""
-    known = {name.casefold(): name for one in subjects for name in one.labels}
-    if column.casefold() not in known:
-        raise ValueError(
-            f"The recordings have no label {column!r} to compare by. They have: "
-            f"{list_names(known.values()) or 'none'}. Give a participants table "
-            "(--participants) with that column."
-        )
-    column = known[column.casefold()]
-    values = sorted({one.labels[column] for one in subjects if column in one.labels})
-    if len(values) != 2:
-        raise ValueError(
-            f"A comparison needs two values of {column!r}, got {list_names(values)}. "
-            "Give only the recordings of two."
-        )
-    if unlabelled := [one.name for one in subjects if column not in one.labels]:
-        warn(f"Not compared, for lack of a {column!r}: {list_names(unlabelled)}.")
-    first, second = (
-        by_participant(
-            {s.name: s.labels for s in subjects if s.labels.get(column) == v}
-        )
-        for v in values
-    )
-    paired = bool(first.keys() & second.keys())
-    return Contrast((values[0], values[1]), first, second, paired)
 
 
 @dataclass(frozen=True)
@@ -75,7 +19,7 @@ class Members:
     labels: dict[str, dict[str, str]]
     read: Callable[[str], Any]
     seed: int
-    contrast: Contrast | None = None
+    question: Question | None = None
     failures: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -91,10 +35,10 @@ class Members:
     def settings(self, first: dict[str, Any]) -> dict[str, Any]:
         """Return the first recording's settings, less what holds for it alone."""
         settings = {key: first[key] for key in first if key not in _OF_ONE_RECORDING}
-        if self.contrast is not None:
-            settings["compared"] = self.contrast.names
-            if settings.get("events") in [[name] for name in self.contrast.names]:
-                settings["events"] = list(self.contrast.names)
+        if self.question is not None:
+            settings["compared"] = tuple(self.question.levels)
+            if settings.get("events") in [[name] for name in self.question.levels]:
+                settings["events"] = list(self.question.levels)
         return settings | {"seed": self.seed}
 
     def notes(self) -> list[str]:
@@ -123,12 +67,17 @@ class Members:
         try:
             with warning_listener(remarks.append):
                 group = group_test(self._on_demand(self.people), **options)
-                if (sides := self.contrast) is not None:
+                if (asked := self.question) is not None:
+                    sides = (
+                        by_participant(
+                            {n: self.labels[n] for n in rows.index if n in self.labels}
+                        )
+                        for _, rows in asked.table.groupby(asked.compare)
+                    )
                     comparison = compare_groups(
-                        self._on_demand(sides.first),
-                        self._on_demand(sides.second),
-                        paired=sides.paired,
-                        names=sides.names,
+                        *map(self._on_demand, sides),
+                        paired=asked.within,
+                        names=sorted(asked.levels),
                         rng=self.seed,
                         **options,
                     )

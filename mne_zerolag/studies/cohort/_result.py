@@ -10,7 +10,7 @@ from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding, is_fault
 from mne_zerolag.studies.cohort._job import result_name
-from mne_zerolag.studies.cohort._participants import People, by_participant
+from mne_zerolag.studies.cohort._roster import People, by_participant
 from mne_zerolag.studies.cohort._subjects import COHORT_NAME
 from mne_zerolag.utils._html import html_table
 

@@ -1,9 +1,8 @@
-"""Finding the recordings of a cohort, and giving each a name, labels and a seed."""
+"""Finding the recordings of a cohort, and giving each a name and a seed."""
 
 import hashlib
 import os
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,26 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from mne_zerolag.io._bids import bids_root, entities, is_bids_root
+from mne_zerolag.io._bids import is_bids_root
 from mne_zerolag.io._formats import is_recording, recording_files
-from mne_zerolag.io._tables import read_participants
-from mne_zerolag.sensors._channels import list_names
-from mne_zerolag.utils._logging import warn
+from mne_zerolag.studies.cohort._file_names import bids_labels, folded, stem
 
 PathLike = str | os.PathLike[str]
 
 # The result of all recordings lies beside theirs, under this name.
 COHORT_NAME = "cohort"
-_BIDS_LABELS = {
-    "sub": "participant",
-    "ses": "session",
-    "task": "task",
-    "acq": "acquisition",
-    "run": "run",
-}
 # No column of a table has a space in its name.
-_CUT_FROM = "cut from"
-_PARTICIPANT_COLUMNS = ("participant", "participant_id", "subject", "subject_id")
+CUT_FROM = "cut from"
 _FORBIDDEN_IN_NAMES = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
 
 
@@ -43,9 +32,11 @@ class Subject:
     ----------
     name : distinct within the cohort, and usable as a file name
     path : the recording
-    labels : its row of the participants table, and what a BIDS name says
+    labels : what its name says, and its row of the participants table
     options : how it is read and analysed
     anatomy : the FreeSurfer subjects' folders that those options lead to
+    row : where that row stands, or in which table it is missing
+    disputed : the cells of that row which its name contradicts
     """
 
     name: str
@@ -53,11 +44,18 @@ class Subject:
     labels: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     anatomy: list[Path] = field(default_factory=list)
+    row: str = ""
+    disputed: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def with_row(self) -> str:
+        """Its name for a message, with where its labels come from."""
+        return f"{self.name} ({self.row})" if self.row else self.name
 
 
 def participant_of(name: str, labels: Mapping[str, str]) -> str:
     """Return whose a recording is. Each file of unknown origin is its own person."""
-    return labels.get("participant", labels.get(_CUT_FROM, name))
+    return labels.get("participant", labels.get(CUT_FROM, name))
 
 
 def split_recordings(
@@ -86,7 +84,7 @@ def split_recordings(
         replace(
             one,
             name=_FORBIDDEN_IN_NAMES.sub("_", f"{one.name}_{label}"),
-            labels=one.labels | {"condition": label, _CUT_FROM: one.name},
+            labels=one.labels | {"condition": label, CUT_FROM: one.name},
             options=one.options | options,
         )
         for one in subjects
@@ -100,14 +98,10 @@ def subject_seed(seed: int, name: str) -> int:
     return int.from_bytes(hashlib.sha256(text).digest()[:7], "little")
 
 
-def find_recordings(
-    paths: PathLike | Iterable[PathLike], *, participants: PathLike | None = None
-) -> list[Subject]:
+def find_recordings(paths: PathLike | Iterable[PathLike]) -> list[Subject]:
     """Return the recordings among files, folders and BIDS datasets, each once.
 
     A file that is missing is kept, so that it is reported with the other failures.
-    ``participants`` is a table whose first column holds recording names or BIDS
-    participants. Without it, a BIDS dataset's own table is used.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not given:
@@ -119,13 +113,10 @@ def find_recordings(
         for path in _expand(start):
             distinct.setdefault(path.resolve(), path)
     files = _without_parts(list(distinct.values()))
-    subjects = [
-        Subject(name, path, _bids_labels(path))
+    return [
+        Subject(name, path, bids_labels(path))
         for name, path in zip(_distinct_names(files), files, strict=True)
     ]
-    _add_table_labels(subjects, None if participants is None else Path(participants))
-    _spell_participants_alike(subjects)
-    return subjects
 
 
 def _expand(path: Path) -> list[Path]:
@@ -165,17 +156,8 @@ def _without_parts(files: list[Path]) -> list[Path]:
     return [path for path in files if path not in parts]
 
 
-def _bids_labels(path: Path) -> dict[str, str]:
-    """Return participant, session, task and so on, if the name has a participant."""
-    named = entities(path)
-    if "sub" not in named:
-        return {}
-    return {label: named[key] for key, label in _BIDS_LABELS.items() if key in named}
-
-
 def _stem(path: Path) -> str:
-    stem = Path(path.name.removesuffix(".gz")).stem
-    return stem.removesuffix("_eeg") if _bids_labels(path) else stem
+    return stem(path).removesuffix("_eeg") if bids_labels(path) else stem(path)
 
 
 def _distinct_names(files: list[Path]) -> list[str]:
@@ -183,7 +165,7 @@ def _distinct_names(files: list[Path]) -> list[str]:
     names = [_stem(path) for path in files]
     alike: dict[str, list[int]] = {}
     for row, name in enumerate(names):
-        alike.setdefault(_folded(name), []).append(row)
+        alike.setdefault(folded(name), []).append(row)
     for rows in alike.values():
         if len(rows) == 1:
             continue
@@ -196,61 +178,8 @@ def _distinct_names(files: list[Path]) -> list[str]:
     names = [_FORBIDDEN_IN_NAMES.sub("_", name) for name in names]
     taken = Counter([COHORT_NAME] * (len(files) > 1))
     for row, name in enumerate(list(names)):
-        while taken[_folded(names[row])]:
-            taken[_folded(name)] += 1
-            names[row] = f"{name}_{taken[_folded(name)]}"
-        taken[_folded(names[row])] += 1
+        while taken[folded(names[row])]:
+            taken[folded(name)] += 1
+            names[row] = f"{name}_{taken[folded(name)]}"
+        taken[folded(names[row])] += 1
     return names
-
-
-def _folded(name: str) -> str:
-    """Return a name as a file system that ignores case and accents' form sees it."""
-    return unicodedata.normalize("NFC", name).casefold()
-
-
-def _add_table_labels(subjects: list[Subject], table: Path | None) -> None:
-    tables: dict[Path, dict[str, dict[str, str]]] = {}
-    unlisted = []
-    for subject in subjects:
-        root = bids_root(subject.path)
-        path = table or (root and root / "participants.tsv")
-        if path is None or not (table or path.is_file()):
-            continue
-        if path not in tables:
-            tables[path] = _rows_by_key(path)
-        keys = (subject.name, subject.path.name, subject.labels.get("participant", ""))
-        rows = [tables[path][key] for key in map(_key, keys) if key in tables[path]]
-        if rows:
-            subject.labels.update(rows[0])
-        else:
-            unlisted.append(subject.name)
-    if table and unlisted:
-        warn(
-            f"{table.name} has no row for {list_names(unlisted)}, so these get no "
-            "labels. Its first column must hold file names or BIDS participants."
-        )
-
-
-def _spell_participants_alike(subjects: list[Subject]) -> None:
-    """Take P1 and p1, or 01 and sub-01, for one person, under any usual heading."""
-    spellings: dict[str, str] = {}
-    for subject in subjects:
-        named = (subject.labels.get(column) for column in _PARTICIPANT_COLUMNS)
-        if who := next(filter(None, named), None):
-            subject.labels["participant"] = spellings.setdefault(_key(who), who)
-
-
-def _key(name: str) -> str:
-    return _folded(name.strip()).removeprefix("sub-")
-
-
-def _rows_by_key(path: Path) -> dict[str, dict[str, str]]:
-    table = read_participants(path)
-    return {
-        _key(row[0]): {
-            str(column): value
-            for column, value in zip(table.columns[1:], row[1:], strict=True)
-            if isinstance(value, str) and value not in ("", "n/a")
-        }
-        for row in table.itertuples(index=False)
-    }

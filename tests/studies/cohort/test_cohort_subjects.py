@@ -4,8 +4,7 @@ import pytest
 import scipy.io
 
 from mne_zerolag.studies.cohort._fingerprint import input_digest
-from mne_zerolag.studies.cohort._participants import split_subjects
-from mne_zerolag.studies.cohort._subjects import find_recordings, split_recordings
+from mne_zerolag.studies.cohort._subjects import find_recordings
 
 
 def touch(root, *names):
@@ -75,51 +74,6 @@ def test_equal_file_names_get_distinct_names(tmp_path):
     touch(tmp_path, "P1_REST.edf", "a/b/x.edf", "b/a/x.edf")
     names = names_in(tmp_path)
     assert len({name.lower() for name in names}) == len(names) == 6
-
-
-def test_bids_labels_are_joined_by_participant(bids):
-    subjects = find_recordings(bids)
-    assert len(subjects) == 6
-    assert subjects[0].name == "sub-01_task-open"
-    assert subjects[0].labels == {"participant": "01", "task": "open", "group": "a"}
-    assert "group" not in subjects[-1].labels
-
-
-def test_contrasts(bids):
-    subjects = find_recordings(bids)
-    by_task = split_subjects(subjects, "Task")
-    assert by_task.paired
-    assert by_task.second["02"] == ["sub-02_task-shut"]
-    by_group = split_subjects(subjects[:4], "group")
-    assert by_group.first == {"01": ["sub-01_task-open", "sub-01_task-shut"]}
-    with pytest.warns(RuntimeWarning, match="Not compared.*sub-03"):
-        assert not split_subjects(subjects[::2], "group").paired
-    with pytest.raises(ValueError, match="no label 'age'"):
-        split_subjects(subjects, "age")
-    with pytest.raises(ValueError, match="needs two values"):
-        split_subjects(subjects, "participant")
-
-
-def test_one_event_with_two_windows_makes_two_paired_recordings(bids):
-    files = find_recordings(bids)[::2]
-    subjects = split_recordings(files, ["cue", "cue"], [(-1, 0), (0, 1)])
-    assert [one.options["window"] for one in subjects[:2]] == [(-1, 0), (0, 1)]
-    contrast = split_subjects(subjects, "condition")
-    assert contrast.paired and list(contrast.first) == ["01", "02", "03"]
-    with pytest.raises(ValueError, match="two windows"):
-        split_recordings(files, ["cue", "cue"], (0, 1))
-    with pytest.raises(ValueError, match="same length"):
-        split_recordings(files, ["cue", "cue"], [(-1, 0), (0, 2)])
-
-
-def test_a_table_labels_plain_files(tmp_path):
-    touch(tmp_path, "a1.edf", "a2.edf", "b1.edf")
-    table = tmp_path / "who.csv"
-    table.write_text("subject;participant;eyes\na2;a;shut\nA1.edf;A;open\n")
-    with pytest.warns(RuntimeWarning, match="no row for b1"):
-        first, second, _ = find_recordings(tmp_path, participants=table)
-    assert first.labels == {"participant": "A", "eyes": "open"}
-    assert second.labels == {"participant": "A", "eyes": "shut"}
 
 
 @pytest.mark.parametrize(
