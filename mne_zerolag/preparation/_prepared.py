@@ -1,5 +1,6 @@
 """The one way from a recording to what every analysis takes."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -157,6 +158,7 @@ def prepare(
     names = modelled_names(inst.info, picks, head)
     kind = inst.get_channel_types(names[:1])[0]
     segments = Segments(_loaded(inst) if mend else inst, names, tmin, tmax, duration)
+    settings["signal_id"] = _signal_id(segments, settings)
     low, high = (check_number("A frequency", edge or 0.0) for edge in passband)
     found = diagnose(segments, head, bands, (low, high if mend else 0.0))
     inst, held, log, mixing = segments.inst, found.held, None, None
@@ -196,6 +198,18 @@ def prepare(
         mixing,
         settings,
     )
+
+
+def _signal_id(segments: Segments, settings: dict[str, Any]) -> str:
+    """Digest three epochs, by which a group test knows a recording that comes twice."""
+    digest = hashlib.sha256(
+        repr([settings.get(k) for k in ("events", "window")]).encode()
+    )
+    some = np.unique([0, len(segments) // 2, len(segments) - 1])
+    for epoch in segments.keep(some).unchecked_chunks(1):
+        # In single precision and sorted, as saving or reordering channels leaves them.
+        digest.update(np.sort(epoch.astype(np.float32), axis=None).tobytes())
+    return digest.hexdigest()[:16]
 
 
 def _check_same(

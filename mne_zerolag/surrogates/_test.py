@@ -211,6 +211,7 @@ def run_test_and_search(
         "head": null.head.kind if null.has_head else None,
         "head_error": null.head_error,
         "rank": null.recording.subspace.rank,
+        "signal_id": prepared.settings.get("signal_id"),
         "tmin": prepared.settings.get("tmin"),
         "tmax": prepared.settings.get("tmax"),
         "duration": segments.n_times / segments.sfreq,

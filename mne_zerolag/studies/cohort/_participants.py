@@ -9,7 +9,7 @@ from mne_zerolag.studies.cohort._group import compare_groups, group_test
 from mne_zerolag.studies.cohort._roster import People, Question, by_participant
 from mne_zerolag.utils._logging import warn, warning_listener
 
-_OF_ONE_RECORDING = ("rank", "head_fit", "mended")
+_OF_ONE_RECORDING = ("rank", "head_fit", "mended", "signal_id")
 
 
 @dataclass(frozen=True)

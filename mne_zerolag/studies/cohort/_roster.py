@@ -1,6 +1,7 @@
 """Who is who in a cohort, and what is to be compared, settled before any analysis."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -211,7 +212,8 @@ def _relabelled(
 def _level_key(value: str) -> str | float:
     if _NUMBER.fullmatch(value):
         return _number(value)
-    return re.sub(r"[\s_]+", " ", folded(value))
+    text = unicodedata.normalize("NFKC", folded(value))
+    return re.sub(r"[\s_]+", " ", text).rstrip(".")
 
 
 def _spelt_alike(subjects: Sequence[Subject], column: str) -> list[Subject]:
@@ -277,7 +279,7 @@ def _typed(cells: pd.Series, where: Mapping[str, str], remedy: str) -> pd.Series
         lambda c: bool(_NUMBER.fullmatch(c)) and not _THOUSANDS.fullmatch(c)
     )
     has_number = cells.str.match(r"[-+−<>~]?\s*[1-9]|0[.,]")
-    if is_plain.mean() > 0.5 or (has_number.all() and cells.nunique() > len(cells) / 2):
+    if is_plain.mean() > 0.5 or (has_number.all() and cells.nunique() > _MOST_CODES):
         odd = (f"{cell!r} for {where[name]}" for name, cell in cells[~is_plain].items())
         raise ValueError(
             f"{cells.name!r} seems to be a number, but is {list_names(odd, 4)}. Write "
@@ -292,11 +294,11 @@ def _question(
 ) -> Question:
     compare, *covariates = columns
     where = {one.name: one.with_row for one in subjects}
-    rows = {
+    cells = {
         one.name: one.labels | {"participant": participant_of(one.name, one.labels)}
         for one in subjects
     }
-    table = pd.DataFrame.from_dict(rows, "index")[["participant", *columns]]
+    table = pd.DataFrame.from_dict(cells, "index")[["participant", *columns]]
     if levels:
         table = table[table[compare].isin(levels) | table[compare].isna()]
     for column in columns:
@@ -317,6 +319,13 @@ def _question(
         )
     if levels:
         _check_ids_used_once(table, compare, where)
+    sizes = table.groupby(compare)["participant"].transform("nunique")
+    if len(levels) > 2 and len(lone := table.loc[sizes == 1, compare]):
+        rows = (f"{level!r} for {where[name]}" for name, level in lone.items())
+        raise ValueError(
+            f"Each {compare} needs two people; only one has {list_names(rows, 4)}. "
+            "Correct the spelling, or choose the others with --levels."
+        )
     return Question(compare, levels, covariates, table)
 
 

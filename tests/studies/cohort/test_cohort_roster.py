@@ -142,6 +142,7 @@ ONE_EACH = [f"{k}.edf" for k in "abcde"]
         (PLAIN, "", {"compare": "state"}, "--name-pattern '{participant}_"),
         (BIDS, "", {"compare": "task", "levels": ["x", "z"]}, "levels are x, y"),
         (BIDS, "", {"compare": "participant"}, "always allowed for"),
+        (ONE_EACH, "file,g a,x b,x c,y d,y e,xx", {"compare": "g"}, "'xx' for e"),
         (BIDS, "", {"covariates": ["task"]}, "--compare"),
         (
             ONE_EACH,
