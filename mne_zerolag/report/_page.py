@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -29,8 +29,10 @@ from mne_zerolag.report._verdict import (
 )
 from mne_zerolag.sensors._channels import list_names
 
+FIGURE_FORMATS = ("svg", "pdf", "png")
 # Of images, and of artists with too many marks to keep as vectors.
 _DPI = 120
+_PRINT_DPI = 300
 _MOST_MARKS = 1500
 _TRUST_LOOKS = {"good": "success", "limited": "warning", "low": "danger"}
 _P_COLUMN = re.compile(r"^p($|[ _,])|[ _]p$")
@@ -58,6 +60,10 @@ class Page:
         What has been added so far.
     tables : dict
         Further tables for ``write_report``, by file name.
+    linked : dict
+        Further pages for it, by file name: a title, and what fills the page.
+    for_print : list of Figure
+        Those of the page's figures that it writes in all formats, PNG included.
     """
 
     def __init__(self, title: str, findings: Findings = ()) -> None:
@@ -66,6 +72,8 @@ class Page:
         self.report = mne.Report(title=title, verbose="error")
         self.report.add_custom_css(_STYLE)
         self.tables: dict[str, pd.DataFrame] = {}
+        self.linked: dict[str, tuple[str, Callable[[Page], None]]] = {}
+        self.for_print: list[Figure] = []
         self._findings = findings if isinstance(findings, Mapping) else list(findings)
         self._figures: dict[str, tuple[Figure, bytes]] = {}
 
@@ -199,11 +207,23 @@ class Page:
             html += _folded(title, _table(table))
         self._add(html, "Settings and versions", None)
 
+    def make_linked(self) -> dict[str, "Page"]:
+        """Draw the further pages, and link to them. Their figures join this page's."""
+        pages = {}
+        for name, (title, fill) in self.linked.items():
+            pages[name] = page = Page(title, self._findings)
+            page._figures = self._figures
+            fill(page)
+            link = f'<p><a href="{escape(name)}">Open {escape(name)}</a></p>'
+            self._add(link, title, None)
+        return pages
+
     def figure_files(self, suffix: str) -> dict[str, bytes]:
         """Return every figure as "svg" or "pdf", by the name of its file."""
         return {
-            f"figures/{name}.{suffix}": svg if suffix == "svg" else _render(fig, suffix)
+            f"figures/{name}.{kind}": svg if kind == "svg" else _render(fig, kind)
             for name, (fig, svg) in self._figures.items()
+            for kind in (FIGURE_FORMATS if fig in self.for_print else [suffix])
         }
 
     def _image(self, fig: Figure, title: str) -> str:
@@ -233,10 +253,11 @@ class Page:
 def _render(fig: Figure, suffix: str) -> bytes:
     """Return a figure's file, which is the same for the same figure."""
     file = io.BytesIO()
-    undated = {"Date" if suffix == "svg" else "CreationDate": None}
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
+    dpi = _PRINT_DPI if suffix == "png" else _DPI
     # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
     with matplotlib.rc_context({"svg.hashsalt": "mne-zerolag", "pdf.fonttype": 42}):
-        fig.savefig(file, format=suffix, dpi=_DPI, metadata=undated)
+        fig.savefig(file, format=suffix, dpi=dpi, metadata=undated)
     return file.getvalue()
 
 

@@ -83,7 +83,8 @@ def write_report(
 ) -> Path:
     """Write a study's ``report.html``, its table as ``pairs.csv``, and its figures.
 
-    A scalp study's couplings go to ``couplings.csv``.
+    A scalp study's couplings go to ``couplings.csv``, its connectome to
+    ``connectome.csv``, and the figures of the scalp paper to ``paper.html``.
 
     Parameters
     ----------
@@ -118,28 +119,38 @@ def write_report(
         check_writable(folder / one, overwrite) for one in ("report.html", main)
     )
     page = _build(result)
+    pages = {**page.make_linked(), fname.name: page}
     tables = {main: result.to_data_frame(), **page.tables}
     pictures = page.figure_files(figures) if figures else {}
-    for name in [*tables, *pictures]:
+    for name in [*pages, *tables, *pictures]:
         check_writable(folder / name, overwrite)
-    outdated = _earlier_figures(fname) - {folder / name for name in pictures}
+    outdated = _earlier_files(fname) - {folder / name for name in [*pages, *pictures]}
     for name, table in tables.items():
         write_table(table, folder / name, overwrite)
     for name, picture in pictures.items():
         with atomic_write(folder / name, overwrite) as temporary:
             temporary.write_bytes(picture)
-    with atomic_write(fname, overwrite) as temporary:
-        page.report.save(temporary, open_browser=False, verbose="error")
+    for name, one in pages.items():
+        with atomic_write(folder / name, overwrite) as temporary:
+            one.report.save(temporary, open_browser=False, verbose="error")
     for path in outdated:
         path.unlink(missing_ok=True)
     return fname
 
 
-def _earlier_figures(report: Path) -> set[Path]:
-    """Return the figure files of the report that is about to be replaced."""
-    html = report.read_text("utf-8", "replace") if report.exists() else ""
-    return {
+def _earlier_files(report: Path) -> set[Path]:
+    """Return the further pages and the figures of the report that is to be replaced."""
+    from mne_zerolag.report._page import FIGURE_FORMATS
+
+    def find(pattern: str, page: Path) -> list[str]:
+        html = page.read_text("utf-8", "replace") if page.is_file() else ""
+        return re.findall(pattern, html)
+
+    linked = find(r'<a href="([a-z]+\.html)">Open ', report)
+    pages = {report.with_name(name) for name in linked}
+    return pages | {
         report.parent / "figures" / f"{name}.{suffix}"
-        for name in re.findall(r'<img data-figure="([a-z0-9-]+)"', html)
-        for suffix in ("svg", "pdf")
+        for page in (report, *pages)
+        for name in find(r'<img data-figure="([a-z0-9-]+)"', page)
+        for suffix in FIGURE_FORMATS
     }

@@ -105,3 +105,20 @@ def test_figure_files_are_replaced_as_a_set(tmp_path, monkeypatch):
         "03-mine.svg",
     ]
     assert (tmp_path / "figures" / "01-two.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_linked_page_comes_and_goes_with_its_figures(tmp_path, monkeypatch):
+    def write(linked):
+        page, fig = Page("A study"), Figure((2, 2))
+        page.add_figure(fig, "Answer")
+        page.for_print.append(fig)
+        page.linked = linked
+        monkeypatch.setattr(_write, "_build", lambda _: page)
+        zl.write_report(swap("F3"), tmp_path, overwrite=True)
+        return {path.name for path in tmp_path.rglob("*.*")}
+
+    more = {"paper.html": ("More", lambda page: page.add_figure(Figure((2, 2)), "Two"))}
+    both = write(more)
+    assert 'href="paper.html"' in (tmp_path / "report.html").read_text()
+    assert both - write({}) == {"paper.html", "02-two.svg"}
+    assert {"01-answer.png", "01-answer.pdf", "01-answer.svg"} < both
