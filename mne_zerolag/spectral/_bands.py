@@ -22,6 +22,10 @@ DEFAULT_FMAX = 45.0
 _USABLE_SHARE_OF_SFREQ = 0.45
 
 
+class DefaultBands(dict[str, tuple[float, float]]):
+    """The default bands with some edges moved, still to be trimmed to a recording."""
+
+
 def usable_frequency(info: mne.Info) -> float:
     """Return the highest frequency that the sampling rate leaves to defaults."""
     return float(_USABLE_SHARE_OF_SFREQ * info["sfreq"])
@@ -89,8 +93,9 @@ def resolve_bands(
 
     ``held`` is the range measured in the signal, in place of the header's.
     """
-    if bands is None:
-        return _supported_defaults(*(held or stated_range(info)))
+    if bands is None or isinstance(bands, DefaultBands):
+        defaults = bands or DEFAULT_BANDS
+        return _supported_defaults(defaults, *(held or stated_range(info)))
     checked = check_bands(bands)
     for name, (low, high) in checked.items():
         if high > info["sfreq"] / 2:
@@ -102,9 +107,11 @@ def resolve_bands(
     return checked
 
 
-def _supported_defaults(bottom: float, top: float) -> dict[str, tuple[float, float]]:
+def _supported_defaults(
+    defaults: dict[str, tuple[float, float]], bottom: float, top: float
+) -> dict[str, tuple[float, float]]:
     bands = {}
-    for name, edges in DEFAULT_BANDS.items():
+    for name, edges in defaults.items():
         low, high = max(edges[0], bottom), min(edges[1], top)
         if high - low >= 2:
             bands[name] = (low, high)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from mne_zerolag.head._gyri import is_built_in_atlas
 from mne_zerolag.head._make import make_head_model
@@ -17,8 +18,10 @@ from mne_zerolag.head._source_regions import Parcels
 from mne_zerolag.io._recordings import load_recording
 from mne_zerolag.preparation._cleaning import require_cleaning
 from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.spectral._alpha_peak import HALF_WIDTH, alpha_peak, rhythm_spectrum
+from mne_zerolag.spectral._bands import DEFAULT_BANDS, DefaultBands
 from mne_zerolag.spectral._conditions import list_conditions, select_condition
-from mne_zerolag.spectral._segments import Recording
+from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.studies.cohort._participants import Members
 from mne_zerolag.studies.cohort._roster import read_roster
 from mne_zerolag.studies.cohort._runner import cohort_seed, run_cohort
@@ -30,10 +33,12 @@ from mne_zerolag.studies.cohort._subjects import (
     subject_seed,
 )
 from mne_zerolag.utils._arguments import Rng
-from mne_zerolag.utils._logging import logger
+from mne_zerolag.utils._logging import logger, track, warn, warning_listener
 
 Study = Callable[..., Any]
 
+ALPHA_PEAK = "alpha_peak_hz"
+_PEAK_EPOCH_SECONDS = 2.0
 # Options that say who is who. No stored result depends on them.
 _OF_ROSTER = ("name_pattern", "levels", "covariates", "conditions")
 _READING = (
@@ -97,6 +102,7 @@ def analyze_files(
     compare: str | None,
     rng: Rng,
     is_tested: bool = True,
+    individual_alpha: bool = False,
     **running: Any,
 ) -> Members:
     """Run a study on every recording that has no up-to-date result in ``out_dir``."""
@@ -115,6 +121,8 @@ def analyze_files(
     logger.info("\n".join(roster.describe()))
     subjects = [with_options(one, options) for one in roster.subjects]
     _check_own_ica(subjects)
+    if individual_alpha:
+        subjects = with_own_alpha(subjects)
     seed = cohort_seed(rng, out_dir)
     run = run_cohort(
         subjects,
@@ -127,6 +135,41 @@ def analyze_files(
     size = sum(file.stat().st_size for file in run.files.values())
     read = cache(run.read) if size < _HELD_BYTES else run.read
     return Members(labels, read, seed, roster.question, run.failures)
+
+
+def with_own_alpha(subjects: list[Subject]) -> list[Subject]:
+    """Centre the band ``alpha`` on each person's peak, and label them with it."""
+    whose = [participant_of(one.name, one.labels) for one in subjects]
+    spectra: dict[str, list[np.ndarray]] = {who: [] for who in whose}
+    files = {one.path: (who, one) for who, one in zip(whose, subjects, strict=True)}
+    for who, one in track(files.values(), "Alpha peaks"):
+        reading = {key: one.options[key] for key in _READING if key in one.options}
+        # What is wrong with a file is said when it is analysed.
+        with suppress(ValueError, OSError), warning_listener(lambda _: None):
+            with mne.use_log_level("error"):
+                inst = load_recording(one.path, strict=False, **reading)[0]
+            span = (one.options.get(edge) for edge in ("tmin", "tmax"))
+            spectra[who].append(
+                rhythm_spectrum(Segments(inst, "eeg", *span, _PEAK_EPOCH_SECONDS))
+            )
+    peaks = {who: alpha_peak(own) if own else None for who, own in spectra.items()}
+    found = (f"{who} {f'{peak:g}' if peak else 'none'}" for who, peak in peaks.items())
+    logger.info(f"Alpha peaks in Hz: {', '.join(found)}")
+
+    def centred(one: Subject, peak: float | None) -> Subject:
+        given = one.options.get("bands")
+        bands = DefaultBands(DEFAULT_BANDS) if given is None else dict(given)
+        bands.setdefault("alpha", DEFAULT_BANDS["alpha"])
+        if peak is not None:
+            bands["alpha"] = (peak - HALF_WIDTH, peak + HALF_WIDTH)
+        labels = one.labels | ({ALPHA_PEAK: f"{peak:g}"} if peak else {})
+        return replace(one, options=one.options | {"bands": bands}, labels=labels)
+
+    if lacking := [who for who, peak in peaks.items() if peak is None]:
+        warn(
+            f"No alpha peak stands out in {list_names(lacking)}, whose band is unmoved."
+        )
+    return [centred(one, peaks[who]) for who, one in zip(whose, subjects, strict=True)]
 
 
 def _analyze_member(study: Study, seed: int, subject: Subject) -> Any:
