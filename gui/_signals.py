@@ -11,10 +11,11 @@ from qtpy.QtWidgets import QGraphicsView, QPushButton, QVBoxLayout, QWidget
 from mne_zerolag.connectivity._compute_pli import default_pli_fmax
 from mne_zerolag.preparation._check import diagnose
 from mne_zerolag.preparation._log import CleaningLog
-from mne_zerolag.preparation._mending import mend_recording
+from mne_zerolag.preparation._mending import mend_as_stream
 from mne_zerolag.sensors._channels import pick_names
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.spectral._segments import Recording, Segments
+from mne_zerolag.spectral._stream import loads_on_demand
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import warning_listener
 
@@ -42,6 +43,7 @@ _OVERVIEW_PIXELS = 36
 _SECONDS_FOR_SCALE = 20
 
 
+@loads_on_demand
 @dataclass(eq=False)
 class _Checked:
     """A recording as it is analysed, what is known of it, and how to repeat that."""
@@ -255,7 +257,7 @@ def _check(session: Session, setup: Setup) -> _Checked:
     if "scalp" in pages_for(session.document.content):
         ready = session.ready(setup)
         own, code = ready.prepared, session.preparing_code(ready)
-        return _Checked(own.inst, code, own.findings, own.log, own.notes)
+        return _Checked(own.segments.stream, code, own.findings, own.log, own.notes)
     # Intracranial contacts are of several types, and their study has its own range.
     inst, code = session.marked(setup), session.marking_code(setup)
     bands = {"all": (5.0, default_pli_fmax(inst.info))}
@@ -263,7 +265,7 @@ def _check(session: Session, setup: Setup) -> _Checked:
     if not setup.mend:
         segments = Segments(inst, pick_names(inst.info, options["picks"]))
         return _Checked(inst, code, diagnose(segments, None, bands).findings())
-    mended, log = mend_recording(inst, **options)
+    mended, log = mend_as_stream(inst, duration=1.0, **options)
     code.append(call("mended, log = zl.mend_recording", Code("inst"), **options))
     return _Checked(mended, code, log.findings, log)
 

@@ -150,7 +150,7 @@ def _analyse_recording(ready: Ready, spectra: Spectra) -> Analysis:
         epochs = zerolag_of_segments(segments, average=False, **options)
     con = epochs.average() if epochs else zerolag_of_segments(segments, **options)
     traces = Traces(
-        prepared.inst, con.ch_names, spectra.reference, ready.setup.duration
+        segments.stream, con.ch_names, spectra.reference, ready.setup.duration
     )
     return Analysis(
         ready.setup,

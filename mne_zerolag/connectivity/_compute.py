@@ -29,6 +29,7 @@ from mne_zerolag.spectral._bands import (
 )
 from mne_zerolag.spectral._cross_spectra import cross_spectra
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
+from mne_zerolag.spectral._stream import as_stream
 from mne_zerolag.spectral._tapers import Tapering
 from mne_zerolag.utils._arguments import check_number
 from mne_zerolag.utils._docs import fill_doc
@@ -113,14 +114,15 @@ def compute_zerolag(
     >>> con = zl.compute_zerolag(raw, reference="average")
     >>> con.plot_topomap("C3", band=(8, 13))
     """
-    check_recording_type(inst)
+    stream = as_stream(inst)
+    check_recording_type(inst := stream.header)
     reference = check_reference(reference)
     names = pick_names(inst.info, picks)
     if len(names) < 2:
         raise ValueError(f"Coherency needs two good channels, got only {names[0]}.")
     log_left_out(inst.info, picks)
     segments = Segments(
-        inst, _channels_to_read(inst.info, names, reference), tmin, tmax, duration
+        stream, _channels_to_read(inst.info, names, reference), tmin, tmax, duration
     )
     result = zerolag_of_segments(
         segments,

@@ -16,6 +16,7 @@ from mne_zerolag.sensors._references import (
 from mne_zerolag.spectral._bands import warn_if_filtered
 from mne_zerolag.spectral._offsets import EDGES, Shifts, sum_lag_signs
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
+from mne_zerolag.spectral._stream import as_stream
 from mne_zerolag.spectral._tapers import Tapering
 from mne_zerolag.utils._arguments import check_number, check_option
 from mne_zerolag.utils._docs import fill_doc
@@ -102,7 +103,8 @@ def compute_offset_pli(
     >>> pli = zl.compute_offset_pli(raw, offsets_s=[0, 0.005, 0.01])
     >>> pli.plot()
     """
-    check_recording_type(inst)
+    stream = as_stream(inst)
+    check_recording_type(inst := stream.header)
     reference = check_reference(reference)
     check_option("edge", edge, EDGES)
     if offsets_samples is not None and offsets_s is not None:
@@ -118,7 +120,7 @@ def compute_offset_pli(
     log_left_out(inst.info, picks)
     read = _channels_to_read(inst.info, names, reference)
     operator = _operator(pick_info(inst.info, read), names, reference)
-    segments = Segments(inst, read, tmin, tmax, duration)
+    segments = Segments(stream, read, tmin, tmax, duration)
     steps = sorted(set(np.abs(samples).tolist()))
     shifts = Shifts(segments, steps, edge, tmin, tmax)
     _check_enough_data(shifts)

@@ -20,6 +20,7 @@ from mne_zerolag.io._positions import (
 from mne_zerolag.sensors._channels import DATA_TYPES, channel_types, list_names
 from mne_zerolag.sensors._names import other_types, respell, split_names
 from mne_zerolag.spectral._segments import Recording, good_spans, plain_annotations
+from mne_zerolag.spectral._stream import loaded
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, logger, verbose, warn
 
@@ -80,7 +81,7 @@ def read_recording(
     Returns
     -------
     inst : mne.io.Raw | mne.Epochs
-        Not loaded into memory, where the format allows it.
+        A Raw is not loaded into memory, where the format allows it. Epochs are.
 
     See Also
     --------
@@ -98,9 +99,15 @@ def read_recording(
         "unit": unit,
         "stream": stream,
     }
-    return load_recording(
+    inst, _ = load_recording(
         path, montage, electrodes, bads=bads, channels=channels, **header
-    )[0]
+    )
+    return detached(inst)
+
+
+def detached(inst: Recording) -> Recording:
+    """Load Epochs, as MNE does by default: saving others can empty their file."""
+    return inst if inst.preload or isinstance(inst, mne.io.BaseRaw) else loaded(inst)
 
 
 def load_recording(

@@ -201,7 +201,7 @@ def diagnose(
     has_spares = bool(is_scalp and n_placed >= FEWEST_CHANNELS)
     verdict = triage(scanned.stretches, segments, has_spares=has_spares)
     found = Diagnosis(segments, verdict.sound, stated_range(segments.info))
-    found.left += check_annotations(segments.inst)
+    found.left += check_annotations(segments.header)
     if verdict.sound.sum() < min(2, len(segments)):
         found.left += channel_findings(verdict.channels)
         found.left += span_findings(verdict, segments, mendable=False)
@@ -272,7 +272,7 @@ def _check_electrodes(
 
     single = bridges(summary, own)
     if (rows := np.flatnonzero(single & placed)).size >= FEWEST_CHANNELS:
-        order = rows_by_name(names, sound.inst.ch_names, "the recording")
+        order = rows_by_name(names, sound.header.ch_names, "the recording")
         delays = fit_skew(sound, summary, rows, found.held[1])
         if delays is not None:
             is_mendable = not _is_mixed(sound.info, summary, subspace, single)

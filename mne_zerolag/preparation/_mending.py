@@ -19,6 +19,7 @@ from mne_zerolag.sensors._channels import (
 from mne_zerolag.sensors._references import interpolation_matrix, make_projectors
 from mne_zerolag.spectral._bands import Bands
 from mne_zerolag.spectral._segments import Recording, Segments, good_spans
+from mne_zerolag.spectral._stream import Stream
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, logger, verbose
 
@@ -59,8 +60,8 @@ def mend_recording(
     Returns
     -------
     mended : mne.io.Raw | mne.Epochs
-        With the same channels, and the same samples if nothing was found. If ``inst``
-        is not loaded, neither is this: it is mended as it is read.
+        A copy with the same channels. It is loaded into memory if any sample had to
+        be changed; the studies mend a long file without loading it.
     log : CleaningLog
         What was done, and in ``log.findings`` what is left.
 
@@ -73,10 +74,26 @@ def mend_recording(
     >>> mended, log = mend_recording(read_recording("rest.edf"))  # doctest: +SKIP
     >>> log.summary()  # doctest: +SKIP
     """
+    mended, log = mend_as_stream(
+        inst, head, bands=bands, picks=picks, duration=duration
+    )
+    return inst.copy() if mended.inst is inst else mended.inst, log
+
+
+@verbose
+def mend_as_stream(
+    inst: Recording,
+    head: HeadModel | None = None,
+    *,
+    bands: Bands | None,
+    picks: Picks,
+    duration: float,
+    verbose: Verbose = None,
+) -> tuple[Stream, CleaningLog]:
+    """Do what ``mend_recording`` does, and leave on disk what is there."""
     check_inputs(inst, head)
     segments = Segments(inst, _names(inst.info, picks, head), duration=duration)
-    mended, log, _ = mend(diagnose(segments, head, bands))
-    return mended.copy() if mended is inst else mended, log
+    return mend(diagnose(segments, head, bands))[:2]
 
 
 def _names(info: mne.Info, picks: Picks, head: HeadModel | None) -> list[str]:
@@ -93,14 +110,14 @@ def _names(info: mne.Info, picks: Picks, head: HeadModel | None) -> list[str]:
 
 def mend(
     found: Diagnosis, *, interpolate: bool = True
-) -> tuple[Recording, CleaningLog, np.ndarray | None]:
+) -> tuple[Stream, CleaningLog, np.ndarray | None]:
     """Return the mended recording, the log, and the matrix of any interpolation.
 
     The recording is the diagnosed one itself if there was nothing to do. Without
     ``interpolate``, faulty channels are only marked bad.
     """
     segments = found.segments
-    inst, sfreq = segments.inst, segments.sfreq
+    inst, sfreq = segments.header, segments.sfreq
     replaced, given_up = _channels_to_replace(found, interpolate)
     info = pick_info(inst.info, [n for n in segments.ch_names if n not in given_up])
     mixing = interpolation_matrix(info, list(replaced)) if replaced else None
@@ -124,11 +141,11 @@ def mend(
     if repair.delays is not None:
         log.delays = dict(zip(shifted, repair.delays.tolist(), strict=True))
     if not log.changed:
-        return inst, log, None
+        return segments.stream, log, None
     mended = _without_spans(found, repair)
-    mended.info["bads"] = [*mended.info["bads"], *given_up]
+    mended.header.info["bads"] = [*inst.info["bads"], *given_up]
     if log.delays and found.is_averaged:
-        mended.add_proj(
+        mended.header.add_proj(
             _reference_projectors(info, log.delays, mixing), verbose="error"
         )
         log.steps.append(
@@ -164,7 +181,7 @@ def _channels_to_replace(
 def _repair(
     found: Diagnosis, names: list[str], replaced: list[str], mixing: np.ndarray | None
 ) -> Repair:
-    inst = found.segments.inst
+    inst = found.segments.header
     # Channels marked bad are filtered too, in case they are taken back.
     kinds = found.segments.info.get_channel_types(unique=True)
     rows = np.flatnonzero(np.isin(inst.get_channel_types(), kinds))
@@ -177,20 +194,21 @@ def _repair(
     return Repair(*filters, places[made], places[~made], mixing[np.ix_(made, ~made)])
 
 
-def _without_spans(found: Diagnosis, repair: Repair) -> Recording:
+def _without_spans(found: Diagnosis, repair: Repair) -> Stream:
     """Return a repaired copy, with the faulty stretches annotated or dropped."""
     segments = found.segments
-    inst = segments.inst
+    inst = segments.header
     if segments.starts is None:
-        mended = repaired(inst, repair, [])
-        return mended.drop(~found.sound, reason="BAD_fault", verbose="error")
+        sound = inst.copy().drop(~found.sound, reason="BAD_fault", verbose="error")
+        return repaired(sound, repair, [])
     spans = [span for own in found.spans.values() for span in own]
     spans += [*good_spans(inst), (segments.window.start, segments.window.stop)]
     mended = repaired(inst, repair, [edge for span in spans for edge in span])
+    marks = mended.header.annotations
     for reason, own in found.spans.items():
         starts, stops = np.transpose(own) / segments.sfreq
         labels = [f"BAD_{reason}"] * len(own)
-        mended.annotations.append(starts + inst.first_time, stops - starts, labels)
+        marks.append(starts + inst.first_time, stops - starts, labels)
     return mended
 
 

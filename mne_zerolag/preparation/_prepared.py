@@ -17,8 +17,9 @@ from mne_zerolag.preparation.checks._signal import check_amount
 from mne_zerolag.sensors._channels import Picks, pick_names
 from mne_zerolag.sensors._findings import Finding, caveat
 from mne_zerolag.spectral._bands import DEFAULT_BANDS, Bands, check_bands, resolve_bands
-from mne_zerolag.spectral._conditions import make_event_epochs, window_samples
+from mne_zerolag.spectral._conditions import epochs_at, named_events, window_samples
 from mne_zerolag.spectral._segments import Recording, Segments
+from mne_zerolag.spectral._stream import Stream, loaded, loads_on_demand, n_values
 from mne_zerolag.utils._arguments import Rng, check_number, check_option
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, verbose
@@ -27,6 +28,7 @@ _OF_BANDS = ("drift", "line noise", "epochs")  # the checks that depend on the b
 _LOADED_VALUES = 2**22  # a longer recording stays on disk
 
 
+@loads_on_demand
 @dataclass(frozen=True, eq=False, repr=False)
 class Prepared:
     """A recording that has been checked, mended, cleaned and cut, by :func:`prepare`.
@@ -35,7 +37,8 @@ class Prepared:
     ----------
     inst : mne.io.Raw | mne.Epochs
         The recording as it is analysed. Copy it before you change it: if nothing had
-        to be done, it is your own.
+        to be done, it is your own. A long file that had to be mended is loaded when
+        you first ask for this; the analyses read it a piece at a time.
     bands : dict
         Your bands, or the default ones as far as the signal holds them.
     findings : list of Finding
@@ -69,6 +72,17 @@ class Prepared:
             caveat(self.findings),
         ]
         return f"<Prepared | {'; '.join(filter(None, parts))}>"
+
+
+def header_of(inst: Recording | Prepared) -> Recording:
+    """Return a recording for all but its samples, without loading anything."""
+    return inst.segments.header if isinstance(inst, Prepared) else inst
+
+
+def updated(prepared: Prepared, **changes: Any) -> Prepared:
+    """Do as ``dataclasses.replace``, which would load the recording."""
+    stream = changes.get("segments", prepared.segments).stream
+    return replace(prepared, inst=stream, **changes)
 
 
 @fill_doc
@@ -137,13 +151,13 @@ def prepare(
     >>> test = zl.surrogate_test(prepared, rng=0)  # doctest: +SKIP
     >>> found = zl.find_couplings(prepared)  # doctest: +SKIP
     """
-    check_inputs(inst.inst if isinstance(inst, Prepared) else inst, head)
+    check_inputs(header_of(inst), head)
     if recipe is not None:
         check_option("recipe", recipe, RECIPES)
     settings: dict[str, Any] = {"tmin": tmin, "tmax": tmax}
     settings |= {"mend": bool(mend), "recipe": recipe}
     if events is not None:
-        sfreq = (inst.inst if isinstance(inst, Prepared) else inst).info["sfreq"]
+        sfreq = header_of(inst).info["sfreq"]
         first, stop = window_samples(window, sfreq)
         duration = (stop - first) / sfreq
         chosen = [str(one) for one in np.atleast_1d(np.array(events, dtype=object))]
@@ -153,7 +167,7 @@ def prepare(
         raise ValueError("remove_evoked needs events to lock the epochs to. Name them.")
     if isinstance(inst, Prepared):
         _check_same(inst, settings, duration, picks)
-        inst = inst if ica is None else replace(inst, ica=ica)
+        inst = inst if ica is None else updated(inst, ica=ica)
         return inst if bands is None else _with_bands(inst, head, bands)
     names = modelled_names(inst.info, picks, head)
     kind = inst.get_channel_types(names[:1])[0]
@@ -161,33 +175,34 @@ def prepare(
     settings["signal_id"] = _signal_id(segments, settings)
     low, high = (check_number("A frequency", edge or 0.0) for edge in passband)
     found = diagnose(segments, head, bands, (low, high if mend else 0.0))
-    inst, held, log, mixing = segments.inst, found.held, None, None
+    stream, held, log, mixing = segments.stream, found.held, None, None
     if mend:
-        inst, log, mixing = _mending.mend(found, interpolate=recipe is None)
+        stream, log, mixing = _mending.mend(found, interpolate=recipe is None)
     if segments.starts is not None and (recipe or events is not None):
-        inst, tmin, tmax = _cropped(inst, segments.window), None, None
+        stream, tmin, tmax = stream.cropped(segments.window), None, None
     if recipe is not None:
-        inst, cleaning = run_recipe(
-            inst, recipe, duration=duration, passband=passband, rng=rng
+        cleaned, cleaning = run_recipe(
+            stream.inst, recipe, duration=duration, passband=passband, rng=rng
         )
+        stream = Stream(cleaned)
         log = cleaning if log is None else joined(log, cleaning)
         low, high = cleaning.settings.get("passband", held)
         held = (max(held[0], low), min(held[1], high))
     if events is not None:
-        inst = make_event_epochs(
-            inst, events, window=window, remove_evoked=remove_evoked
-        )
-    resolved, findings = resolve_bands(bands, inst.info, held), found.findings()
-    if inst is not segments.inst:
-        names = modelled_names(inst.info, kind, None)
+        samples = named_events(stream.header, events)
+        stream = Stream(epochs_at(stream, samples, window, remove_evoked))
+    info = stream.header.info
+    resolved, findings = resolve_bands(bands, info, held), found.findings()
+    if stream is not segments.stream:
+        names = modelled_names(info, kind, None)
         names = [name for name in names if head is None or name in head.ch_names]
-        segments = Segments(inst, names, tmin, tmax, duration)
+        segments = Segments(stream, names, tmin, tmax, duration)
         findings = [one for one in found.findings(mended=mend) if one.check != "epochs"]
         findings[:0] = check_amount(segments, resolved)
     if log is not None:
         log.findings = findings
     return Prepared(
-        inst,
+        segments.stream,
         segments,
         resolved,
         findings,
@@ -226,7 +241,9 @@ def _check_same(
     if is_cut and round(duration * segments.sfreq) != segments.n_times:
         clashes.append(f"duration={duration!r}")
     if picks is not None:
-        kinds = prepared.inst.get_channel_types(pick_names(prepared.inst.info, picks))
+        kinds = segments.header.get_channel_types(
+            pick_names(segments.header.info, picks)
+        )
         if set(kinds) != set(segments.info.get_channel_types()):
             clashes.append(f"picks={picks!r}")
     if clashes:
@@ -240,28 +257,16 @@ def _with_bands(prepared: Prepared, head: HeadModel | None, bands: Bands) -> Pre
     """Take other bands, and look again for the faults that depend on them."""
     if check_bands(bands) == prepared.bands:
         return prepared
-    resolved = resolve_bands(bands, prepared.inst.info, prepared.held)
+    resolved = resolve_bands(bands, header_of(prepared).info, prepared.held)
     again = diagnose(prepared.segments, head, resolved).findings()
     findings = [one for one in again if one.check in _OF_BANDS]
     findings += [one for one in prepared.findings if one.check not in _OF_BANDS]
-    return replace(prepared, bands=resolved, findings=findings, notes=[])
+    return updated(prepared, bands=resolved, findings=findings, notes=[])
 
 
 def _loaded(inst: Recording) -> Recording:
     """Read a short recording once, so that no later stage goes back to its file."""
-    is_raw = isinstance(inst, mne.io.BaseRaw)
-    n_times = inst.n_times if is_raw else len(inst.events) * len(inst.times)
-    if inst.preload or inst.info["nchan"] * n_times > _LOADED_VALUES:
-        return inst
-    with mne.use_log_level("error"):
-        return inst.copy().load_data()
-
-
-def _cropped(raw: mne.io.BaseRaw, window: slice) -> mne.io.BaseRaw:
-    if (window.start, window.stop) == (0, raw.n_times):
-        return raw
-    tmin, tmax = np.array([window.start, window.stop - 1]) / raw.info["sfreq"]
-    return raw.copy().crop(tmin, tmax, verbose="error")
+    return inst if inst.preload or n_values(inst) > _LOADED_VALUES else loaded(inst)
 
 
 def _band_notes(bands: Bands, held: tuple[float, float]) -> list[str]:

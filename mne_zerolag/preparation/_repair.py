@@ -1,8 +1,6 @@
 """Delays, filters and interpolation, applied a piece at a time."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import mne
 import numpy as np
@@ -10,7 +8,7 @@ import scipy.signal
 
 from mne_zerolag.sensors._channels import ELECTRODE_TYPES
 from mne_zerolag.spectral._segments import Recording, good_spans
-from mne_zerolag.utils._logging import track
+from mne_zerolag.spectral._stream import Stream
 
 _BLOCK_VALUES = 2**17
 _HAMMING_LENGTH = 3.3  # a filter's length in seconds, times its transition in Hz
@@ -137,25 +135,22 @@ def _waves(times: np.ndarray, lines: list[float]) -> np.ndarray:
     return np.vstack([np.ones(len(times)), times, np.cos(phases), np.sin(phases)])
 
 
-def repaired(inst: Recording, repair: Repair, edges: list[int]) -> Recording:
+def repaired(inst: Recording, repair: Repair, edges: list[int]) -> Stream:
     """Return a repaired copy, which stays on disk if the recording is there.
 
     No filter reaches across one of the ``edges``, samples of a Raw.
     """
     if not repair.filters and repair.weights is None:
-        return inst.copy()
-    if isinstance(inst, mne.BaseEpochs):
-        if not inst.preload:
-            return MendedEpochs(inst.copy(), repair)
-        return inst.copy().apply_function(
-            repair.of_epochs, picks="all", channel_wise=False, verbose="error"
+        return Stream(inst.copy())
+    if inst.preload and isinstance(inst, mne.BaseEpochs):
+        whole = inst.copy()
+        whole.apply_function(
+            repair.of_epochs, "all", channel_wise=False, verbose="error"
         )
-    if not inst.preload:
-        return MendedRaw(_Reader(inst.copy(), repair, edges))
-    mended, reader = inst.copy(), _Reader(inst, repair, edges)
-    for start, stop in track(list(reader.blocks(0, inst.n_times)), "Mending"):
-        mended[:, start:stop] = reader.read(start, stop)
-    return mended
+        return Stream(whole)
+    if inst.preload:
+        return Stream(Stream(inst, _Mender(inst, repair, edges)).inst)
+    return Stream(inst.copy(), _Mender(inst.copy(), repair, edges))
 
 
 def remove_lines(inst: Recording, freqs: list[float]) -> Recording:
@@ -163,99 +158,38 @@ def remove_lines(inst: Recording, freqs: list[float]) -> Recording:
     rows = np.flatnonzero(np.isin(inst.get_channel_types(), ELECTRODE_TYPES))
     spans = [] if isinstance(inst, mne.BaseEpochs) else good_spans(inst)
     repair = Repair(inst.info["sfreq"], rows, lines=list(freqs))
-    return repaired(inst, repair, [edge for span in spans for edge in span])
+    return repaired(inst, repair, [edge for span in spans for edge in span]).inst
 
 
-class _Reader:
-    """Gives any samples of a repaired Raw, the same however they are asked for."""
+class _Mender:
+    """Gives any repaired samples, the same however they are asked for."""
 
-    def __init__(self, raw: mne.io.BaseRaw, repair: Repair, edges: list[int]) -> None:
-        self.raw, self.repair, self.kernels = raw, repair, repair.kernels()
-        self.edges = np.unique([0, *edges, raw.n_times])
-        reach = self.kernels.shape[1] // 2 + round(_EDGE_FIT * repair.sfreq)
-        self.reach = reach * repair.filters
+    def __init__(self, inst: Recording, repair: Repair, edges: list[int]) -> None:
+        self.inst, self.repair = inst, repair
+        if isinstance(inst, mne.io.BaseRaw):
+            self.kernels = repair.kernels()
+            self.edges = inst.first_samp + np.unique([0, *edges, inst.n_times])
+            reach = self.kernels.shape[1] // 2 + round(_EDGE_FIT * repair.sfreq)
+            self.reach = reach * repair.filters
 
-    def blocks(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+    def blocks(self, start: int, stop: int) -> list[tuple[int, int]]:
         """Split some samples into blocks that are small and cross no edge."""
-        size = max(_BLOCK_VALUES // len(self.raw.ch_names), 4 * self.reach)
+        size = max(_BLOCK_VALUES // len(self.inst.ch_names), 4 * self.reach)
         inner = self.edges[(self.edges > start) & (self.edges < stop)].tolist()
-        for low, high in zip([start, *inner], [*inner, stop], strict=True):
-            for first in range(low, high, size):
-                yield first, min(first + size, high)
+        return [
+            (first, min(first + size, high))
+            for low, high in zip([start, *inner], [*inner, stop], strict=True)
+            for first in range(low, high, size)
+        ]
 
-    def read(self, start: int, stop: int) -> np.ndarray:
+    def samples(self, start: int, stop: int) -> np.ndarray:
         """Return all channels of one block."""
-        after = np.searchsorted(self.edges, start, side="right")
+        after, first = np.searchsorted(self.edges, start, "right"), self.inst.first_samp
         low = int(max(self.edges[after - 1], start - self.reach))
         high = int(min(self.edges[after], stop + self.reach))
-        data = self.raw.get_data(start=low, stop=high, verbose="error")
+        data = self.inst.get_data(start=low - first, stop=high - first, verbose="error")
         return self.repair.of_span(data, self.kernels)[:, start - low : stop - low]
 
-
-class MendedRaw(mne.io.BaseRaw):
-    """A Raw on disk that is mended as it is read, by MNE's interface for readers."""
-
-    def __init__(self, reader: _Reader) -> None:
-        raw = reader.raw
-        cals = np.array([ch["range"] * ch["cal"] for ch in raw.info["chs"]])
-        super().__init__(
-            raw.info.copy(),
-            first_samps=[raw.first_samp],
-            last_samps=[raw.last_samp],
-            filenames=raw.filenames[:1],
-            raw_extras=[{"reader": reader, "cals": cals}],
-            verbose="error",
-        )
-        old = raw.annotations
-        self.annotations.append(
-            old.onset, old.duration, old.description, old.ch_names, extras=old.extras
-        )
-
-    def _read_segment_file(
-        self,
-        data: np.ndarray,
-        idx: Any,
-        fi: int,
-        start: int,
-        stop: int,
-        cals: np.ndarray | None,
-        mult: np.ndarray | None,
-    ) -> None:
-        reader, own = (self._raw_extras[fi][key] for key in ("reader", "cals"))
-        start, stop = start - reader.raw.first_samp, stop - reader.raw.first_samp
-        for low, high in reader.blocks(start, stop):
-            block = reader.read(low, high)[idx]
-            # The samples are calibrated already, and MNE's matrix would do it again.
-            block = block if mult is None else mult @ (block / own[idx, np.newaxis])
-            data[:, low - start : high - start] = block
-
-
-class MendedEpochs(mne.BaseEpochs):
-    """Epochs on disk that are mended as they are read."""
-
-    def __init__(self, epochs: mne.BaseEpochs, repair: Repair) -> None:
-        self._source, self._repair = epochs, repair
-        super().__init__(
-            epochs.info.copy(),
-            None,
-            epochs.events.copy(),
-            dict(epochs.event_id),
-            epochs.tmin,
-            epochs.tmax,
-            baseline=None,
-            picks="all",
-            proj=False,
-            on_missing="ignore",
-            selection=epochs.selection.copy(),
-            drop_log=epochs.drop_log,
-            metadata=epochs.metadata,
-            raw_sfreq=getattr(epochs, "_raw_sfreq", None),  # the events' own rate
-            annotations=epochs.annotations,
-            verbose="error",
-        )
-        self.drop_bad(verbose="error")
-
-    def _get_epoch_from_raw(self, idx: int, verbose: Any = None) -> np.ndarray:
-        (item,) = np.flatnonzero(self._source.selection == self.selection[idx])[:1]
-        data = self._source.get_data(item=int(item), verbose="error")
-        return self._repair.of_epochs(data)[0]
+    def epochs(self, item: slice | np.ndarray) -> np.ndarray:
+        """Return all channels of some epochs."""
+        return self.repair.of_epochs(self.inst.get_data(item=item, verbose="error"))

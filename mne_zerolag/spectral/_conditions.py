@@ -12,6 +12,7 @@ from mne_zerolag.spectral._segments import (
     annotation_kind,
     good_spans,
 )
+from mne_zerolag.spectral._stream import Stream, refill
 from mne_zerolag.utils._arguments import check_number
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import require_memory
@@ -54,7 +55,7 @@ def select_condition(inst: Recording, name: str) -> Recording:
 
 def epochs_of(segments: Segments, name: str) -> np.ndarray:
     """Tell which epochs are of an event type, or lie within an annotation's spans."""
-    inst = segments.inst
+    inst = segments.header
     if segments.starts is None:
         tags, types = set(name.split("/")), segments.event_id
         codes = [code for one, code in types.items() if tags <= set(one.split("/"))]
@@ -146,17 +147,17 @@ def make_event_epochs(
     >>> epochs = zl.make_event_epochs(raw, "square", remove_evoked=True)
     >>> test = zl.surrogate_test(epochs)
     """
-    return epochs_at(raw, named_events(raw, events), window, remove_evoked)
+    return epochs_at(Stream(raw), named_events(raw, events), window, remove_evoked)
 
 
 def epochs_at(
-    raw: mne.io.BaseRaw,
+    stream: Stream,
     found: dict[str, np.ndarray],
     window: Window,
     remove_evoked: bool,
 ) -> mne.Epochs:
     """Cut epochs at the samples of each type of event."""
-    names = list(found)
+    raw, names = stream.header if stream.is_pending else stream.inst, list(found)
     first, stop = window_samples(window, raw.info["sfreq"])
     table = np.array(
         sorted(
@@ -165,7 +166,8 @@ def epochs_at(
             for sample in found[name]
         )
     )
-    reasons = _reasons_to_drop(raw, table[:, 0] - raw.first_samp + first, stop - first)
+    starts = table[:, 0] - raw.first_samp + first
+    reasons = _reasons_to_drop(raw, starts, stop - first)
     for code, name in enumerate(names, 1):
         _report_drops(name, reasons[table[:, 2] == code], window)
     kept = np.flatnonzero(reasons == "")
@@ -186,6 +188,9 @@ def epochs_at(
         reject_by_annotation=False,
         verbose="error",
     )
+    if stream.is_pending:
+        rows, size, starts = np.arange(raw.info["nchan"]), stop - first, starts[kept]
+        refill(epochs, lambda k: stream.samples(rows, starts[k], starts[k] + size))
     epochs.selection = kept
     epochs.drop_log = tuple((reason,) if reason else () for reason in reasons.tolist())
     if remove_evoked:

@@ -40,7 +40,7 @@ class Shifts:
             self.after = np.full(len(segments), max(steps))
             return
         self.n_times = segments.n_times
-        spans = np.array(good_spans(segments.inst))
+        spans = np.array(good_spans(segments.header))
         first, stop = spans[np.searchsorted(spans[:, 1], starts, side="right")].T
         if tmax is not None:
             stop = np.minimum(stop, round(tmax * sfreq) + 1)

@@ -16,6 +16,7 @@ from mne_zerolag.sensors._channels import (
     rows_by_name,
 )
 from mne_zerolag.sensors._references import make_projectors
+from mne_zerolag.spectral._stream import Stream, as_stream
 from mne_zerolag.utils._arguments import check_number, check_positive
 from mne_zerolag.utils._limits import check_n_channels
 
@@ -106,23 +107,24 @@ class Segments:
 
     A Raw is cut on a regular grid of ``duration`` seconds between ``tmin`` and
     ``tmax``; of Epochs, ``tmin`` and ``tmax`` choose the samples, both ends included.
-    ``window`` holds these samples, of the Raw or of each epoch.
+    ``window`` holds these samples, of the Raw or of each epoch. Ask ``header`` for
+    channels, times and annotations: ``inst`` may have to load the whole recording.
     """
 
     def __init__(
         self,
-        inst: Recording,
+        inst: Recording | Stream,
         picks: Picks = None,
         tmin: float | None = None,
         tmax: float | None = None,
         duration: float = 1.0,
     ) -> None:
-        check_recording_type(inst)
+        self.stream = as_stream(inst)
+        check_recording_type(inst := self.header)
         self.ch_names = pick_names(inst.info, picks)
         check_n_channels(len(self.ch_names))
         self.info = pick_info(inst.info, self.ch_names)
         self.sfreq = float(inst.info["sfreq"])
-        self.inst = inst
         self.starts: np.ndarray | None = None
         self._rows = rows_by_name(self.ch_names, inst.ch_names, "the recording")
         if isinstance(inst, mne.BaseEpochs):
@@ -132,6 +134,16 @@ class Segments:
 
     def __len__(self) -> int:
         return len(self.events)
+
+    @property
+    def header(self) -> Recording:
+        """The recording, for all but its samples."""
+        return self.stream.header
+
+    @property
+    def inst(self) -> Recording:
+        """The whole recording, with the samples that are analysed."""
+        return self.stream.inst
 
     def pick(self, names: list[str]) -> Self:
         """Return the same epochs with some of the channels."""
@@ -162,9 +174,7 @@ class Segments:
 
     def samples(self, start: int, stop: int) -> np.ndarray:
         """Return (n_channels, n_times) of a Raw, on the grid of epochs or not."""
-        return _real(
-            self.inst.get_data(self._rows, start=start, stop=stop, verbose="error")
-        )
+        return _real(self.stream.samples(self._rows, start, stop))
 
     def unchecked_chunks(self, size: int | None = None) -> Iterator[np.ndarray]:
         """Yield what ``chunks`` does, though it be flat or not finite."""
@@ -210,25 +220,25 @@ class Segments:
             )
 
     def _take_epochs(self, tmin: float | None, tmax: float | None) -> None:
-        if not self.inst.preload:
+        if self.stream.mender is None and not self.header.preload:
             # Rejection happens on reading, and must not alter the caller's object.
-            self.inst = self.inst.copy().drop_bad(verbose="error")
-        if len(self.inst.events) == 0:
+            self.stream = Stream(self.header.copy().drop_bad(verbose="error"))
+        if len(self.header.events) == 0:
             raise ValueError(
                 "There are no epochs. See epochs.drop_log for why they were dropped."
             )
-        first, stop = _sample_range(self.inst.times, self.sfreq, tmin, tmax)
+        first, stop = _sample_range(self.header.times, self.sfreq, tmin, tmax)
         self.window = slice(first, stop)
-        self._items = np.arange(len(self.inst.events))
+        self._items = np.arange(len(self.header.events))
         self.n_times = stop - first
         self._check_length("Widen tmin and tmax")
-        self.events = self.inst.events.copy()
-        self.event_id = dict(self.inst.event_id)
-        metadata = self.inst.metadata
+        self.events = self.header.events.copy()
+        self.event_id = dict(self.header.event_id)
+        metadata = self.header.metadata
         self.metadata = None if metadata is None else metadata.copy()
 
     def _cut_raw(self, tmin: float | None, tmax: float | None, duration: float) -> None:
-        raw = self.inst
+        raw = self.header
         ends = np.array([0, raw.n_times - 1]) / self.sfreq
         first, stop = _sample_range(ends, self.sfreq, tmin, tmax)
         self.window = slice(first, stop)
@@ -261,7 +271,7 @@ class Segments:
             items = self._items[first:stop]
             in_a_row = items[-1] - items[0] == len(items) - 1
             item = slice(items[0], items[-1] + 1) if in_a_row else items
-            data = self.inst.get_data(item=item, copy=False, verbose="error")
+            data = self.stream.epochs(item)
             if not np.array_equal(self._rows, np.arange(data.shape[1])):
                 data = data[:, self._rows]
             data = data[..., self.window]

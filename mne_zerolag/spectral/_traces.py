@@ -9,6 +9,7 @@ from scipy import signal
 from mne_zerolag.sensors._channels import Picks, rows_by_name
 from mne_zerolag.sensors._references import Reference, channel_operator
 from mne_zerolag.spectral._segments import Recording, Segments, good_spans
+from mne_zerolag.spectral._stream import Stream
 
 # In Hz. A narrower filter would ring for longer than an epoch lasts.
 _NARROWEST = 4.0
@@ -20,12 +21,18 @@ class Traces:
     """The epochs that ``compute_zerolag`` uses, in its reference, one at a time."""
 
     def __init__(
-        self, inst: Recording, picks: Picks, reference: Reference, duration: float
+        self,
+        inst: Recording | Stream,
+        picks: Picks,
+        reference: Reference,
+        duration: float,
     ) -> None:
         self._segments = segments = Segments(inst, picks, duration=duration)
         self._operator = channel_operator(segments.info, reference)
-        self._rows = rows_by_name(segments.ch_names, inst.ch_names, "the recording")
-        start = segments.inst.times[0]
+        self._rows = rows_by_name(
+            segments.ch_names, segments.header.ch_names, "the recording"
+        )
+        start = segments.header.times[0]
         self.times = start + np.arange(segments.n_times) / segments.sfreq
 
     def __len__(self) -> int:
@@ -55,14 +62,16 @@ class Traces:
 
     def _read(self, epoch: int) -> tuple[np.ndarray, int]:
         """Return an epoch with any clean context, and where it starts in that."""
-        segments, inst = self._segments, self._segments.inst
+        segments, stream = self._segments, self._segments.stream
         if segments.starts is None:
-            return inst.get_data(item=[epoch], verbose="error")[0, self._rows], 0
+            return stream.epochs(slice(epoch, epoch + 1))[0, self._rows], 0
         start, margin = int(segments.starts[epoch]), round(_CONTEXT * segments.sfreq)
-        first, stop = next(span for span in good_spans(inst) if start < span[1])
+        first, stop = next(
+            span for span in good_spans(stream.header) if start < span[1]
+        )
         first = max(first, start - margin)
         stop = min(stop, start + segments.n_times + margin)
-        return inst.get_data(self._rows, first, stop, verbose="error"), start - first
+        return stream.samples(self._rows, first, stop), start - first
 
 
 @lru_cache(maxsize=256)

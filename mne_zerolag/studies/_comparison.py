@@ -11,7 +11,7 @@ import numpy as np
 
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
-from mne_zerolag.preparation._prepared import Prepared, prepare
+from mne_zerolag.preparation._prepared import Prepared, prepare, updated
 from mne_zerolag.sensors._channels import Picks, list_names, rows_by_name
 from mne_zerolag.sensors._references import Reference
 from mne_zerolag.spectral._bands import Bands
@@ -136,7 +136,7 @@ def compare_conditions(
     for name, mask, own in zip(names, (is_first, ~is_first), own_seeds, strict=True):
         logger.info(f"Testing {name!r}: {mask.sum()} epochs")
         tests[name] = surrogate_test(
-            replace(both, segments=both.segments.keep(mask)),
+            updated(both, segments=both.segments.keep(mask)),
             head,
             n_surrogates=n_surrogates,
             alpha=alpha,
@@ -214,20 +214,20 @@ def _split(
     remove_evoked: bool,
 ) -> tuple[list[str], Prepared, np.ndarray]:
     """Return the names, the epochs of both conditions, and which are the first's."""
-    inst, segments = prepared.inst, prepared.segments
-    tmin, tmax = (prepared.settings.get(edge) for edge in ("tmin", "tmax"))
+    segments = prepared.segments
     if window is not None:
-        inst = _cut_at_events(inst, names, window, remove_evoked, (tmin, tmax))
+        inst = _cut_at_events(segments, names, window, remove_evoked)
         names, segments = list(inst.event_id), Segments(inst, segments.ch_names)
         masks = [segments.events[:, 2] == code for code in inst.event_id.values()]
     else:
         if remove_evoked:
-            if not isinstance(inst, mne.BaseEpochs):
+            if segments.starts is not None:
                 raise ValueError(
                     "remove_evoked needs epochs that are locked to events. Give window."
                 )
-            subtract_evoked(inst := inst.copy().load_data())
-            segments = Segments(inst, segments.ch_names, tmin, tmax)
+            subtract_evoked(inst := segments.inst.copy().load_data())
+            span = inst.times[segments.window][[0, -1]]
+            segments = Segments(inst, segments.ch_names, *span)
         masks = [epochs_of(segments, name) for name in names]
     is_one = masks[0] != masks[1]
     for name, mask in zip(names, masks, strict=True):
@@ -237,20 +237,19 @@ def _split(
                 f"other, and a comparison needs {_FEWEST_EPOCHS}. Choose two "
                 "conditions that do not overlap, shorter epochs, or a longer recording."
             )
-    both = replace(prepared, inst=inst, segments=segments.keep(is_one))
+    both = updated(prepared, segments=segments.keep(is_one))
     return names, both, masks[0][is_one]
 
 
 def _cut_at_events(
-    raw: Recording,
+    segments: Segments,
     names: list[str],
     window: Window | Sequence[Window],
     remove_evoked: bool,
-    span: tuple[float | None, float | None],
 ) -> mne.Epochs:
-    found = named_events(raw, names)
+    found = named_events(segments.header, names)
     windows: Any = window if np.ndim(window) == 2 else [window, window]
-    samples = [window_samples(one, raw.info["sfreq"]) for one in windows]
+    samples = [window_samples(one, segments.sfreq) for one in windows]
     if len(windows) != 2 or np.ptp(np.diff(samples)) > 0:
         raise ValueError(
             f"window must be one window, or two of the same length, got {window!r}. "
@@ -265,9 +264,8 @@ def _cut_at_events(
             f"Both conditions are {list_names(events)}. Name two events, or give one "
             "event two windows."
         )
-    if span != (None, None):
-        raw = raw.copy().crop(span[0] or 0.0, min(span[1] or np.inf, raw.times[-1]))
-    return epochs_at(raw, events, windows[0], remove_evoked)
+    stream = segments.stream.cropped(segments.window)
+    return epochs_at(stream, events, windows[0], remove_evoked)
 
 
 def _count_runs(mask: np.ndarray) -> int:

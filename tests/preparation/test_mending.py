@@ -1,8 +1,5 @@
-import tracemalloc
-
 import mne
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import butter, sosfiltfilt
@@ -10,7 +7,7 @@ from scipy.signal import butter, sosfiltfilt
 import mne_zerolag as zl
 from mne_zerolag.preparation._prepared import prepare
 from mne_zerolag.sensors._channels import positions
-from mne_zerolag.spectral._segments import Segments, good_spans
+from mne_zerolag.spectral._segments import Segments
 from mne_zerolag.surrogates._band_spectra import BandSpectra
 
 SFREQ = 160
@@ -329,69 +326,6 @@ def test_bands_follow_a_high_pass_and_the_slowest_channel(pure, head, data):
     assert list(prepared.bands) == ["alpha", "beta"] and "trimmed" in prepared.notes[0]
     with pytest.warns(RuntimeWarning, match="above the recording's low-pass at 30 Hz"):
         prepare(raw, head, bands={"gamma": (30, 45)})
-
-
-def faulty(pure, repeats=1):
-    data = delayed(np.tile(pure.get_data(), repeats), np.linspace(0, -0.006, 32))
-    times, gains = np.arange(data.shape[1]) / SFREQ, np.cos(np.arange(32.0) ** 2)
-    data += np.outer(gains, 5e-5 * times + 1e-4 * np.sin(314.2 * times))
-    data[3, at(10)] = 0
-    data[:, at(30.2, 30.6)] = 0
-    raw = mne.io.RawArray(data, pure.info, first_samp=77)
-    return raw.set_annotations(mne.Annotations([5.2], [0.5], ["Comment/BAD_x"]))
-
-
-def test_a_file_is_mended_as_it_is_read(pure, head, tmp_path):
-    raw = faulty(pure)
-    for channel in raw.info["chs"]:
-        channel["cal"] = 0.5
-    raw.save(tmp_path / "a_raw.fif", fmt="double")
-    lazy, log = zl.mend_recording(mne.io.read_raw(tmp_path / "a_raw.fif"), head)
-    whole, _ = zl.mend_recording(raw, head)
-    assert not lazy.preload and len(log.describe()) == 5
-    assert good_spans(lazy) == good_spans(whole) and len(good_spans(lazy)) == 3
-    expected = whole.get_data()
-    for start, stop in [(0, 6400), (0, 3), (900, 925), (3000, 3001), (4700, 6400)]:
-        part = lazy.get_data([9, 3], start, stop)
-        assert_allclose(part, expected[[9, 3], start:stop], atol=1e-11)
-    for one in (lazy, whole):
-        one.crop(10, 20).pick(one.ch_names[2:]).set_eeg_reference(projection=True)
-        one.apply_proj()
-    lazy.save(tmp_path / "b_raw.fif")
-    again = mne.io.read_raw(tmp_path / "b_raw.fif")
-    assert_allclose(again.get_data(), whole.get_data(), atol=1e-10)
-    rows = [text.get_text() for text in log.plot(show=False).axes[0].get_yticklabels()]
-    assert rows[-3:] == ["1 dropped: annotation", "1 dropped: fault", "38 kept"]
-    log.save(tmp_path / "log-zerolag.h5")
-    assert zl.read_zerolag(tmp_path / "log-zerolag.h5").describe() == log.describe()
-
-
-@pytest.mark.filterwarnings("ignore:The inplace keyword")  # MNE's use of pandas
-def test_epochs_in_a_file_are_mended_as_they_are_read(pure, head, tmp_path):
-    epochs = mne.make_fixed_length_epochs(faulty(pure), preload=True).drop([1])
-    epochs.metadata = pd.DataFrame({"number": epochs.selection})
-    epochs.save(tmp_path / "a-epo.fif", fmt="double")
-    lazy, log = zl.mend_recording(
-        mne.read_epochs(tmp_path / "a-epo.fif", preload=False)
-    )
-    whole, _ = zl.mend_recording(epochs, head)
-    assert not lazy.preload and set(log.spans) == {"marked", "flat"}
-    assert sorted(set(range(40)) - set(lazy.metadata["number"])) == [1, 5, 30]
-    assert_allclose(lazy[4:].get_data(), whole[4:].get_data(), atol=1e-10)
-
-
-def test_memory_is_flat_in_the_length(pure, head, tmp_path):
-    peaks = []
-    for repeats in (2, 20):
-        faulty(pure, repeats).save(tmp_path / "a_raw.fif", overwrite=True)
-        tracemalloc.start()
-        mended, log = zl.mend_recording(mne.io.read_raw(tmp_path / "a_raw.fif"), head)
-        for start in range(0, mended.n_times, 9600):
-            mended.get_data(start=start, stop=start + 9600)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-        assert log.delays and log.interpolated and log.line_freqs
-    assert peaks[1] < 1.3 * peaks[0]
 
 
 def test_what_cannot_be_mended_stays_a_finding(pure, head, data):

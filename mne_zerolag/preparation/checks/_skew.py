@@ -48,8 +48,8 @@ def fit_skew(
     ``rows`` are the channels to go by, and ``top`` the highest frequency they hold.
     """
     info = pick_info(segments.info, [segments.ch_names[row] for row in rows])
-    order = rows_by_name(info.ch_names, segments.inst.ch_names, "the recording")
-    xyz, n_places = positions(info), len(segments.inst.ch_names)
+    order = rows_by_name(info.ch_names, segments.header.ch_names, "the recording")
+    xyz, n_places = positions(info), len(segments.header.ch_names)
     freqs = summary.kept_freqs
     bins = np.flatnonzero((freqs >= _LOWEST) & (freqs <= top))
     if not len(bins):

@@ -98,7 +98,7 @@ def scan(segments: Segments, *, is_scalp: bool) -> Scan:
     for window, row in np.argwhere(_faint(levels, is_scalp)):
         start = int(window_starts[window])
         stretches.append(Stretch("flat", int(row), start - reach, start + size + reach))
-    ends = [stop for _, stop in good_spans(segments.inst)] if is_raw else []
+    ends = [stop for _, stop in good_spans(segments.header)] if is_raw else []
     spans = np.searchsorted(ends, window_starts, side="right")
     return Scan(_merged(stretches, 0), window_starts, size, spans, means, slopes)
 
@@ -140,7 +140,7 @@ def _pieces(segments: Segments, size: int) -> Iterator[tuple[np.ndarray, int, sl
     names, margin = segments.ch_names, round(_MARGIN * segments.sfreq)
     length = size * max(_FEWEST_WINDOWS, _PIECE_VALUES // (len(names) * size))
     pieces = []
-    for low, high in good_spans(segments.inst):
+    for low, high in good_spans(segments.header):
         low, high = max(low, segments.window.start), min(high, segments.window.stop)
         if high - low >= min(_FEWEST_SAMPLES, segments.n_times):
             # The last piece takes the remainder, which alone would be too short.
@@ -166,7 +166,7 @@ def _epochs(segments: Segments) -> Iterator[tuple[np.ndarray, int, slice]]:
 
 def _marked_epochs(segments: Segments) -> list[Stretch]:
     """Find the marks that MNE does not reject epochs for: prefixed ones, and breaks."""
-    epochs: mne.BaseEpochs = segments.inst
+    epochs: mne.BaseEpochs = segments.header
     if not epochs.annotations:
         return []
     labels = epochs.annotations.description

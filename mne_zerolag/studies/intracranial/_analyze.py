@@ -13,7 +13,7 @@ from mne.io.constants import FIFF
 
 from mne_zerolag.connectivity._compute_pli import default_pli_fmax
 from mne_zerolag.preparation._log import CleaningLog
-from mne_zerolag.preparation._mending import mend_recording
+from mne_zerolag.preparation._mending import mend_as_stream
 from mne_zerolag.sensors._channels import ELECTRODE_TYPES, channel_types
 from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.studies.intracranial._checks import merged, run_checks
@@ -212,9 +212,10 @@ def _prepare(
         inst.crop(*inst.times[[window.start, window.stop - 1]])
     # Contacts come first: the difference of a dead and a live one looks alive.
     if settings.get("mend"):
-        inst, log = mend_recording(
+        bands = {"all": (settings["fmin"], settings["fmax"])}
+        inst, log = mend_as_stream(
             _as_contacts(inst, names),
-            bands={"all": (settings["fmin"], settings["fmax"])},
+            bands=bands,
             picks=names,
             duration=settings["duration"],
             verbose=False,

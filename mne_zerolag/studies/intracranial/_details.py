@@ -14,6 +14,7 @@ from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.sensors._pairs import pair_rows
 from mne_zerolag.spectral._offsets import Shifts
 from mne_zerolag.spectral._segments import Segments, good_spans
+from mne_zerolag.spectral._stream import Stream
 from mne_zerolag.studies.intracranial._geometry import TARGET, is_distant
 from mne_zerolag.studies.intracranial._measure import hann_coherency, offset_samples
 from mne_zerolag.studies.intracranial._recording import IntracranialRecording
@@ -106,7 +107,7 @@ def describe_pairs(
         batch = pairs[start : start + _PAIRS_AT_ONCE]
         names = list(dict.fromkeys(name for pair in batch for name in pair))
         sweeps = [_sweeps(recording, batch, names, settings, d) for d in durations]
-        phases = hann_coherency(recording.inst, names, settings).phase
+        phases = hann_coherency(recording._stream, names, settings).phase
         traces = _traces(recording, names)
         for k, (i, j) in enumerate(zip(*pair_rows(batch, names), strict=True)):
             own = [of_duration[k] for of_duration in sweeps]
@@ -115,12 +116,10 @@ def describe_pairs(
 
 
 def _allows(recording: IntracranialRecording, duration: float) -> bool:
-    if isinstance(recording.inst, mne.BaseEpochs):
+    if isinstance(inst := recording._stream.header, mne.BaseEpochs):
         return False
-    size = round(duration * recording.inst.info["sfreq"])
-    whole = (
-        stop // size + start // -size for start, stop in good_spans(recording.inst)
-    )
+    size = round(duration * inst.info["sfreq"])
+    whole = (stop // size + start // -size for start, stop in good_spans(inst))
     return sum(max(count - 1, 0) for count in whole) >= _FEWEST_LONG_EPOCHS
 
 
@@ -131,11 +130,13 @@ def _sweeps(
     settings: dict[str, Any],
     duration: float,
 ) -> list[OffsetSweep]:
-    inst, tmax = recording.inst, None
+    inst, tmax = recording._stream, None
     segments = Segments(inst, names, duration=duration)
     if len(segments) > _MOST_EPOCHS:
         if segments.starts is None:
-            inst = segments.inst[:_MOST_EPOCHS]
+            first = segments.stream.epochs(slice(_MOST_EPOCHS))
+            info = segments.header.info
+            inst = Stream(mne.EpochsArray(first, info, proj=False, verbose="error"))
         else:
             tmax = (
                 segments.starts[_MOST_EPOCHS] + segments.n_times - 1
@@ -171,13 +172,13 @@ def _steps(segments: Segments, step: int) -> np.ndarray:
 
 
 def _traces(recording: IntracranialRecording, names: list[str]) -> np.ndarray:
-    inst = recording.inst
+    stream, inst = recording._stream, recording._stream.header
     size = round(_TRACE_SECONDS * inst.info["sfreq"])
     if isinstance(inst, mne.BaseEpochs):
-        return next(Segments(inst, names).chunks(1))[0, :, :size].copy()
+        return next(Segments(stream, names).chunks(1))[0, :, :size].copy()
     start, stop = max(good_spans(inst), key=lambda span: min(span[1] - span[0], size))
     rows = rows_by_name(names, inst.ch_names, "the recording")
-    return inst.get_data(rows, start, min(stop, start + size), verbose="error")
+    return stream.samples(rows, start, min(stop, start + size))
 
 
 def mean_sweep(sweeps: list[OffsetSweep]) -> OffsetSweep:

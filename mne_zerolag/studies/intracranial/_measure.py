@@ -13,7 +13,8 @@ from mne_zerolag.connectivity._compute_pli import compute_offset_pli, offsets_in
 from mne_zerolag.connectivity._offset_pli import has_phase
 from mne_zerolag.connectivity._phase import classify_peak, peak_discriminator
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
-from mne_zerolag.spectral._segments import Recording, Segments
+from mne_zerolag.spectral._segments import Segments
+from mne_zerolag.spectral._stream import Stream
 from mne_zerolag.spectral._tapers import Tapering
 from mne_zerolag.studies.intracranial._geometry import XYZ, Ranges, pair_geometry
 from mne_zerolag.studies.intracranial._recording import IntracranialRecording
@@ -28,7 +29,7 @@ _COLUMNS = {"state": str, "distance_mm": float, "pli": float, "exact_bias": floa
 
 
 def hann_coherency(
-    inst: Recording, names: list[str], settings: dict[str, Any]
+    inst: Stream, names: list[str], settings: dict[str, Any]
 ) -> ZeroLagConnectivity:
     """Average periodograms, without the frequencies whose phase is 0 or π anyway."""
     options = {key: settings[key] for key in ("fmin", "fmax", "duration")}
@@ -54,7 +55,7 @@ class Measured:
 
 def offset_samples(recording: IntracranialRecording, offset: float) -> int:
     """Return the nearest whole number of samples, and at least one."""
-    sfreq = recording.inst.info["sfreq"]
+    sfreq = recording._stream.header.info["sfreq"]
     return int(offsets_in_samples([max(offset, 1 / sfreq)], "s", sfreq)[0])
 
 
@@ -62,7 +63,7 @@ def excerpt(
     recording: IntracranialRecording, names: list[str], duration: float
 ) -> np.ndarray:
     """Return the first clean epochs, (n_epochs, n_channels, n_times)."""
-    segments = Segments(recording.inst, names, duration=duration)
+    segments = Segments(recording._stream, names, duration=duration)
     return next(segments.chunks(EXCERPT_EPOCHS))
 
 
@@ -75,13 +76,13 @@ def measure(
     channels = recording._good_channels()
     names = channels["name"].tolist()
     data = excerpt(recording, names, settings["duration"])
-    sfreq = recording.inst.info["sfreq"]
+    sfreq = recording._stream.header.info["sfreq"]
     pairs = pair_geometry(channels, ranges)
     if len(names) > 1:
         upper = np.triu_indices(len(names), 1)
         pairs = pairs.assign(
             **_pli_columns(recording, names, settings),
-            **_phase_columns(hann_coherency(recording.inst, names, settings)),
+            **_phase_columns(hann_coherency(recording._stream, names, settings)),
             is_copy=np.abs(correlation := _correlation(data)[upper])
             > _COPY_CORRELATION,
             _correlation=correlation,
@@ -104,7 +105,7 @@ def _pli_columns(
     settings: dict[str, Any],
 ) -> dict[str, Any]:
     pli = compute_offset_pli(
-        recording.inst,
+        recording._stream,
         offsets=(0, offset_samples(recording, settings["offset"])),
         picks=names,
         edge="slide",
@@ -197,7 +198,7 @@ def _alike(recordings: list[IntracranialRecording]) -> list[IntracranialRecordin
     """Keep the recordings with the most usual sampling rate and epoch length."""
     shapes = [
         (inst.info["sfreq"], len(inst.times) if isinstance(inst, mne.BaseEpochs) else 0)
-        for inst in (one.inst for one in recordings)
+        for inst in (one._stream.header for one in recordings)
     ]
     ((usual, _),) = Counter(shapes).most_common(1)
     return [
@@ -221,7 +222,7 @@ def _of_state(
     data = np.concatenate([part[:n_epochs] for part in parts], axis=1)
     # Patients' amplitudes may differ by their units; PLI does not depend on them.
     data = data / np.maximum(data.std(axis=(0, 2), keepdims=True), 1e-300)
-    info = mne.create_info(len(drawn), group[0].inst.info["sfreq"], "seeg")
+    info = mne.create_info(len(drawn), group[0]._stream.header.info["sfreq"], "seeg")
     pli = compute_offset_pli(
         mne.EpochsArray(data, info, verbose="error"),
         offsets=(0,),

@@ -14,7 +14,7 @@ from mne_zerolag.io._formats import (
     open_recording,
 )
 from mne_zerolag.io._positions import MissingPositionsError
-from mne_zerolag.io._recordings import Names
+from mne_zerolag.io._recordings import Names, detached
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._names import contact_key, contacts_of
 from mne_zerolag.spectral._segments import Recording
@@ -210,7 +210,7 @@ def _read_file(
     state: str | None = None,
 ) -> IntracranialRecording:
     notes: list[str] = []
-    inst = open_recording(path, notes, header)
+    inst = detached(open_recording(path, notes, header))
     choice.mark_bad(inst)
     named = entities(path)
     subject = named.get("sub", path.name.split(".")[0])

@@ -32,6 +32,7 @@ from mne_zerolag.spectral._segments import (
     check_recording_type,
     plain_annotations,
 )
+from mne_zerolag.spectral._stream import Stream, as_stream, loads_on_demand
 from mne_zerolag.studies.intracranial._geometry import LABELS, XYZ, labels_of
 from mne_zerolag.utils._html import html_table
 from mne_zerolag.utils._limits import require_memory
@@ -89,6 +90,7 @@ def place(info: mne.Info, channels: pd.DataFrame) -> None:
         channel["loc"][:3] = places.get(channel["ch_name"], channel["loc"][:3])
 
 
+@loads_on_demand
 @dataclass(eq=False, repr=False)
 class IntracranialRecording:
     """One patient in one state, as returned by :func:`read_ieeg`.
@@ -163,9 +165,14 @@ class IntracranialRecording:
             notes=[*self.notes, note],
         )
 
+    @property
+    def _stream(self) -> Stream:
+        """The signals as the study reads them, which loads nothing."""
+        return as_stream(vars(self)["inst"])
+
     def _good_channels(self) -> pd.DataFrame:
         """Return the rows of the channels that are still there and not marked bad."""
-        good = set(self.inst.ch_names) - set(self.inst.info["bads"])
+        good = set((info := self._stream.header.info).ch_names) - set(info["bads"])
         return self.channels[self.channels["name"].isin(good)].reset_index(drop=True)
 
     @property

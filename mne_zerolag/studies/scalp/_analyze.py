@@ -13,7 +13,7 @@ from mne_zerolag.couplings._setup import FEWEST_DIMENSIONS
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._cleaning import choose_recipe
-from mne_zerolag.preparation._prepared import Prepared
+from mne_zerolag.preparation._prepared import Prepared, header_of
 from mne_zerolag.preparation._prepared import prepare as prepare_recording
 from mne_zerolag.sensors._channels import list_names, pick_names
 from mne_zerolag.sensors._references import (
@@ -139,7 +139,7 @@ def analyze_scalp(
     >>> study = zl.analyze_scalp(zl.read_recording("rest.edf"), rng=0)  # doctest: +SKIP
     >>> study.summary()  # doctest: +SKIP
     """
-    _check_channels(inst.inst if isinstance(inst, Prepared) else inst)
+    _check_channels(header_of(inst))
     check_option("method", method, NULLS)
     check_n_surrogates(n_surrogates)
     if check_reference(reference) is None:

@@ -204,7 +204,7 @@ def analyze_sources(
     settings = check_settings(method, n_surrogates, n_leakage, threshold, min_duration)
     _check_kinds(model, head)
     _check_halves(find_nodes, half, pairs)
-    original = inst.inst if isinstance(inst, Prepared) else inst
+    original = _prepared.header_of(inst)
     check_recording_type(original)
     eeg_info(original.info)
     if isinstance(model, SourceModel):
