@@ -2,12 +2,13 @@
 
 python benchmarks/study_sources.py level --csv level.csv   # false rejections
 python benchmarks/study_sources.py nodes --csv nodes.csv   # the chain from a seed
+python benchmarks/study_sources.py spill --csv spill.csv   # what the summary names
 python benchmarks/study_sources.py group       # false rejections in cohorts
 python benchmarks/study_sources.py recovery    # a mirrored pair, anywhere
 python benchmarks/study_sources.py dipoles     # localisation of single dipoles
 python benchmarks/study_sources.py real --files EEGBCI/*R02.edf
 
-The first two use lifelike recordings, and resume from their CSV file.
+The first three use lifelike recordings, and resume from their CSV file.
 """
 
 import argparse
@@ -115,6 +116,38 @@ def _chain(seed: int, coupled: bool) -> dict[str, bool]:
     }
 
 
+def spill(csv: Path, n_recordings: int) -> pd.DataFrame:
+    """Seed one end of a planted pair, and see which pairs are named as coupled."""
+    seeds = range(2 * FIRST_SEED, 2 * FIRST_SEED + n_recordings)
+    return rows.run(csv, _named, rows.grid(seed=seeds)).drop(columns="seed").agg(share)
+
+
+def _named(seed: int) -> dict[str, bool]:
+    raw, truth = lifelike(seed, n_pairs=1)
+    ends, model = truth.mni[0], model_of("wrong")
+    seeds = {"seed": ends[0]}
+    study = zl.analyze_sources(raw, model=model, seeds=seeds, rng=seed, **QUICK)
+    centres = dict(zip(study.regions.names, study.regions.centres, strict=True))
+
+    def is_true(places: object) -> bool:
+        gaps = 1000 * np.linalg.norm(np.reshape(places, (2, 1, 3)) - ends, axis=2)
+        return min(gaps.diagonal().max(), gaps[::-1].diagonal().max()) <= FOUND_MM
+
+    found = study.to_data_frame().query("p_corrected <= 0.05")
+    pairs = found[["region1", "region2"]].to_numpy()
+    is_wrong = np.array([not is_true([centres[a], centres[b]]) for a, b in pairs], bool)
+    named = []
+    if study.couplings is not None:
+        places = study.couplings.table.filter(like="mni_").to_numpy() / 1000
+        named = [is_true(row) for row in places]
+    return {
+        "a wrong pair is significant": is_wrong.any(),
+        "a wrong pair is placed": found["placed"][is_wrong].any(),
+        "the true places are named": any(named),
+        "other places are named": not all(named),
+    }
+
+
 def group(n_cohorts: int) -> pd.Series:
     """Count the cohorts with any rejection, when all subjects share an inexact head."""
     model = zl.make_source_model(cap_info(CAP))
@@ -217,7 +250,7 @@ def real(files: list[Path]) -> pd.DataFrame:
             table = cohort.wilcoxon_test(method=method).groupby("measure")
             ranges = table[["raw", "corrected"]].agg(["min", "max"]).round(2)
             print(f"mend={mend}, against {method}\n{ranges.to_string()}")
-        print(cohort.networks["PCC"].describe()[0])
+        print(*cohort.networks["PCC"].describe())
         for name, table in [
             ("group", cohort.group_test()),
             ("own", cohort.to_data_frame()),
@@ -231,20 +264,22 @@ def main() -> None:
     """Run one part and print its table."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "part", choices=["level", "nodes", "group", "recovery", "dipoles", "real"]
+        "part",
+        choices=["level", "nodes", "spill", "group", "recovery", "dipoles", "real"],
     )
     parser.add_argument("--files", nargs="+", type=Path, help="for real")
     parser.add_argument(
         "-n", "--n-recordings", type=int, help="of each condition, or cohorts"
     )
-    parser.add_argument("--csv", type=Path, help="for level and nodes")
+    parser.add_argument("--csv", type=Path, help="for level, nodes and spill")
     args = parser.parse_args()
-    if args.part in ("level", "nodes") and args.csv is None:
+    if args.part in ("level", "nodes", "spill") and args.csv is None:
         parser.error(f"{args.part} needs --csv")
     mne.set_log_level("warning")
     parts = {
         "level": lambda: level(args.csv, args.n_recordings or 40),
         "nodes": lambda: nodes(args.csv, args.n_recordings or 40),
+        "spill": lambda: spill(args.csv, args.n_recordings or 20),
         "group": lambda: group(args.n_recordings or 40),
         "recovery": lambda: recovery(args.n_recordings or 20),
         "dipoles": dipoles,

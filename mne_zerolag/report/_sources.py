@@ -39,6 +39,25 @@ _CAVEATS = {
     "coupled sources elsewhere leak into them too.",
     "shift": NULLS["shift"].caveat,
 }
+_SEARCH = (
+    "To tell coupled regions from those into which a coupling leaks, the cortex was "
+    "then searched for coupled pairs of dipoles, against the same surrogates and "
+    "corrected over places and bands."
+)
+_NEXT_STEPS = {
+    "placed": "Report the coupled places, which couplings.csv lists with their lags. "
+    "To test them as a pair, give them as regions in another recording.",
+    "found": "A longer recording or more channels may place the coupling. In Python, "
+    "region_coupling tests whether the regions themselves are coupled.",
+    "none": "That does not show that nothing is coupled. A cohort has more power, and "
+    "mne-zerolag analyze searches the whole cortex.",
+}
+_TESTS_CAPTION = (
+    "Grey holds 95% of what leakage gives. Large dots are significant after "
+    "correction: red towards in-phase, blue towards antiphase. The spill of a coupling "
+    "elsewhere can give either."
+)
+_COUPLINGS_CAPTION = "Where the search of the cortex places the coupling."
 
 
 def build(study: SourceStudy) -> Page:
@@ -46,26 +65,29 @@ def build(study: SourceStudy) -> Page:
     tests = study.to_data_frame().drop(columns=["subject", "method"])
     page = Page(f"Source networks: {study.subject}", study.findings)
     found = (tests["p_corrected"] <= ALPHA).any()
+    couplings = study.couplings
+    placed = couplings is not None and len(couplings.table) > 0
+    figures = [(study.plot(show=False), _TESTS_CAPTION)]
+    if couplings is not None and placed:
+        figures.insert(0, (couplings.plot(show=False), _COUPLINGS_CAPTION))
+        page.tables["couplings.csv"] = couplings.to_data_frame()
     page.add_verdict(
         study.describe(),
-        next_step="Ask region_coupling whether these regions themselves are coupled, "
-        "and at what lag."
-        if found
-        else "No finding is no proof of none. A cohort has more power, and "
-        "find_couplings searches the whole cortex.",
-        doubts=doubts(study, found) + _amount_doubts(study),
+        next_step=_NEXT_STEPS["placed" if placed else "found" if found else "none"],
+        doubts=doubts(study, found and not placed) + _amount_doubts(study),
         grounds=[
             _basis(
                 study, f"{study.seconds:.0f} s of {len(study.model.ch_names)} channels"
             )
         ],
         mended=study.cleaning.headline() if study.cleaning else "",
-        figure=study.plot(show=False),
-        caption="Grey holds 95% of what leakage gives. Large dots are significant "
-        "after correction: red towards in-phase, blue towards antiphase.",
+        figure=figures[0][0],
+        caption=figures[0][1],
     )
     page.add_log(study.cleaning)
     page.add_findings()
+    for figure, caption in figures[1:]:
+        page.add_figure(figure, "Pairs against leakage", caption, section="Tests")
     add_tests(page, tests)
     add_networks(page, study)
     pairs = add_pairs(page, study, tests)
@@ -82,7 +104,7 @@ def build(study: SourceStudy) -> Page:
         title = f"Measures, with the {NULL_NAMES[method]}'s leakage in brackets"
         page.add_table(_measures(study, method, pairs), title, section="Episodes")
     add_notes(page, study)
-    page.add_methods(methods(study))
+    page.add_methods(methods(study) + [_SEARCH] * (couplings is not None))
     add_settings(page, study)
     page.tables["measures.csv"] = study.summary()
     return page
@@ -213,7 +235,7 @@ def add_networks(page: Page, result: PairResult) -> None:
             "The nodes of each map; the seed is green and dots are peaks. A node as "
             "strong in the leakage is no sign of coupling. The last row is rescaled."
         )
-        if tested := bool(network.peaks["p_corrected"].notna().any()):
+        if tested := network.tested:
             caption += (
                 " Stars are peaks that the fitted null rejects, which the side lobes "
                 "of a coupling elsewhere can be too."

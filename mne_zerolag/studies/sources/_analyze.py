@@ -44,7 +44,7 @@ from mne_zerolag.studies.sources._measures import (
     mean_measures,
     wavelet_frequencies,
 )
-from mne_zerolag.studies.sources._networks import DISTANT, covariation_map
+from mne_zerolag.studies.sources._networks import ALPHA, DISTANT, covariation_map
 from mne_zerolag.studies.sources._nodes import (
     Pair,
     choose_nodes,
@@ -268,7 +268,7 @@ def analyze_sources(
     measures["shift"], test = _against_shifts(
         signals, source_model, filters, measure, measures["raw"], rows, settings
     )
-    covariance, findings = None, list(prepared.findings)
+    covariance, couplings, findings = None, None, list(prepared.findings)
     p_maps = np.full((len(seed_rows), len(source_model.kernel)), np.nan)
     if method == "fitted":
         fitted = FittedLeakage(signals, head, settings["bands"], head_error)
@@ -285,6 +285,9 @@ def analyze_sources(
         measures["fitted"] = mean_measures(
             map(measure, track(surrogates, "Fitted leakage", n_leakage))
         )
+        # The search only says where a rejection comes from, so it adds no false ones.
+        if any((p <= ALPHA).any() for p in (test.columns()["p_corrected"], p_maps)):
+            couplings = fitted.find_couplings(prepared, n_surrogates, seed)
         covariance = fitted.covariance
         findings += fitted.findings()
         settings["head_error"] = fitted.null.head_error
@@ -301,6 +304,7 @@ def analyze_sources(
         subject=str(subject),
         findings=findings,
         cleaning=prepared.log,
+        couplings=couplings,
         filters=filters,
         _signals=signals,
         _test=test,

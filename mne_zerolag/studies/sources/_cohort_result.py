@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
+from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.stats._group import combine
 from mne_zerolag.studies.cohort._result import Cohort
 from mne_zerolag.studies.sources._leakage import BROADBAND, PairTest
-from mne_zerolag.studies.sources._networks import KINDS
+from mne_zerolag.studies.sources._networks import ALPHA, KINDS
 from mne_zerolag.studies.sources._nodes import Pair
-from mne_zerolag.studies.sources._pair_result import SUMMARIES, PairResult
+from mne_zerolag.studies.sources._pair_result import SUMMARIES, PairResult, pairs_of
 from mne_zerolag.utils._docs import fill_doc
 
 if TYPE_CHECKING:
@@ -148,11 +149,22 @@ class SourceCohort(Cohort, PairResult):
     @property
     def _remarks(self) -> list[str]:
         if self._statistics:
-            return self._group_notes
+            return self._spill() + self._group_notes
         return [
             "This cohort was saved by an earlier release, whose group test one extreme "
             "participant could decide. Run the cohort again for a verdict."
         ]
+
+    def _spill(self) -> list[str]:
+        """Name the group's significant pairs in which nobody's coupling was placed."""
+        tests, own = self.group_test(), self._tests
+        found = pairs_of(tests[tests["p_corrected"] <= ALPHA])
+        placed = pairs_of(own[own["placed"]]) if "placed" in own else []
+        others = [" with ".join(pair) for pair in found if pair not in placed]
+        return [
+            f"In no recording was a coupling placed in {list_names(others, 4)}, so "
+            "this may be the spill of one elsewhere, with either sign."
+        ] * bool(others)
 
     def wilcoxon_test(self, *, method: str | None = None) -> pd.DataFrame:
         """Compare each measure with its leakage as the paper does: its Table 1.

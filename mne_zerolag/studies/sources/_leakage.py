@@ -9,9 +9,13 @@ import pandas as pd
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
+from mne_zerolag.couplings._find import couplings_of_search
+from mne_zerolag.couplings._results import SourceCouplings
+from mne_zerolag.couplings._setup import FEWEST_DIMENSIONS
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.head._source_model import SourceModel
 from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.preparation._prepared import Prepared
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.spectral._bands import Bands
@@ -28,6 +32,7 @@ from mne_zerolag.studies.sources._signals import CleanSignals
 from mne_zerolag.surrogates._assessment import check_head
 from mne_zerolag.surrogates._fitted import FittedNull
 from mne_zerolag.surrogates._registry import fit_null
+from mne_zerolag.surrogates._search import PairSearch
 from mne_zerolag.surrogates._source_pairs import SourcePairScan
 from mne_zerolag.surrogates._time_shifts import Shifts, shifted_signals
 from mne_zerolag.utils._logging import track
@@ -78,13 +83,14 @@ class FittedLeakage:
         self._tested = [edges.index(band) for band in bands.values()]
         if head is not None:
             head = head.pick(signals.info.ch_names)
+        names = {band: name for name, band in bands.items()}
         epochs = signals.to_epochs(_EPOCH_SECONDS)
         null = fit_null(
             epochs,
             head,
             method="fitted",
             head_error=head_error,
-            bands={f"{low:g}-{high:g} Hz": (low, high) for low, high in edges},
+            bands={names.get(one, "{:g}-{:g} Hz".format(*one)): one for one in edges},
             reference="average",
             bandwidth=2 * _HALF_BANDWIDTH * signals.sfreq / len(epochs.times),
         )
@@ -97,6 +103,16 @@ class FittedLeakage:
     def findings(self) -> list[Finding]:
         """Return any warning that the head does not fit, once ``spectra`` has run."""
         return check_head(self.null, self._scan)
+
+    def find_couplings(
+        self, prepared: Prepared, n_surrogates: int, seed: int
+    ) -> SourceCouplings | None:
+        """Search the cortex, once ``spectra`` has run; None with too few signals."""
+        search = PairSearch(self.null, self._scan)
+        if search.basis.shape[1] < FEWEST_DIMENSIONS:
+            return None
+        settings = {"n_surrogates": n_surrogates, "seed": seed}
+        return couplings_of_search(prepared, search, settings)
 
     @property
     def covariance(self) -> np.ndarray:

@@ -126,25 +126,35 @@ class SeedNetwork(StoredResult):
         """
         return self.peaks.copy()
 
+    @property
+    def tested(self) -> bool:
+        """Whether the map has p-values. That of a further seed or a cohort has none."""
+        return bool(np.isfinite(self.p_corrected).any())
+
     def describe(self) -> list[str]:
-        """Say where the data's map peaks, away from the seed.
+        """Say which peaks away from the seed leakage does not explain, if tested.
 
         Returns
         -------
         sentences : list of str
-            The peaks, and which of them leakage does not explain.
+            The outcome of the test, or that there was none, comes first.
         """
         far = self.peaks["distance_mm"] >= 1000 * DISTANT
-        peaks = self.peaks[far & (self.peaks["map"] == "raw")]
-        places = list_names(dict.fromkeys(peaks["region"]), 5) or "nowhere"
-        sentences = [f"Away from the seed, the map of {self.name} peaks at: {places}."]
-        if peaks["p_corrected"].notna().any():
-            count = (peaks["p_corrected"] <= ALPHA).sum()
-            sentences.append(
-                "The correlation with the seed differs from leakage at "
-                f"{count or 'none'} of its {len(peaks)} distant peaks."
-            )
-        return sentences
+        peaks = self.peaks[far & self.peaks["map"].isin(["raw", "corrected"])]
+        if not self.tested:
+            regions = peaks["region"][peaks["map"] == "raw"].unique()
+            return [
+                f"The map of {self.name} was not tested, and leakage has peaks too.",
+                f"Its distant peaks are at: {list_names(regions, 5) or 'nowhere'}.",
+            ]
+        regions = peaks["region"][peaks["p_corrected"] <= ALPHA].unique()
+        if len(regions) == 0:
+            return [f"No distant peak in the map of {self.name} differs from leakage."]
+        return [
+            f"The map of {self.name} differs from leakage at these distant peaks: "
+            f"{list_names(regions, 5)}.",
+            "Some may be the spill of a coupling elsewhere.",
+        ]
 
     @fill_doc
     def plot(self, *, fig: "FigureLike" = None, show: bool = True) -> "Figure":

@@ -15,7 +15,7 @@ from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.spectral._tapers import in_range
 from mne_zerolag.studies.sources._measures import PHASES, ZERO_BIN, Measures
-from mne_zerolag.studies.sources._networks import SeedNetwork, of_kind
+from mne_zerolag.studies.sources._networks import ALPHA, SeedNetwork, of_kind
 from mne_zerolag.studies.sources._nodes import Pair, network_nodes, pair_indices
 from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.utils._docs import fill_doc
@@ -42,10 +42,11 @@ def among(table: pd.DataFrame, pairs: list[Pair]) -> pd.DataFrame:
 
 
 def strongest_first(tests: pd.DataFrame) -> pd.DataFrame:
-    """Sort tests by their p-values, and then by their distance from the null."""
-    size = -(tests["observed"] - tests["expected"]).abs()
-    ranked = tests.assign(size=size).sort_values(["p_corrected", "p_value", "size"])
-    return ranked.drop(columns="size")
+    """Sort tests: those that hold a coupling, then by p-value and by excess."""
+    excess = (tests["observed"] - tests["expected"]).abs()
+    is_placed = (tests["p_corrected"] <= ALPHA) & tests.get("placed", False)
+    keys = [-excess, tests["p_value"], tests["p_corrected"], ~is_placed]
+    return tests.iloc[np.lexsort(keys)]
 
 
 @dataclass(eq=False, repr=False)

@@ -1,7 +1,7 @@
 """The result of the source study of one recording."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +9,9 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.connectivity._phase import classify_sign
+from mne_zerolag.couplings._results import SourceCouplings
 from mne_zerolag.head._source_regions import make_regions, region_filters
 from mne_zerolag.preparation._log import CleaningLog
-from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding, caveat
 from mne_zerolag.studies.sources._leakage import BROADBAND, PairTest, shifted_eeg
 from mne_zerolag.studies.sources._measures import (
@@ -36,6 +35,12 @@ from mne_zerolag.studies.sources._pair_result import (
     pairs_of,
     strongest_first,
 )
+from mne_zerolag.studies.sources._placing import (
+    describe_couplings,
+    describe_spill,
+    list_pairs,
+    placed_rows,
+)
 from mne_zerolag.studies.sources._signals import CleanSignals
 from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.utils._docs import fill_doc
@@ -47,7 +52,6 @@ if TYPE_CHECKING:
     from mne_zerolag.viz._style import AxesLike
 
 _WINDOW_SECONDS = 2.0
-_MOST_PAIRS_NAMED = 4
 _MOST_PAIRS_DRAWN = 8
 
 
@@ -75,6 +79,9 @@ class SourceStudy(PairResult):
         The correlogram's lags in seconds. At a positive lag the first region leads.
     networks : dict of SeedNetwork
         The network of each seed.
+    couplings : SourceCouplings | None
+        Where a search of the whole cortex places the coupling, as in
+        :func:`find_couplings`. It runs if a pair or a map differs from the fitted null.
     findings : list of Finding
         Faults that are left in the recording, and can pass for synchrony.
     cleaning : CleaningLog | None
@@ -92,6 +99,7 @@ class SourceStudy(PairResult):
     _test: PairTest
     _fitted_covariance: np.ndarray | None
     cleaning: CleaningLog | None = None
+    couplings: SourceCouplings | None = None
 
     @property
     def seconds(self) -> float:
@@ -99,37 +107,36 @@ class SourceStudy(PairResult):
         return self._signals.seconds
 
     def describe(self) -> list[str]:
-        """Say which pairs differ from leakage, and how far to trust that.
+        """Say what is coupled, which pairs differ from leakage, and how sure that is.
 
         Returns
         -------
         sentences : list of str
             The most important first.
         """
-        tests, method = strongest_first(self.to_data_frame()), self.methods[0]
+        tests = strongest_first(self.to_data_frame())
         found = tests[tests["p_corrected"] <= ALPHA]
-        signs = classify_sign((found["observed"] - found["expected"]).to_numpy())
-        pairs = [
-            f"{first} with {second} ("
-            + "; ".join(
-                f"towards {sign} in {', '.join(own['band'])}"
-                for sign, own in rows.sort_index().groupby("sign", sort=False)
-            )
-            + f"; p = {rows['p_corrected'].min():.3g})"
-            for (first, second), rows in found.assign(sign=signs).groupby(
-                ["region1", "region2"], sort=False
-            )
-        ]
-        left = caveat(self.findings)
-        sentences = [
-            f"Zero-lag synchrony differs from leakage in {len(pairs) or 'none'} of "
-            f"{len(self.pairs)} pairs of regions{f' ({left})' * bool(left)}."
-        ]
-        if pairs:
-            sentences.append(
-                f"Strongest first: {list_names(pairs, _MOST_PAIRS_NAMED)}."
-            )
-        if method == "shift":
+        count, left = len(pairs_of(found)), caveat(self.findings)
+        left = f" ({left})" * bool(left)
+        differs = (
+            f"Zero-lag synchrony differs from leakage in {count or 'none'} of "
+            f"{len(self.pairs)} pairs of regions"
+        )
+        if self.couplings is not None and len(table := self.couplings.table):
+            places = describe_couplings(table, self.regions, self.model)
+            sentences = [f"A search of the cortex{left} places the coupling: {places}."]
+            sentences.append(f"{differs}.{describe_spill(found)}")
+            # The faults are in the first sentence already.
+            sentences += replace(self.couplings, findings=[])._cautions()
+        elif count:
+            sentences = [
+                f"{differs}{left}, but no coupling was placed.",
+                "Any of these may be the spill of a coupling elsewhere, with either "
+                f"sign. Strongest first: {list_pairs(found)}.",
+            ]
+        else:
+            sentences = [f"{differs}{left}."]
+        if self.methods[0] == "shift":
             sentences.append(
                 "That is against the time shift, which finds pairs in most recordings "
                 "that have none. Use the fitted null for a verdict."
@@ -178,13 +185,18 @@ class SourceStudy(PairResult):
         table : pandas.DataFrame
             The real coherency (over the whole range, the correlation) with what the
             null expects, its central 95%, and two-sided p-values. ``p_corrected``
-            allows for all rows.
+            allows for all rows. ``placed`` says whether one of ``couplings`` has an end
+            in each region; a significant row without one may be spill.
         """
         table = self._test.table(
             self._pair_table(), [BROADBAND, *self.settings["bands"]]
         )
         table.insert(0, "subject", self.subject)
-        return table.assign(method=self.methods[0])
+        table = table.assign(method=self.methods[0], placed=False)
+        if self.couplings is not None:
+            couplings = self.couplings.table
+            table["placed"] = placed_rows(table, couplings, self.regions, self.model)
+        return table
 
     def summary(self, *, method: str | None = None) -> pd.DataFrame:
         """Return the four summary measures of each tested pair.

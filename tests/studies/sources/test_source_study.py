@@ -39,7 +39,35 @@ def test_planted_pair_peaks_at_zero_lag_and_is_significant(planting, planted_stu
         assert summary[name] > summary[f"{name}_leakage"] + 0.05
     table = planted_study.to_data_frame()
     assert row_of(table, planting.pair)["p_corrected"] <= 0.05
+    assert set(table.query("placed")[["ch1", "ch2"]].agg(tuple, axis=1)) == {
+        planting.pair
+    }
     assert row_of(table, ("left PFC", "right PFC"))["p_corrected"] > 0.05
+
+
+def test_the_summary_names_the_coupling_and_not_its_spill(tmp_path):
+    raw, truth = zl.demo_recording()
+    ends = truth.to_data_frame().filter(like="mni_").to_numpy().reshape(2, 3)
+    options = {"n_surrogates": 19, "n_leakage": 1, "tmax": 60, "mend": False, "rng": 0}
+    study = zl.analyze_sources(raw, seeds={"hand": ends[0] / 1000}, **options)
+    found = study.to_data_frame().query("p_corrected <= 0.05")
+    assert len(found) and not found["placed"].any()
+    told = " ".join(study.describe())
+    assert "hand at -" in told and "with right central at" in told
+    assert "(antiphase in alpha" in told
+    assert not any(word in told for word in ("IPL", "PFC", "in-phase"))
+    places = study.couplings.table.filter(like="mni_").to_numpy().reshape(-1, 2, 3)
+    assert np.linalg.norm(places - ends, axis=2).max() < 25
+    study.save(tmp_path / "demo-zerolag.h5")
+    assert zl.read_zerolag(tmp_path / "demo-zerolag.h5").describe() == study.describe()
+    study.couplings = None
+    assert study.describe()[0].endswith("but no coupling was placed.")
+
+
+def test_a_map_says_whether_it_was_tested(planted_study):
+    tested, further = planted_study.networks["left IPL"], planted_study.map_seed("SMA")
+    assert tested.tested and "differs from leakage at" in tested.describe()[0]
+    assert not further.tested and "was not tested" in further.describe()[0]
 
 
 def test_a_recording_that_fits_no_head_is_said_to(planting, planted_study, raw):
