@@ -18,12 +18,9 @@ import pandas as pd
 import rows
 
 import mne_zerolag as zl
-from mne_zerolag.couplings._find import couplings_of_search
-from mne_zerolag.couplings._regions import regions_of_search
 from mne_zerolag.preparation._prepared import prepare
 from mne_zerolag.stats._group import one_group
 from mne_zerolag.studies.cohort._pair_values import find_layout, pair_values
-from mne_zerolag.surrogates._test import run_test_and_search
 
 ALPHA = 0.05
 N_SURROGATES = 39
@@ -75,12 +72,11 @@ def analyse(raw: mne.io.BaseRaw, head_seed: int, seed: int) -> list[Any]:
     """Return the three kinds of result, from one set of surrogates."""
     prepared = prepare(raw, bands={"alpha": lifelike.ALPHA}, mend=False)
     options = {"n_surrogates": N_SURROGATES, "head_rng": head_seed, "rng": seed}
-    test, search = run_test_and_search(prepared, None, keep_surrogates=True, **options)
-    settings = {"n_surrogates": N_SURROGATES, "seed": seed, "head_seed": head_seed}
+    model = zl.fit_model(prepared, **options)
     return [
-        test,
-        regions_of_search(prepared, search, "homotopic", settings),
-        couplings_of_search(prepared, search, settings),
+        model.test_channels(keep_surrogates=True),
+        model.test_regions("homotopic"),
+        model.find_couplings(),
     ]
 
 

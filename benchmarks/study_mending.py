@@ -23,7 +23,6 @@ from study_null import N_FOR_THE_LEVEL, N_SURROGATES, only_p_values
 import mne_zerolag as zl
 from mne_zerolag.preparation._prepared import prepare
 from mne_zerolag.sensors._channels import positions
-from mne_zerolag.surrogates._test import run_test_and_search
 
 FAULTS = ("none", "skew", "bridges", "drift", "steps", "dying")
 ENDS = [f"mni_{axis}{end}_mm" for end in "12" for axis in "xyz"]
@@ -74,7 +73,7 @@ def measure(seed: int, fault: str, n_pairs: int, mend: bool) -> dict:
     prepared = prepare(with_fault(raw, fault, seed), head, picks="eeg", mend=mend)
     count = N_SURROGATES if n_pairs else N_FOR_THE_LEVEL
     with nullcontext() if n_pairs else only_p_values():
-        test, _ = run_test_and_search(
+        test = zl.surrogate_test(
             prepared, head, n_surrogates=count, reference="average", rng=seed
         )
     row = {

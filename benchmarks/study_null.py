@@ -22,11 +22,11 @@ import rows
 from lifelike import data_folder, lifelike
 
 import mne_zerolag as zl
+from mne_zerolag.model import _assessment
+from mne_zerolag.model._pair_scan import SourcePairScan, no_source_pairs
 from mne_zerolag.preparation._prepared import Prepared, prepare
 from mne_zerolag.spectral._bands import DEFAULT_BANDS
 from mne_zerolag.spectral._segments import Segments
-from mne_zerolag.surrogates import _assessment
-from mne_zerolag.surrogates._source_pairs import SourcePairScan, no_source_pairs
 
 FIRST_SEED = 30_000
 N_SURROGATES = 39

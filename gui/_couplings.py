@@ -8,8 +8,8 @@ import pyvista
 from qtpy.QtCore import Signal
 
 from mne_zerolag.connectivity._phase import LAGGED, UNDETERMINED, ZERO_LAG
-from mne_zerolag.couplings._find import find_couplings
 from mne_zerolag.couplings._results import SourceCouplings
+from mne_zerolag.fitting._one_call import find_couplings
 from mne_zerolag.viz._style import LABEL_COLOURS
 
 from ._brain import GlassBrain

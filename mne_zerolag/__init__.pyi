@@ -6,10 +6,13 @@ from .connectivity._offset_pli import OffsetPLI as OffsetPLI
 from .connectivity._phase import orientation_index as orientation_index
 from .connectivity._phase import zero_lag_index as zero_lag_index
 from .connectivity._zerolag import ZeroLagConnectivity as ZeroLagConnectivity
-from .couplings._find import find_couplings as find_couplings
-from .couplings._regions import region_coupling as region_coupling
 from .couplings._results import RegionCoupling as RegionCoupling
 from .couplings._results import SourceCouplings as SourceCouplings
+from .fitting._fitted_model import FittedModel as FittedModel
+from .fitting._fitted_model import fit_model as fit_model
+from .fitting._one_call import find_couplings as find_couplings
+from .fitting._one_call import region_coupling as region_coupling
+from .fitting._one_call import surrogate_test as surrogate_test
 from .head._make import make_head_model as make_head_model
 from .head._model import HeadModel as HeadModel
 from .head._source_model import SourceModel as SourceModel
@@ -61,6 +64,5 @@ from .studies.sources._networks import SeedNetwork as SeedNetwork
 from .studies.sources._study import SourceStudy as SourceStudy
 from .surrogates._result import SurrogateTest as SurrogateTest
 from .surrogates._signals import make_surrogate as make_surrogate
-from .surrogates._test import surrogate_test as surrogate_test
 
 __version__: str

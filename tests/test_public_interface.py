@@ -28,7 +28,8 @@ def describe_callable(name, function):
 def describe_class(name, cls):
     yield f"class {name}"
     fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else []
-    if not hasattr(cls, "save"):  # results come from functions, and are not built
+    # Results and models come from functions, and are not built.
+    if not hasattr(cls, "save") and cls is not zl.FittedModel:
         yield from describe_callable(name, cls)
     for member in sorted({*dir(cls), *(field.name for field in fields)}):
         if inspect.isfunction(getattr(cls, member, None)) and member[0] != "_":

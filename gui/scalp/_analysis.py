@@ -10,6 +10,7 @@ import numpy as np
 from mne_zerolag.connectivity._compute import zerolag_of_segments
 from mne_zerolag.connectivity._epochs import EpochsZeroLag
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
+from mne_zerolag.fitting._fitted_model import FittedModel, ModelOptions, make_sampling
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._findings import Finding
@@ -21,8 +22,6 @@ from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.surrogates._null_ranges import NullRanges, null_ranges
 from mne_zerolag.surrogates._registry import fit_null
 from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.surrogates._search import PairSearch
-from mne_zerolag.surrogates._test import run_test_and_search
 from mne_zerolag.utils._logging import warning_listener
 
 from .._document import Document, is_recording
@@ -211,8 +210,8 @@ class Tested:
     #: The page's options that it was run with; none if it was read from a file.
     options: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    #: The surrogates' scan, until the study has taken its couplings from it.
-    search: PairSearch | None = None
+    #: The model, until the study has taken its couplings from it.
+    search: FittedModel | None = None
 
     def applies_to(self, analysis: Analysis) -> bool:
         """Tell whether the test is of the data of an analysis."""
@@ -238,12 +237,16 @@ def run_test(analysis: Analysis, bands: dict[str, Band], **options: Any) -> Test
     assert analysis.ready is not None
     warnings: list[str] = []
     with warning_listener(warnings.append):
-        test, search = run_test_and_search(
+        model = FittedModel(
             replace(analysis.ready.prepared, bands=bands),
             analysis.head,
-            reference=analysis.spectra.reference,
-            **options,
+            make_sampling(options["n_surrogates"], options["rng"], None),
+            ModelOptions(),
         )
+        test = model.test_channels(
+            method=options["method"], reference=analysis.spectra.reference
+        )
+    search = None if test.band_fit is None else model
     return Tested(test, analysis, options=options, warnings=warnings, search=search)
 
 
@@ -264,7 +267,7 @@ def add_study(tested: Tested, document: Document) -> Tested:
                 fmax=analysis.spectral_options()["fmax"],
             )
             if search is not None:
-                add_couplings(study, analysis.ready.prepared, search, homotopic=False)
+                add_couplings(study, search, homotopic=False)
     except (ValueError, MemoryError) as error:
         tested.warnings.append(f"This test can be saved, but has no report. {error}")
         return tested

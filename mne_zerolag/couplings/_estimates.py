@@ -10,27 +10,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from mne_zerolag.connectivity._phase import wrap
-from mne_zerolag.couplings._model import Fit
+from mne_zerolag.couplings._fit import Fit
+from mne_zerolag.model import _tuning as tuning
 
 LEVEL = 0.95
 _N_DRAWS = 2000
 _FEWEST_BLOCKS = 8
-# A fitted background falls short right at a place, where the cut hides the nearest
-# sources and to which a place is drawn by them. Measured with planted pairs.
-_HIDDEN_BACKGROUND = 1.3
-# Standard deviations: of the log of the background's power at a place, of the
-# background's correlation between two places, and of leakage for a unit of misfit.
-POWER_ERROR = 0.33
-_BACKGROUND_ERROR = 0.1
-_LEAK_ERROR = 0.13
-# A head can be wrong in ways that leave every pattern looking like a dipole's.
-_UNSEEN_MISFIT = 0.03
-# The least share of a filter's output that is taken for the place's own. Without one,
-# the coherence of places that hardly stand out would be noise over noise.
-_LEAST_OWN = 0.4
-_LEAST_OWN_DRAWN = 0.15
-# For the same reason, the most that a value may scatter where nothing is coupled.
-_LARGEST_SCATTER = 0.12
 
 
 @dataclass(frozen=True)
@@ -70,22 +55,25 @@ def estimate(
     random, ends = np.random.default_rng(0), [first, second]
     cell = np.ix_(ends, ends)
     output, leakage = fit.output[cell], fit.leakage[cell]
-    leakage = leakage * np.where(np.eye(2), _HIDDEN_BACKGROUND, 1)
+    leakage = leakage * np.where(np.eye(2), tuning.HIDDEN_BACKGROUND, 1)
     scatter = 0.0
     if real_parts is not None:
         leakage[0, 1] = leakage[1, 0] = output[0, 1].real - real_parts[0]
         scatter = float(real_parts[1:].std())
-    blocks = fit.filters[ends] @ fit.band.blocks @ fit.filters[ends].T
-    sampling = _sampling_errors(output, blocks, fit.band.freedom, random)
+    blocks = fit.lcmv_weights[ends] @ fit.band.blocks @ fit.lcmv_weights[ends].T
+    sampling = _sampling_errors(output, blocks, fit.band.degrees_of_freedom, random)
     leaks = _leak_errors(fit, ends, random)
     leakages = _drawn_leakages(leakage, scatter, random)
 
-    own, cross = _own_powers(output, leakage, _LEAST_OWN), (output - leakage)[0, 1]
-    scale = max(np.sqrt(own.prod()), scatter / _LARGEST_SCATTER)
+    own, cross = (
+        _own_powers(output, leakage, tuning.LEAST_OWN_POWER),
+        (output - leakage)[0, 1],
+    )
+    scale = max(np.sqrt(own.prod()), scatter / tuning.LARGEST_SCATTER)
     coherency = complex(cross / max(scale, abs(cross)))
     heading = np.exp(-1j * np.angle(coherency))
     outputs = output + sampling + leaks
-    drawn = _coherency(outputs, leakages, _LEAST_OWN_DRAWN) * heading
+    drawn = _coherency(outputs, leakages, tuning.LEAST_OWN_POWER_DRAWN) * heading
     tails = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
     low = np.quantile(drawn.real, tails[0]).clip(0, abs(coherency))
     high = np.quantile(np.abs(drawn), tails[1]).clip(abs(coherency), 1)
@@ -97,7 +85,10 @@ def estimate(
     # Half of the data has twice the sampling variance, and all of the head's error.
     half_error = along(np.sqrt(2) * sampling + leaks - leakages).std()
     outputs_of_halves, leakages_of_halves = _halves(fit, blocks, leakage)
-    halves = _coherency(outputs_of_halves, leakages_of_halves, _LEAST_OWN) * heading
+    halves = (
+        _coherency(outputs_of_halves, leakages_of_halves, tuning.LEAST_OWN_POWER)
+        * heading
+    )
     shown = along(outputs_of_halves - leakages_of_halves) > ndtri(LEVEL) * half_error
     return Estimate(
         coherency=coherency,
@@ -135,6 +126,7 @@ def _sampling_errors(
         noise = random.standard_normal((_N_DRAWS, 2, 4)).view(complex)
         noise = (noise + noise.conj().swapaxes(1, 2)) / np.sqrt(2 * freedom)
         return root @ noise @ root.conj().T
+    # A multiplier bootstrap of the stretches, with the tails of Student's t.
     weights = random.standard_normal((_N_DRAWS, count))
     weights /= np.sqrt(count * random.chisquare(count - 1, (_N_DRAWS, 1)))
     return np.tensordot(weights, blocks - blocks.mean(axis=0), 1)
@@ -142,10 +134,13 @@ def _sampling_errors(
 
 def _leak_errors(fit: Fit, ends: list[int], random: np.random.Generator) -> np.ndarray:
     """Draw what errors in all places' patterns do to the cross-spectrum of two."""
-    misfits = np.array([place.misfit for place in fit.places]) + _UNSEEN_MISFIT
-    sizes = np.einsum("km,km->k", fit.patterns @ fit.inverse, fit.patterns)
-    spread = _LEAK_ERROR * np.sqrt(
-        np.outer(np.diag(fit.leakage)[ends], misfits * sizes)
+    residuals = (
+        np.array([place.residual_variance for place in fit.places])
+        + tuning.UNSEEN_RESIDUAL_VARIANCE
+    )
+    sizes = np.einsum("km,km->k", fit.patterns @ fit.precision, fit.patterns)
+    spread = tuning.LEAK_ERROR * np.sqrt(
+        np.outer(np.diag(fit.leakage)[ends], residuals * sizes)
     )
     spread[[0, 1], ends] = 0  # a place's own scale cancels in coherency
     leaks = spread * random.standard_normal((_N_DRAWS, *spread.shape))
@@ -158,9 +153,12 @@ def _drawn_leakages(
 ) -> np.ndarray:
     """Draw (n, 2, 2) backgrounds that might as well lie behind two places."""
     common, shared, *own = random.standard_normal((4, _N_DRAWS))
-    roots = np.exp(POWER_ERROR * (common + np.array(own)).T / np.sqrt(8))
+    roots = np.exp(tuning.POWER_ERROR * (common + np.array(own)).T / np.sqrt(8))
     drawn = np.tile(leakage, (_N_DRAWS, 1, 1))
-    shift = max(_BACKGROUND_ERROR * np.sqrt(np.diag(leakage).prod()), scatter) * shared
+    shift = (
+        max(tuning.BACKGROUND_ERROR * np.sqrt(np.diag(leakage).prod()), scatter)
+        * shared
+    )
     drawn[:, [0, 1], [1, 0]] += shift[:, np.newaxis]
     return drawn * roots[:, :, np.newaxis] * roots[:, np.newaxis]
 
@@ -171,7 +169,7 @@ def _halves(
     """Return each half's output and leakage, the latter at that half's level."""
     if len(blocks) < 2:
         return np.full((2, 2, 2), np.nan), np.full((2, 2, 2), np.nan)
-    levels = np.tensordot(fit.band.blocks.real, fit.beyond, 2)
+    levels = np.tensordot(fit.band.blocks.real, fit.residual_precision, 2)
     parts = np.array_split(np.arange(len(blocks)), 2)
     return (
         np.array([blocks[part].mean(axis=0) for part in parts]),

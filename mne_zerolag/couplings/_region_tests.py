@@ -7,28 +7,24 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from mne_zerolag.couplings._model import Band, Fit, Modes, Place, loaded, without
+from mne_zerolag.couplings._fit import (
+    Band,
+    Fit,
+    Modes,
+    Place,
+    blind_to,
+    diagonally_loaded,
+)
 from mne_zerolag.couplings._rows import uncertainty
-from mne_zerolag.couplings._steps import (
-    MOST_STEPS,
-    SHORTEST,
+from mne_zerolag.couplings._selection import (
     Ends,
-    Explanation,
+    Selection,
     networks,
 )
+from mne_zerolag.model import _tuning as tuning
+from mne_zerolag.model._dictionary import spread_out
+from mne_zerolag.model._search import PairSearch
 from mne_zerolag.stats._p_values import p_against
-from mne_zerolag.surrogates._dictionary import spread_out
-
-# A region is scanned at one source in so many, and at no fewer or more than these.
-_THINNING = (25, 4, 12)
-# A coupling elsewhere leaks into the regions even if it just misses significance.
-_ALPHA_ELSEWHERE = 0.1
-# Keeps a region's place off patterns that the fitted places nearly make already.
-_AVOIDANCE = 0.25
-# The correlation that is added to learn what share of one the null's fit leaves over,
-# and the least share that is believed.
-_PROBE = 0.2
-_LEAST_KEPT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +47,13 @@ class AskedPair:
         """Choose the places to scan in two sets of sources."""
         one, other = (_thinned(modes.positions, rows) for rows in (first, second))
         gaps = cdist(modes.positions[one], modes.positions[other])
-        return cls((first, second), (one, other), gaps >= min(SHORTEST, gaps.max()))
+        return cls(
+            (first, second), (one, other), gaps >= min(tuning.SHORTEST_PAIR, gaps.max())
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Claim:
+class Match:
     """Two coupled places, in the order of the pair of regions that they lie in."""
 
     places: tuple[Place, Place]
@@ -67,19 +65,21 @@ class RegionTests:
 
     Attributes
     ----------
-    explanation : the couplings that are in the model
-    claims : for some pairs, by number, the one of those couplings that joins them
+    selection : the couplings that are in the model
+    matches : for some pairs, by number, the one of those couplings that joins them
     sizes : (1 + n_surrogates, n_pairs), each pair's excess over its usual size
     """
 
-    def __init__(self, band: Band, pairs: list[AskedPair], alpha: float) -> None:
-        self.band, self.pairs, self._search = band, pairs, band.modes.search
-        self.explanation = Explanation(band)
-        self.explanation.grow(max(alpha, _ALPHA_ELSEWHERE))
-        self.claims = self._find_claims()
+    def __init__(
+        self, band: Band, search: PairSearch, pairs: list[AskedPair], alpha: float
+    ) -> None:
+        self.band, self.pairs, self._search = band, pairs, search
+        self.selection = Selection(band, search)
+        self.selection.grow(max(alpha, tuning.ALPHA_ELSEWHERE))
+        self.matches = self._find_matches()
         self._best: dict[int, list[Place]] = {}
         self._excess, self._whitener = self._search.excess(
-            band.index, self.explanation.explained()
+            band.index, self.selection.explained()
         )
         self.sizes = np.zeros((len(self._excess), len(pairs)))
         for number in range(len(pairs)):
@@ -90,34 +90,34 @@ class RegionTests:
 
         Otherwise a coupling too weak for the open search would flag its neighbours.
         """
-        explanation = self.explanation
-        for _ in range(MOST_STEPS):
-            rest = [k for k in range(len(self.pairs)) if k not in self.claims]
+        selection = self.selection
+        for _ in range(tuning.MOST_STEPS):
+            rest = [k for k in range(len(self.pairs)) if k not in self.matches]
             best = max(rest, key=lambda k: self.sizes[0, k], default=None)
             if best is None or p_against(maxima, self.sizes[0, best]) > alpha:
                 return
             first, second = self._best[best]
-            ends = None if explanation.is_full else explanation.add([first, second], 0)
+            ends = None if selection.is_full else selection.add([first, second], 0)
             if ends is None:
-                explanation.unclear.append([first, second])
+                selection.unclear.append([first, second])
             else:
                 ends = self._in_order(ends, self.pairs[best])
-            self.claims[best] = Claim((first, second), ends)
+            self.matches[best] = Match((first, second), ends)
             self._excess, self._whitener = self._search.excess(
-                self.band.index, explanation.explained()
+                self.band.index, selection.explained()
             )
             for k in set(rest) - {best}:
                 self.sizes[0, k] = self._measure(k)[0]
 
     def fitted(self, number: int) -> tuple[Fit, Ends]:
         """Return a fit that has a place for each of a pair's regions, and the two."""
-        known, claim = self.explanation.fit, self.claims.get(number)
-        if claim is not None and claim.ends is not None:
-            return known, claim.ends
-        chosen = self._loudest(self.pairs[number]) if claim is None else claim.places
+        known, match = self.selection.fit, self.matches.get(number)
+        if match is not None and match.ends is not None:
+            return known, match.ends
+        chosen = self._loudest(self.pairs[number]) if match is None else match.places
         places, ends = list(known.places), []
         for place in chosen:
-            index = self.explanation.known(place)
+            index = self.selection.known(place)
             if index is None or index in ends:
                 index = len(places)
                 places.append(place)
@@ -127,38 +127,42 @@ class RegionTests:
     def real_parts(self, fit: Fit, ends: Ends) -> np.ndarray:
         """Return the zero-lag cross-spectrum of two places, then each surrogate's.
 
-        These are read from the null's excess, so that they can be compared. The null's
-        fit takes up some of any coupling; how much is learnt by adding one.
+        These are read from the model's excess, so that they can be compared. The
+        model's fit takes up some of any coupling; how much is learnt by adding one.
         """
-        search, index, pair = self._search, self.band.index, list(ends)
+        model, index, pair = self._search.model, self.band.index, list(ends)
         patterns = fit.patterns[pair] @ self.band.modes.to_channels
-        size = _PROBE * np.sqrt(np.diag(fit.output.real)[pair].prod())
+        size = tuning.PROBE_CORRELATION * np.sqrt(np.diag(fit.output.real)[pair].prod())
         added = size * (patterns.T @ patterns[::-1])
-        probes = np.array([added, -added]) * search.totals[index]
-        more, less = search.null.baselines(search.spectra[index].real + probes, index)
-        left = added - (more - less) / (2 * search.totals[index])
+        probes = np.array([added, -added]) * model.cortical_power[index]
+        more, less = model.baselines(model.spectra[index].real + probes, index)
+        left = added - (more - less) / (2 * model.cortical_power[index])
         first, second = patterns @ self._whitener
         whole, kept = (
             first @ self._whitener.T @ one @ self._whitener @ second
             for one in (added, left)
         )
         return (
-            self._excess.real @ second @ first * size / max(kept, _LEAST_KEPT * whole)
+            self._excess.real
+            @ second
+            @ first
+            * size
+            / max(kept, tuning.LEAST_PROBE_LEFT * whole)
         )
 
     @property
     def n_elsewhere(self) -> int:
         """How many couplings in the model join none of the pairs."""
-        claimed = [set(claim.ends) for claim in self.claims.values() if claim.ends]
-        return sum(set(ends) not in claimed for ends in self.explanation.ties)
+        matched = [set(match.ends) for match in self.matches.values() if match.ends]
+        return sum(set(ends) not in matched for ends in self.selection.edges)
 
-    def _find_claims(self) -> dict[int, Claim]:
+    def _find_matches(self) -> dict[int, Match]:
         """Give each coupling that was found to the pairs of regions nearest to it."""
-        explanation = self.explanation
-        links = {link.ends for link in explanation.links()[0]} | set(explanation.ties)
-        found = [(explanation.places(e), e) for e in sorted(links)]
-        claims: dict[int, Claim] = {}
-        for places, ends in [*found, *((one, None) for one in explanation.unclear)]:
+        selection = self.selection
+        links = {link.ends for link in selection.links()[0]} | set(selection.edges)
+        found = [(selection.places(e), e) for e in sorted(links)]
+        matches: dict[int, Match] = {}
+        for places, ends in [*found, *((one, None) for one in selection.unclear)]:
             if not self.pairs or any(place.kind != "cortex" for place in places):
                 continue
             misses = np.array([self._misses(places, pair) for pair in self.pairs])
@@ -166,10 +170,10 @@ class RegionTests:
             for number in np.flatnonzero(nearest).tolist():
                 first, second = (0, 1) if misses[number].argmin() == 0 else (1, 0)
                 ordered = ends and (ends[first], ends[second])
-                claims.setdefault(
-                    number, Claim((places[first], places[second]), ordered)
+                matches.setdefault(
+                    number, Match((places[first], places[second]), ordered)
                 )
-        return claims
+        return matches
 
     def _misses(self, places: list[Place], pair: AskedPair) -> tuple[float, float]:
         """Return how far two places are from two regions, in either order.
@@ -184,15 +188,15 @@ class RegionTests:
         return max(ratios[0, 0], ratios[1, 1]), max(ratios[0, 1], ratios[1, 0])
 
     def _in_order(self, ends: Ends, pair: AskedPair) -> Ends:
-        straight, crossed = self._misses(self.explanation.places(ends), pair)
+        straight, crossed = self._misses(self.selection.places(ends), pair)
         return ends if straight <= crossed else (ends[1], ends[0])
 
     def _measure(self, number: int) -> np.ndarray:
         """Return the largest excess between a pair's places, over its usual size."""
         modes, pair = self.band.modes, self.pairs[number]
         excess, whitener = self._excess, self._whitener
-        if number in self.claims:
-            others = self._explained_without(self.claims[number])
+        if number in self.matches:
+            others = self._explained_without(self.matches[number])
             excess, whitener = self._search.excess(self.band.index, others)
         (left, to_left), (right, to_right) = (
             _orthonormal(np.tensordot(modes.leadfield[:, sources], whitener, (0, 0)))
@@ -218,13 +222,13 @@ class RegionTests:
         ]
         return sizes.max(axis=(1, 2))
 
-    def _explained_without(self, claim: Claim) -> list[np.ndarray]:
+    def _explained_without(self, match: Match) -> list[np.ndarray]:
         """Return the patterns of all that is coupled, but for one pair of places."""
-        explanation, own = self.explanation, set(claim.ends or ())
-        groups = [one for one in explanation.unclear if set(one) != set(claim.places)]
-        for network in networks(explanation.ties):
+        selection, own = self.selection, set(match.ends or ())
+        groups = [one for one in selection.unclear if set(one) != set(match.places)]
+        for network in networks(selection.edges):
             parts = combinations(network, 2) if own and own <= network else [network]
-            groups += [explanation.places(one) for one in parts if set(one) != own]
+            groups += [selection.places(one) for one in parts if set(one) != own]
         return [self.band.modes.at_channels(group) for group in groups]
 
     def _loudest(self, pair: AskedPair) -> list[Place]:
@@ -232,13 +236,17 @@ class RegionTests:
 
         Choosing by power, and not by coupling, leaves the coherency unbiased.
         """
-        modes, fit = self.band.modes, self.explanation.fit
-        even = without(fit.patterns, np.linalg.inv(modes.even + modes.noise))
-        metric = fit.beyond + _AVOIDANCE * fit.inverse
+        modes, fit = self.band.modes, self.selection.fit
+        even = blind_to(fit.patterns, np.linalg.inv(modes.gram + modes.noise))
+        metric = fit.residual_precision + tuning.KNOWN_PLACE_LOADING * fit.precision
         loudness, moments = [], []
         for sources in pair.scanned:
             gain = modes.gain[sources]
-            roots = np.linalg.cholesky(loaded(gain @ metric @ gain.swapaxes(1, 2)))
+            roots = np.linalg.cholesky(
+                diagonally_loaded(gain @ metric @ gain.swapaxes(1, 2))
+            )
+            # The neural activity index of Van Veen et al. (1997), at its best
+            # orientation, with sources of equal power as the noise.
             filters = np.linalg.solve(roots, gain)
             ratios, axes = np.linalg.eigh(filters @ even @ filters.swapaxes(1, 2))
             loudness.append(ratios[:, -1])
@@ -257,7 +265,7 @@ class RegionTests:
 
 def _thinned(positions: np.ndarray, members: np.ndarray) -> np.ndarray:
     """Return some of a region's sources that cover it, the middle one first."""
-    each, fewest, most = _THINNING
+    each, fewest, most = tuning.REGION_THINNING
     middle = KDTree(positions[members]).query(positions[members].mean(axis=0))[1]
     members = np.roll(members, -middle)
     count = int(np.clip(len(members) // each, fewest, most))
@@ -266,5 +274,7 @@ def _thinned(positions: np.ndarray, members: np.ndarray) -> np.ndarray:
 
 def _orthonormal(gain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return filters that span (k, d, m) patterns, and the (k, d, d) moment of each."""
-    moments = np.linalg.inv(np.linalg.cholesky(loaded(gain @ gain.swapaxes(1, 2))))
+    moments = np.linalg.inv(
+        np.linalg.cholesky(diagonally_loaded(gain @ gain.swapaxes(1, 2)))
+    )
     return (moments @ gain).astype(np.float32), moments.swapaxes(1, 2)

@@ -11,18 +11,14 @@ from mne_zerolag.connectivity._phase import (
     classify_timing,
 )
 from mne_zerolag.couplings._estimates import Estimate
-from mne_zerolag.couplings._model import Fit, Modes, Place
-from mne_zerolag.couplings._steps import SAME_PLACE, Ends
+from mne_zerolag.couplings._fit import Fit, Modes, Place
+from mne_zerolag.couplings._selection import Ends
 from mne_zerolag.head._model import standard_places
-from mne_zerolag.head._template import MIRROR
+from mne_zerolag.model import _tuning as tuning
+from mne_zerolag.model._pair_scan import dipole_signs
 from mne_zerolag.sensors._channels import FEW_CHANNELS
 from mne_zerolag.spectral._cross_spectra import cross_spectra
 from mne_zerolag.spectral._tapers import Tapering
-
-# In metres: how far a cap that is off moves a place, which no misfit shows.
-_UNSEEN_SHIFT = 0.014
-#: In metres: the largest of ``Modes.depths`` at which a place can be resolved.
-DEEPEST = 0.045
 
 COLUMNS = {
     "band": str,
@@ -60,7 +56,7 @@ def make_table(rows: list[dict[str, Any]], more: dict[str, type]) -> pd.DataFram
 
 def deep_caution(rows: pd.DataFrame) -> list[str]:
     """Return a sentence if any of these rows has an end too deep to be believed."""
-    count = (rows.filter(["depth_mm"]) > 1000 * DEEPEST).to_numpy().sum()
+    count = (rows.filter(["depth_mm"]) > 1000 * tuning.DEEPEST).to_numpy().sum()
     return [
         f"With an end deep in the head: {count} of {len(rows)}. A wide patch of cortex "
         "nearer the surface gives the same scalp map, so do not name a deep structure."
@@ -85,29 +81,16 @@ def uncertainty(place: Place, modes: Modes) -> float:
     """Return the radius in metres within which a place lies, about 19 times in 20."""
     positions = modes.positions
     squares = ((positions[place.sources] - place.mean(positions)) ** 2).sum(axis=1)
-    shift = _UNSEEN_SHIFT * max(modes.head_error, 0.5)
+    shift = tuning.UNSEEN_SHIFT * max(modes.model.head_error, 0.5)
     return float(np.hypot(2 * np.sqrt(place.weights @ squares), shift))
 
 
-def are_mirrored(points: np.ndarray) -> bool:
-    """Tell whether two MNI points are near each other's mirror images."""
-    return bool(np.linalg.norm(points[0] * MIRROR - points[1]) < SAME_PLACE)
-
-
 def turns(fit: Fit, ends: Ends, mirrored: bool) -> np.ndarray:
-    """Return the sign by which to turn each of two dipoles.
-
-    Turning one swaps in-phase and antiphase, so the sign needs a convention: dipoles
-    point outward, and at mirrored places the second is the first one's mirror image.
-    """
+    """Return the sign by which to turn each of two places' dipoles."""
     positions = fit.band.modes.positions
-    places = [fit.places[index] for index in ends]
-    outward = [p.dipole @ (p.mean(positions) - positions.mean(axis=0)) for p in places]
-    signs = np.copysign(1, outward)
-    if mirrored:
-        alike = places[0].dipole * MIRROR @ places[1].dipole
-        signs[1] = signs[0] * np.copysign(1, alike)
-    return signs
+    dipoles = np.array([fit.places[index].dipole for index in ends])
+    points = np.array([fit.places[index].mean(positions) for index in ends])
+    return dipole_signs(dipoles, points, positions, mirrored)
 
 
 def coupled_spectrum(fit: Fit, ends: Ends, coherency: complex) -> tuple[float, float]:
@@ -115,11 +98,10 @@ def coupled_spectrum(fit: Fit, ends: Ends, coherency: complex) -> tuple[float, f
 
     A lag is a phase over this mean, which may be far from the band's middle.
     """
-    search = fit.band.modes.search
-    recording = search.null.recording
-    segments, edges = recording.segments, list(search.bands.values())[fit.band.index]
+    recording = fit.band.modes.model.recording
+    segments, edges = recording.segments, list(recording.bands.values())[fit.band.index]
     tapering = Tapering(segments.n_times, segments.sfreq, *edges, "fourier")
-    filters = fit.filters[list(ends)] @ fit.band.whitener.T @ recording.projector
+    filters = fit.lcmv_weights[list(ends)] @ fit.band.whitener.T @ recording.projector
     cross = cross_spectra(segments, tapering, filters)[:, 0, 1]
     weights = (cross * coherency.conjugate()).real.clip(1e-300)
     weights /= weights.sum()

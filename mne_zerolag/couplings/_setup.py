@@ -1,60 +1,53 @@
-"""What both questions do before their analysis, and keep of it."""
+"""What both questions about couplings need of a model, and keep of it."""
 
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from mne_zerolag.head._model import HeadModel
+from mne_zerolag.connectivity._phase import TOLERANCE
+from mne_zerolag.model._search import PairSearch
+from mne_zerolag.model._surrogates import Sampling
 from mne_zerolag.preparation._prepared import Prepared
-from mne_zerolag.surrogates._search import PairSearch, search_pairs
 from mne_zerolag.utils._arguments import check_between, check_fraction
-from mne_zerolag.utils._limits import check_n_surrogates
 
 FEWEST_DIMENSIONS = 8
 
 
-def check_levels(n_surrogates: int, alpha: float, tolerance: float) -> None:
-    """Refuse options with which nothing could be found."""
-    check_between("tolerance_rad", tolerance, 0, np.pi / 2, "rad")
-    needed = int(np.ceil(1 / check_fraction("alpha", alpha) - 1 - 1e-9))
-    if check_n_surrogates(n_surrogates) < needed:
-        raise ValueError(
-            f"With {n_surrogates} surrogates no p-value can reach {alpha:g}, so no "
-            f"coupling could be found. Set n_surrogates to {needed} or more."
-        )
+@dataclass(frozen=True)
+class Levels:
+    """The level of a test, and how near to 0 or π a zero lag lies."""
+
+    alpha: float = 0.05
+    tolerance_rad: float = TOLERANCE
+
+    def check(self, sampling: Sampling) -> None:
+        """Refuse options with which nothing could be found."""
+        check_between("tolerance_rad", self.tolerance_rad, 0, np.pi / 2, "rad")
+        if not sampling.can_reach(alpha := check_fraction("alpha", self.alpha)):
+            raise ValueError(
+                f"With {sampling.n_surrogates} surrogates no p-value can reach "
+                f"{alpha:g}, so no coupling could be found. Set n_surrogates to "
+                f"{int(np.ceil(1 / alpha - 1 - 1e-9))} or more."
+            )
 
 
-def start_search(
-    prepared: Prepared,
-    head: HeadModel | None,
-    n_surrogates: int,
-    head_error: str | float,
-    seed: int,
-    head_seed: int,
-) -> PairSearch:
-    """Fit the null and draw its surrogates, if the channels can place two sources."""
-    search = search_pairs(
-        prepared,
-        head,
-        n_surrogates=n_surrogates,
-        head_error=head_error,
-        seed=seed,
-        head_seed=head_seed,
-    )
-    if (rank := search.basis.shape[1]) < FEWEST_DIMENSIONS:
+def check_rank(rank: int) -> None:
+    """Refuse channels that cannot place two sources."""
+    if rank < FEWEST_DIMENSIONS:
         raise ValueError(
             f"Placing two sources needs {FEWEST_DIMENSIONS} independent signals, and "
             f"this recording has {rank}. Test the channels with surrogate_test."
         )
-    return search
 
 
-def background_of(
-    prepared: Prepared, search: PairSearch, settings: dict[str, Any]
+def shared_fields(
+    prepared: Prepared, search: PairSearch, sampling: Sampling, levels: Levels
 ) -> dict[str, Any]:
     """Return the fields that both results have."""
-    segments, head = search.null.recording.segments, search.head
-    assessment = search.assess(settings["alpha"])
+    model = search.model
+    segments, head = model.recording.segments, model.head
+    assessment = model.assess(search.scan, levels.alpha)
     notes = list(prepared.notes)
     if head.source_mni is None:
         notes.append(
@@ -63,19 +56,20 @@ def background_of(
         )
     return {
         "info": segments.info,
-        "bands": dict(search.bands),
+        "bands": dict(model.bands),
         "findings": [*prepared.findings, *assessment.findings],
         "band_fit": assessment.bands,
         "cleaning": prepared.log,
         "notes": notes,
-        "settings": prepared.settings
-        | {
+        "settings": {
+            **prepared.settings,
             "head": head.kind,
-            "head_error": search.null.head_error,
+            "head_error": model.head_error,
             "head_fit": assessment.head,
-            "rank": search.basis.shape[1],
+            "rank": model.basis.shape[1],
             "n_epochs": len(segments),
             "duration": segments.n_times / segments.sfreq,
-        }
-        | settings,
+            **asdict(sampling),
+            **asdict(levels),
+        },
     }

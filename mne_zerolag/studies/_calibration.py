@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+from mne_zerolag.fitting._one_call import surrogate_test
 from mne_zerolag.head._from_template import eeg_info
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
@@ -33,7 +34,6 @@ from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.studies._calibration_result import Calibration, score
 from mne_zerolag.studies._planting import plant_and_seek, planted_band, silenced
 from mne_zerolag.surrogates._registry import NULLS
-from mne_zerolag.surrogates._test import surrogate_test
 from mne_zerolag.utils._arguments import (
     Rng,
     check_count,

@@ -9,8 +9,10 @@ from typing import Any
 import mne
 import numpy as np
 
+from mne_zerolag.fitting._one_call import surrogate_test
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
+from mne_zerolag.model._covariance import CovarianceModel
 from mne_zerolag.preparation._prepared import Prepared, prepare, updated
 from mne_zerolag.sensors._channels import Picks, list_names, rows_by_name
 from mne_zerolag.sensors._references import Reference
@@ -27,9 +29,7 @@ from mne_zerolag.spectral._cross_spectra import to_coherency
 from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.stats._p_values import fisher, p_against, pointwise_p
 from mne_zerolag.studies._comparison_result import TOO_FEW_BLOCKS, ConditionComparison
-from mne_zerolag.surrogates._fitted import FittedNull
-from mne_zerolag.surrogates._registry import fit_null
-from mne_zerolag.surrogates._test import surrogate_test
+from mne_zerolag.surrogates._registry import fit_covariance
 from mne_zerolag.utils._arguments import Rng, check_fraction, resolve_seed
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, logger, track, verbose, warn
@@ -146,8 +146,7 @@ def compare_conditions(
             rng=own,
             **options,
         )
-    null = fit_null(both, head, block_of=block_of, **options)
-    assert isinstance(null, FittedNull)
+    null = fit_covariance(both, head, block_of=block_of, **options)
     first, second = tests.values()
     findings = list(both.findings)
     for name, test in tests.items():
@@ -302,7 +301,7 @@ def _arrangements(is_first: np.ndarray, count: int, seed: int) -> np.ndarray:
 
 
 def _exchanged(
-    null: FittedNull, names: list[str], arrangements: np.ndarray
+    null: CovarianceModel, names: list[str], arrangements: np.ndarray
 ) -> np.ndarray:
     """Return the (n_arrangements, n_pairs, n_bands) differences in excess."""
     rows = rows_by_name(names, null.ch_names, "the null model")
@@ -342,7 +341,7 @@ def _p_values(scores: np.ndarray) -> np.ndarray:
     return np.array([pointwise_p(sizes), p_against(peaks, sizes[0])])
 
 
-def _power_ratios(null: FittedNull, is_first: np.ndarray) -> dict[str, float]:
+def _power_ratios(null: CovarianceModel, is_first: np.ndarray) -> dict[str, float]:
     powers = np.trace(null.blocks.real, axis1=2, axis2=3)
     first, second = (
         np.average(powers, axis=0, weights=side * null.recording.weights)

@@ -11,13 +11,13 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy import fft
 
-from mne_zerolag.couplings._find import find_couplings
+from mne_zerolag.fitting._one_call import find_couplings
+from mne_zerolag.model._band_spectra import BandSpectra
 from mne_zerolag.preparation._prepared import Prepared
 from mne_zerolag.simulation._coupling import Coupling, coupled_signals, distant_pair
 from mne_zerolag.simulation._wrong_head import make_wrong_head
 from mne_zerolag.spectral._segments import Segments
 from mne_zerolag.studies._calibration_result import NEAR_ENOUGH_MM, PLANTED_CORRELATION
-from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import (
     logger,

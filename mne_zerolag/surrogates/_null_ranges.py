@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mne_zerolag.connectivity._phase import wrap
+from mne_zerolag.model._null import Null
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.spectral._cross_spectra import to_coherency
 from mne_zerolag.stats._p_values import fisher
-from mne_zerolag.surrogates._null import Null
 from mne_zerolag.utils._logging import track
 
 # One more draw falls outside the range of 39 with a probability of 2 / 40.

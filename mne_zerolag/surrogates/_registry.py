@@ -1,25 +1,26 @@
 """The null models by name, and fitting one to a recording."""
 
-from typing import Any
+from typing import Any, cast
 
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
+from mne_zerolag.model._band_spectra import BandSpectra
+from mne_zerolag.model._covariance import CovarianceModel
+from mne_zerolag.model._null import Null
 from mne_zerolag.preparation._check import modelled_names
 from mne_zerolag.preparation._prepared import Prepared
 from mne_zerolag.sensors._channels import Picks, log_left_out
 from mne_zerolag.spectral._segments import Recording, check_recording_type
-from mne_zerolag.surrogates._band_spectra import BandSpectra
-from mne_zerolag.surrogates._fitted import FittedNull
 from mne_zerolag.surrogates._ica import IcaNull
-from mne_zerolag.surrogates._null import Null
 from mne_zerolag.surrogates._shift import ShiftNull
 from mne_zerolag.surrogates._shuffle import ShuffleNull
 from mne_zerolag.utils._arguments import check_option
 
 _SPECTRAL = ("reference", "mode", "bandwidth", "block_of")
 
+DEFAULT_NULL = "fitted"
 NULLS: dict[str, type[Null]] = {
-    "fitted": FittedNull,
+    DEFAULT_NULL: CovarianceModel,
     "shuffle": ShuffleNull,
     "shift": ShiftNull,
     "ica": IcaNull,
@@ -30,7 +31,7 @@ def fit_null(
     inst: Recording | Prepared,
     head: HeadModel | None = None,
     *,
-    method: str = "fitted",
+    method: str = DEFAULT_NULL,
     picks: Picks = None,
     head_error: str | float = "auto",
     **options: Any,
@@ -68,6 +69,13 @@ def fit_null(
         _check_potentials(recording, method)
         head = head or make_head_model(recording.info)
     return null(recording, head, head_error)
+
+
+def fit_covariance(
+    inst: Recording | Prepared, head: HeadModel | None = None, **options: Any
+) -> CovarianceModel:
+    """Fit the covariance model, with the options of ``fit_null``."""
+    return cast(CovarianceModel, fit_null(inst, head, method=DEFAULT_NULL, **options))
 
 
 def _check_potentials(recording: BandSpectra, method: str) -> None:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from mne_zerolag.head._model import eloreta_kernel
-from mne_zerolag.surrogates._error_rates import ERROR_RATES
+from mne_zerolag.model._error_rates import ERROR_RATES
 from mne_zerolag.surrogates._time_shifts import TimeShiftNull
 
 

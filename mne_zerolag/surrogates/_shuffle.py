@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from mne_zerolag.head._model import eloreta_kernel
+from mne_zerolag.model._error_rates import ERROR_RATES
+from mne_zerolag.model._null import Draws, Null
 from mne_zerolag.spectral._cross_spectra import fold, mix_folded
-from mne_zerolag.surrogates._error_rates import ERROR_RATES
-from mne_zerolag.surrogates._null import Draws, Null
 from mne_zerolag.utils._limits import allowed_threads, for_each
 
 

@@ -14,10 +14,10 @@ import mne
 import numpy as np
 from scipy import fft
 
+from mne_zerolag.model._null import Draws, Null
 from mne_zerolag.preparation._stretches import close_joins
 from mne_zerolag.spectral._segments import good_spans
 from mne_zerolag.spectral._tapers import Tapering
-from mne_zerolag.surrogates._null import Draws, Null
 from mne_zerolag.utils._limits import require_memory
 
 _NEGLIGIBLE_FILTER = 1e-9

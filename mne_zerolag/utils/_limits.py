@@ -1,5 +1,6 @@
 """Memory and cores: refusing impossible work, and spreading the rest."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -14,6 +15,8 @@ from mne_zerolag.utils._arguments import check_count
 
 MAX_CHANNELS = 4096
 MAX_SURROGATES = 100_000
+MAX_BANDS = 1000
+MAX_REGION_PAIRS = 10_000
 _MEMORY_VARIABLE = "MNE_ZEROLAG_MAX_MEMORY_GB"
 _SHARE_OF_MEMORY = 0.8
 
@@ -31,15 +34,29 @@ def memory_limit() -> float:
         ) from None
 
 
+def _address_space_left() -> float:
+    """Return the bytes that ``ulimit -v``, as on many clusters, leaves this process."""
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return math.inf
+    process = psutil.Process()
+    limit = process.rlimit(psutil.RLIMIT_AS)[0]
+    if limit == psutil.RLIM_INFINITY:
+        return math.inf
+    return float(max(limit - process.memory_info().vms, 0))
+
+
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Refuse work whose estimate is above the memory limit."""
-    limit = memory_limit()
-    if n_bytes > limit:
-        raise MemoryError(
-            f"{what[0].upper()}{what[1:]} would need about {n_bytes / 1e9:.3g} GB, "
-            f"above the limit of {limit / 1e9:.3g} GB. {remedy.rstrip('.')}. "
-            f"The environment variable {_MEMORY_VARIABLE} sets the limit."
-        )
+    for limit, source in [
+        (memory_limit(), f"The environment variable {_MEMORY_VARIABLE} sets the limit"),
+        (_address_space_left(), "That is what ulimit -v leaves to this process"),
+    ]:
+        if n_bytes > limit:
+            raise MemoryError(
+                f"{what[0].upper()}{what[1:]} would need about {n_bytes / 1e9:.3g} GB, "
+                f"above the limit of {limit / 1e9:.3g} GB. {remedy.rstrip('.')}. "
+                f"{source}."
+            )
 
 
 def check_n_channels(n_channels: int) -> None:

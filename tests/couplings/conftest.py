@@ -2,20 +2,17 @@ import numpy as np
 import pytest
 
 import mne_zerolag as zl
-from mne_zerolag.couplings._find import couplings_of_search
 from mne_zerolag.head._template import CONDUCTIVITY
 from mne_zerolag.preparation._prepared import prepare
-from mne_zerolag.surrogates._search import search_pairs
 
 
 class Planted:
-    """Three pairs in a head that is not the template's, and one search for all."""
+    """Three pairs in a head that is not the template's, and one model for all."""
 
     bands = {"alpha": (8, 13), "beta": (14, 30)}
     hands = np.array([(-0.037, -0.015, 0.065), (0.037, -0.015, 0.065)])
     across = np.array([(-0.045, -0.068, 0.035), (0.040, 0.040, 0.025)])
     sides = np.array([(-0.040, 0.040, 0.025), (0.050, -0.060, 0.030)])
-    settings = {"n_surrogates": 39, "seed": 0, "head_seed": 0}
 
     def __init__(self):
         self.true_head = zl.make_wrong_head(conductivity=CONDUCTIVITY, rng=0)
@@ -35,7 +32,7 @@ class Planted:
         )
         self.head = zl.make_head_model(self.raw.info)
         self.prepared = prepare(self.raw, self.head, bands=self.bands)
-        self.search = search_pairs(self.prepared, self.head, n_surrogates=39)
+        self.model = zl.fit_model(self.prepared, self.head, n_surrogates=39)
 
     @staticmethod
     def rows_at(table, points):
@@ -52,4 +49,4 @@ def planted():
 
 @pytest.fixture(scope="package")
 def found(planted):
-    return couplings_of_search(planted.prepared, planted.search, planted.settings)
+    return planted.model.find_couplings()

@@ -9,7 +9,6 @@ from matplotlib.text import Text
 from scipy import fft
 
 import mne_zerolag as zl
-from mne_zerolag.couplings._find import couplings_of_search
 
 ALPHA = {"alpha": (8, 13)}
 
@@ -77,11 +76,8 @@ def test_patterns_are_those_of_the_planted_sources(planted, found):
 
 
 def test_zero_lag_needs_the_whole_interval_and_an_atlas_gives_names(planted):
-    strict = couplings_of_search(
-        planted.prepared,
-        planted.search,
-        planted.settings,
-        tolerance=np.radians(1),
+    strict = planted.model.find_couplings(
+        tolerance_rad=np.radians(1),
         atlas={"hand": planted.hands[0]},
     )
     (row,) = planted.rows_at(strict.table, planted.hands).itertuples()

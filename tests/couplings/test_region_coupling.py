@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import mne_zerolag as zl
-from mne_zerolag.couplings._regions import regions_of_search
 from mne_zerolag.head._named_regions import NamedRegions
 
 ALPHA = {"alpha": (8, 13)}
@@ -23,7 +22,7 @@ def asked(planted):
         ("left medial frontal", "right medial frontal"),
         ("thalamus", "left hand"),
     ]
-    return regions_of_search(planted.prepared, planted.search, pairs, planted.settings)
+    return planted.model.test_regions(pairs)
 
 
 def test_only_the_coupled_regions_are_flagged(asked):
@@ -45,9 +44,7 @@ def test_pairs_that_cannot_be_resolved_say_why(asked):
 
 
 def test_homotopic_values_scatter_like_their_surrogates(planted):
-    result = regions_of_search(
-        planted.prepared, planted.search, "homotopic", planted.settings
-    )
+    result = planted.model.test_regions("homotopic")
     assert all(a.replace("left", "right") == b for a, b in result.pairs)
     assert result.significant[["band", "region1"]].to_numpy().tolist() == [
         ["alpha", "left central"]
@@ -76,9 +73,7 @@ def test_power_alone_does_not_move_the_value(planted):
 
 
 def test_nothing_to_resolve_is_no_error(planted):
-    result = regions_of_search(
-        planted.prepared, planted.search, [("thalamus", "SMA")], planted.settings
-    )
+    result = planted.model.test_regions([("thalamus", "SMA")])
     assert result.describe()[0] == "None of the pairs of regions can be resolved."
 
 

@@ -5,11 +5,11 @@ import scipy.signal
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_zerolag as zl
+from mne_zerolag.model._band_spectra import BandSpectra
 from mne_zerolag.preparation import _cleaning
 from mne_zerolag.preparation._bad_channels import interpolate
 from mne_zerolag.sensors._channels import positions
 from mne_zerolag.spectral._segments import good_spans
-from mne_zerolag.surrogates._band_spectra import BandSpectra
 
 BLINKS = (1.5, 4.5, 9.5, 14.5, 19.5, 25.5)
 SACCADE, ANNOTATED, JOLT = 7, 12, 22

@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import butter, sosfiltfilt
 
 import mne_zerolag as zl
+from mne_zerolag.model._band_spectra import BandSpectra
 from mne_zerolag.preparation._prepared import prepare
 from mne_zerolag.sensors._channels import positions
 from mne_zerolag.spectral._segments import Segments
-from mne_zerolag.surrogates._band_spectra import BandSpectra
 
 SFREQ = 160
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import mne_zerolag as zl
+from mne_zerolag.model._band_spectra import BandSpectra
 from mne_zerolag.spectral._cross_spectra import to_coherency
-from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.surrogates._registry import fit_null
 from mne_zerolag.surrogates._time_shifts import Shifts, shifted_signals
 

@@ -9,8 +9,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.couplings._estimates import POWER_ERROR
 from mne_zerolag.couplings._results import RegionCoupling
+from mne_zerolag.model._tuning import POWER_ERROR
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.stats._group import combine
 from mne_zerolag.studies.sources._leakage import BROADBAND

@@ -7,11 +7,16 @@ import numpy as np
 from scipy.linalg import null_space
 
 from mne_zerolag.connectivity._compute import zerolag_of_segments
-from mne_zerolag.couplings._find import couplings_of_search
-from mne_zerolag.couplings._regions import regions_of_search
 from mne_zerolag.couplings._setup import FEWEST_DIMENSIONS
+from mne_zerolag.fitting._fitted_model import (
+    FittedModel,
+    ModelOptions,
+    covariance_model,
+    make_sampling,
+)
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
+from mne_zerolag.model._band_spectra import BandSpectra
 from mne_zerolag.preparation._cleaning import choose_recipe
 from mne_zerolag.preparation._prepared import Prepared, header_of
 from mne_zerolag.preparation._prepared import prepare as prepare_recording
@@ -26,21 +31,17 @@ from mne_zerolag.spectral._bands import Bands, warn_if_filtered
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.studies.scalp._measures import example_pair, head_check, paper_measures
 from mne_zerolag.studies.scalp._study import ScalpStudy
-from mne_zerolag.surrogates._band_spectra import BandSpectra
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._result import SurrogateTest
-from mne_zerolag.surrogates._search import PairSearch
 from mne_zerolag.surrogates._shuffle import ShuffleNull
-from mne_zerolag.surrogates._test import run_test_and_search
 from mne_zerolag.utils._arguments import (
     Rng,
     check_count,
     check_option,
     check_positive,
-    resolve_seed,
 )
 from mne_zerolag.utils._docs import fill_doc
-from mne_zerolag.utils._limits import check_n_surrogates, require_memory
+from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import Verbose, verbose, warning_listener
 
 FREQUENCIES = (10.0, 20.0, 40.0, 70.0)
@@ -141,14 +142,13 @@ def analyze_scalp(
     """
     _check_channels(header_of(inst))
     check_option("method", method, NULLS)
-    check_n_surrogates(n_surrogates)
+    sampling = make_sampling(n_surrogates, rng, head_rng)
     if check_reference(reference) is None:
         raise ValueError("The scalp study needs reference='average' or a Laplacian.")
     if isinstance(inst, Prepared) and inst.settings.get("mend") and not mend:
         raise ValueError(
             "This recording is mended already. Give mend=False to prepare."
         )
-    seed = resolve_seed(rng)
     prepared = prepare_recording(
         inst,
         head,
@@ -164,23 +164,19 @@ def analyze_scalp(
         window=window,
         remove_evoked=remove_evoked,
         ica=ica,
-        rng=seed,
+        rng=sampling.seed,
     )
     _check_length(prepared.segments)
     head = make_head_model(prepared.segments.info) if head is None else head
-    test, search = run_test_and_search(
-        prepared,
-        head,
+    options = ModelOptions(head_error, bandwidth=bandwidth)
+    model = FittedModel(prepared, head, sampling, options)
+    is_calibrated = NULLS[method].is_calibrated
+    test = model.test_channels(
         method=method,
-        n_surrogates=n_surrogates,
         correction=correction,
         alpha=alpha,
         reference=reference,
-        head_error=head_error,
-        bandwidth=bandwidth,
-        keep_surrogates=head_rng is not None and method == "fitted",
-        head_rng=head_rng,
-        rng=seed,
+        keep_surrogates=head_rng is not None and is_calibrated,
     )
     study = describe_scalp(
         prepared,
@@ -193,27 +189,24 @@ def analyze_scalp(
         n_shuffles=n_shuffles,
     )
     study.subject = str(subject)
-    if search is not None:
-        add_couplings(study, prepared, search, homotopic=head_rng is not None)
+    if is_calibrated:
+        add_couplings(study, model, homotopic=head_rng is not None)
     return study
 
 
-def add_couplings(
-    study: ScalpStudy, prepared: Prepared, search: PairSearch, *, homotopic: bool
-) -> None:
-    """Look for coupled sources with the surrogates of the study's test."""
-    keys = ("n_surrogates", "seed", "head_seed", "alpha")
-    settings = {key: study.test.settings[key] for key in keys}
-    alpha, rank = settings["alpha"], search.basis.shape[1]
-    if (1 + settings["n_surrogates"]) * alpha < 1 - 1e-9 or rank < FEWEST_DIMENSIONS:
+def add_couplings(study: ScalpStudy, model: FittedModel, *, homotopic: bool) -> None:
+    """Look for coupled sources at the level of the study's test."""
+    alpha, n_surrogates = (study.test.settings[k] for k in ("alpha", "n_surrogates"))
+    rank = covariance_model(model).basis.shape[1]
+    if (1 + n_surrogates) * alpha < 1 - 1e-9 or rank < FEWEST_DIMENSIONS:
         study.notes.append(
             f"Coupled sources were not looked for. That takes {FEWEST_DIMENSIONS} "
             f"independent signals, and enough surrogates for p to reach {alpha:g}."
         )
         return
-    study.couplings = couplings_of_search(prepared, search, settings, alpha=alpha)
+    study.couplings = model.find_couplings(alpha=alpha)
     if homotopic:
-        study.homotopic = regions_of_search(prepared, search, "homotopic", settings)
+        study.homotopic = model.test_regions("homotopic", alpha=alpha)
 
 
 def describe_scalp(

@@ -9,12 +9,16 @@ import pandas as pd
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from mne_zerolag.couplings._find import couplings_of_search
+from mne_zerolag.couplings._find import search_couplings
 from mne_zerolag.couplings._results import SourceCouplings
-from mne_zerolag.couplings._setup import FEWEST_DIMENSIONS
+from mne_zerolag.couplings._setup import FEWEST_DIMENSIONS, Levels
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.head._source_model import SourceModel
 from mne_zerolag.io._result_file import StoredResult
+from mne_zerolag.model._assessment import check_head
+from mne_zerolag.model._pair_scan import SourcePairScan
+from mne_zerolag.model._search import PairSearch
+from mne_zerolag.model._surrogates import Sampling
 from mne_zerolag.preparation._prepared import Prepared
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.sensors._findings import Finding
@@ -29,11 +33,7 @@ from mne_zerolag.stats._p_values import (
 )
 from mne_zerolag.studies.sources._measures import Measures
 from mne_zerolag.studies.sources._signals import CleanSignals
-from mne_zerolag.surrogates._assessment import check_head
-from mne_zerolag.surrogates._fitted import FittedNull
-from mne_zerolag.surrogates._registry import fit_null
-from mne_zerolag.surrogates._search import PairSearch
-from mne_zerolag.surrogates._source_pairs import SourcePairScan
+from mne_zerolag.surrogates._registry import fit_covariance
 from mne_zerolag.surrogates._time_shifts import Shifts, shifted_signals
 from mne_zerolag.utils._logging import track
 
@@ -85,16 +85,14 @@ class FittedLeakage:
             head = head.pick(signals.info.ch_names)
         names = {band: name for name, band in bands.items()}
         epochs = signals.to_epochs(_EPOCH_SECONDS)
-        null = fit_null(
+        null = fit_covariance(
             epochs,
             head,
-            method="fitted",
             head_error=head_error,
             bands={names.get(one, "{:g}-{:g} Hz".format(*one)): one for one in edges},
             reference="average",
             bandwidth=2 * _HALF_BANDWIDTH * signals.sfreq / len(epochs.times),
         )
-        assert isinstance(null, FittedNull)
         self.null, self._scan = null, SourcePairScan(null)
         self._rows = rows_by_name(signals.info.ch_names, null.ch_names, "the null")
         self._baseline = null.shown(null.cleaned_baseline)
@@ -109,10 +107,10 @@ class FittedLeakage:
     ) -> SourceCouplings | None:
         """Search the cortex, once ``spectra`` has run; None with too few signals."""
         search = PairSearch(self.null, self._scan)
-        if search.basis.shape[1] < FEWEST_DIMENSIONS:
+        if self.null.basis.shape[1] < FEWEST_DIMENSIONS:
             return None
-        settings = {"n_surrogates": n_surrogates, "seed": seed}
-        return couplings_of_search(prepared, search, settings)
+        sampling = Sampling(n_surrogates, seed, seed)
+        return search_couplings(prepared, search, sampling, Levels(), None)
 
     @property
     def covariance(self) -> np.ndarray:

@@ -63,8 +63,8 @@ def test_a_bridge_is_not_taken_for_a_removed_component(coupled):
     data[pair] = data[pair].mean(axis=0) + noise
     raw = mne.io.RawArray(data, coupled.info)
     null = fit_null(zl.prepare(raw, bands=QUICK["bands"], mend=False))
-    assert null.adapted.n_holes == 0
-    assert_allclose(*null.patterns[:, pair].T, atol=1e-6)
+    assert null.design.cleaning.n_removed == 0
+    assert_allclose(*null.design.patterns[:, pair].T, atol=1e-6)
 
 
 def test_a_sharper_skull_is_recognised():
@@ -72,7 +72,7 @@ def test_a_sharper_skull_is_recognised():
     for skull in (0.006, 0.015):
         head = zl.make_wrong_head("biosemi32", conductivity=(0.3, skull, 0.3), rng=0)
         raw, _ = zl.simulate_recording(true_head=head, sfreq=128, rng=0)
-        sharpness.append(fit_null(raw).adapted.sharpness)
+        sharpness.append(fit_null(raw).design.sharpness)
     assert abs(sharpness[0]) < 0.1 < sharpness[1] - sharpness[0]
 
 
@@ -92,7 +92,7 @@ def test_a_known_ica_gives_the_same_before_and_after_it_is_applied(coupled, ica,
         if then == "interpolation":
             raw.interpolate_bads()
         null = fit_null(zl.prepare(raw, bands=QUICK["bands"], mend=False, ica=ica))
-        assert null.adapted.n_holes == 0
+        assert null.design.cleaning.n_removed == 0
         spectra.append(null.spectra)
     assert_allclose(*spectra, atol=1e-6 * np.abs(spectra[0]).max())
 

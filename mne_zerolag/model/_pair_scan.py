@@ -9,28 +9,16 @@ import scipy.linalg
 from scipy.spatial.distance import cdist
 
 from mne_zerolag.head._mesh import unit
+from mne_zerolag.head._template import MIRROR
+from mne_zerolag.model import _tuning as tuning
+from mne_zerolag.model._dictionary import spread_out
+from mne_zerolag.model._independent import leading_modes
+from mne_zerolag.model._null import Draws, Null
 from mne_zerolag.spectral._cross_spectra import mix
 from mne_zerolag.stats._p_values import p_against
-from mne_zerolag.surrogates._dictionary import spread_out
-from mne_zerolag.surrogates._independent import leading_modes
-from mne_zerolag.surrogates._null import Draws, Null
 from mne_zerolag.utils._limits import for_each
 
-_N_FILTERS = 900
-# Partners are sought for this many places, those where the excess is largest.
-_N_STARTS = 24
-_N_MODES = 32
-_FLOOR = 0.01
-# Between two places that the sensors see alike, the misfit of one strong source passes
-# for a pair. So the excess is divided by the root of 1 plus this times their overlap.
-_OVERLAP = 4
-# An artefact with this share of the power in its own direction may be tied to another.
-_LOUD = 0.15
-_N_SET_ASIDE = 6
 _N_LISTED = 5
-# In metres: the shortest pair, and how close two places must be to count as one.
-_SHORTEST = 0.04
-_SAME_PLACE = 0.025
 
 _COLUMNS = {
     "band": str,
@@ -57,17 +45,24 @@ class SourcePairScan:
     """Collects the recording's excess, then the surrogates', and scans them alike.
 
     The excess is whitened and projected on the leadfields of two places, at the
-    orientations that make the most of it.
+    orientations that make the most of it. The statistic for leadfields ``a`` and ``b``
+    is the score test of their covariance, ``aᵀ Σ⁻¹ (S − Σ) Σ⁻¹ b`` over its standard
+    error: the excess between two LCMV beamformers of unit noise gain.
     """
 
     def __init__(self, null: Null) -> None:
         self._head = head = null.head
-        self._bands, self._totals = list(null.bands), null.totals.reshape(-1, 1, 1)
+        self._bands, self._cortical_power = (
+            list(null.bands),
+            null.cortical_power.reshape(-1, 1, 1),
+        )
         fixed, free = null.leadfields
-        self._modes, _ = leading_modes(fixed @ fixed.T, _N_MODES)
+        self._modes, _ = leading_modes(fixed @ fixed.T, tuning.SCAN_MODES)
         gain = fixed[..., np.newaxis] if free is None else free
         self._gain = np.moveaxis(np.tensordot(self._modes.T, gain, axes=1), 0, -1)
-        self._places = spread_out(head.source_positions, _N_FILTERS // gain.shape[2])
+        self._places = spread_out(
+            head.source_positions, tuning.N_SCAN_FILTERS // gain.shape[2]
+        )
         self._spectra: list[np.ndarray] = []
         self._excess: list[np.ndarray] = []
         self._scanned: dict[str, tuple[np.ndarray, np.ndarray]] = {}
@@ -75,19 +70,21 @@ class SourcePairScan:
 
     def add(self, draws: Draws) -> None:
         """Take a batch of cleaned cross-spectra; the recording's come first."""
-        spectra = mix(self._modes.T, draws.spectra) / self._totals
+        spectra = mix(self._modes.T, draws.spectra) / self._cortical_power
         self._spectra.append(spectra.real.sum(axis=0))
         if draws.baselines is None:  # these surrogates do not keep the power
             spectra /= np.trace(spectra, axis1=2, axis2=3)[..., np.newaxis, np.newaxis]
         else:
-            spectra -= mix(self._modes.T, draws.baselines) / self._totals
+            spectra -= mix(self._modes.T, draws.baselines) / self._cortical_power
         self._excess.append(spectra.astype(np.complex64))
 
     @cached_property
     def _whiteners(self) -> np.ndarray:
         mean = np.sum(self._spectra, axis=0) / sum(map(len, self._excess))
         power, modes = np.linalg.eigh(mean)
-        return (modes / np.sqrt(power + _FLOOR)[:, np.newaxis]).astype(np.float32)
+        return (modes / np.sqrt(power + tuning.SCAN_FLOOR)[:, np.newaxis]).astype(
+            np.float32
+        )
 
     @cached_property
     def _centre(self) -> np.ndarray:
@@ -105,7 +102,9 @@ class SourcePairScan:
         """Whiten (..., m, m) excesses, and take out any relation between artefacts."""
         excess = mix(self._whiteners[band].T, excess)
         artefacts = self._artefacts[band] @ self.whitener(band)
-        loud = (artefacts**2).sum(axis=1) > _LOUD * self._totals[band, 0, 0]
+        loud = (artefacts**2).sum(axis=1) > tuning.LOUD_ARTEFACT * self._cortical_power[
+            band, 0, 0
+        ]
         if loud.sum() > 1:
             span = scipy.linalg.orth(unit(artefacts[loud]).T, 0.1)
             excess -= mix(span @ span.T, excess)
@@ -125,24 +124,25 @@ class SourcePairScan:
         whitener, positions = self._whiteners[band], self._head.source_positions
         left, right = (self._filters(whitener, one)[0] for one in (some, others))
         overlaps = _strengths(left, np.eye(len(whitener), dtype="f"), right) ** 2
-        is_apart = cdist(positions[some], positions[others]) >= _SHORTEST
-        return is_apart / np.sqrt(1 + _OVERLAP * overlaps)
+        is_apart = cdist(positions[some], positions[others]) >= tuning.SHORTEST_PAIR
+        return is_apart / np.sqrt(1 + tuning.OVERLAP_PENALTY * overlaps)
 
     def whitener(self, band: int) -> np.ndarray:
         """Return the (n, m) map from cleaned channels to the space of ``excess``."""
         return self._modes @ self._whiteners[band]
 
     @cached_property
-    def bulk(self) -> np.ndarray:
+    def diffuse_misfit(self) -> np.ndarray:
         """The (1 + n_surrogates, n_bands) excess that is spread over all directions."""
-        return bulk_of(self.excess)
+        return diffuse_size(self.excess)
 
-    def discounts(self, bulk: np.ndarray, band: int | slice) -> np.ndarray:
+    def inflation(self, misfit: np.ndarray, band: int | slice) -> np.ndarray:
         """Return by how much an excess is larger than usual everywhere, at least 1.
 
         A worse head raises the excess everywhere, and a coupled pair only at its peak.
+        Peaks are divided by this, as in genomic control (Devlin and Roeder 1999).
         """
-        return np.maximum(bulk / np.median(self.bulk[:, band], axis=0), 1)
+        return np.maximum(misfit / np.median(self.diffuse_misfit[:, band], axis=0), 1)
 
     def peaks(self, part: str = "real") -> tuple[np.ndarray, np.ndarray]:
         """Return the (1 + n_surrogates, n_bands) peaks, and each band's unit for them.
@@ -157,7 +157,7 @@ class SourcePairScan:
                 peaks[:, band] = [self._peak(band, e) for e in excess[:, band].copy()]
 
             for_each(scan, range(len(self._coarse)))
-            peaks /= self.discounts(self.bulk, slice(None))
+            peaks /= self.inflation(self.diffuse_misfit, slice(None))
             units = np.median(peaks, axis=0).clip(1e-30)
             self._scanned[part] = peaks / units, units
         return self._scanned[part]
@@ -166,17 +166,17 @@ class SourcePairScan:
         """Return the zero-lag peak that each band would need, and whether it has it."""
         peaks, units = self.peaks()
         needed = np.quantile(peaks[1:].max(axis=1), 1 - alpha)
-        discounts = self.discounts(self.bulk[0], slice(None))
-        return needed * units * discounts, peaks[0] > needed
+        inflation = self.inflation(self.diffuse_misfit[0], slice(None))
+        return needed * units * inflation, peaks[0] > needed
 
     def table(self) -> pd.DataFrame:
         """List the recording's strongest zero-lag pairs."""
         rows, (_, units) = [], self.peaks()
         for band, name in enumerate(self._bands):
             excess = self.excess[0, band].real.copy()
-            discount = self.discounts(self.bulk[0, band], band)
+            inflation = self.inflation(self.diffuse_misfit[0, band], band)
             for rank, (size, *pair) in enumerate(self._best(band, excess), start=1):
-                p_value = self._p_value(size / discount / units[band], ["real"])
+                p_value = self._p_value(size / inflation / units[band], ["real"])
                 rows.append(self._describe(*pair) | {"band": name, "rank": rank})
                 rows[-1] |= {"excess": size, "p_corrected": p_value}
         return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
@@ -185,7 +185,9 @@ class SourcePairScan:
         self, band: int, misfit: np.ndarray, explained: Sequence[np.ndarray]
     ) -> np.ndarray:
         """Whiten an (n, n) misfit, and take out all that lies within each group."""
-        excess = mix(self._modes.T, misfit) / self._totals[band] - self._centre[band]
+        excess = (
+            mix(self._modes.T, misfit) / self._cortical_power[band] - self._centre[band]
+        )
         excess = self._whiten(band, excess)
         for group in explained:
             span = scipy.linalg.orth((unit(group) @ self.whitener(band)).T, 1e-2)
@@ -197,8 +199,8 @@ class SourcePairScan:
     ) -> tuple[np.ndarray, np.ndarray, float] | None:
         """Return the ends, dipoles and p-value of the best pair at any lag."""
         parts = {part: getattr(excess, part).copy() for part in ("real", "imag")}
-        discount = self.discounts(bulk_of(excess), band)
-        units = {part: discount * self.peaks(part)[1][band] for part in parts}
+        inflation = self.inflation(diffuse_size(excess), band)
+        units = {part: inflation * self.peaks(part)[1][band] for part in parts}
         best = max(parts, key=lambda part: self._peak(band, parts[part]) / units[part])
         for size, ends, dipoles in self._best(band, parts[best]):
             return ends, dipoles, self._p_value(size / units[best], list(parts))
@@ -230,7 +232,7 @@ class SourcePairScan:
         """Return the places with the most excess, and their strengths with all."""
         filters = self._coarse[band]
         seen = (filters.reshape(-1, len(excess)) @ excess).reshape(len(filters), -1)
-        starts = np.argsort(np.einsum("pk,pk->p", seen, seen))[-_N_STARTS:]
+        starts = np.argsort(np.einsum("pk,pk->p", seen, seen))[-tuning.N_SCAN_STARTS :]
         strengths = _strengths(filters[starts], excess, filters)
         return starts, strengths * self._weights[band][starts]
 
@@ -252,13 +254,13 @@ class SourcePairScan:
             cell = np.unravel_index(strengths.argmax(), strengths.shape)
             strength, coarse = float(strengths[cell]), self._places[list(cell)]
             near = [
-                np.linalg.norm(positions - positions[end], axis=1) < _SAME_PLACE
+                np.linalg.norm(positions - positions[end], axis=1) < tuning.SAME_PLACE
                 for end in coarse
             ]
             covered = np.outer(near[0][self._places], near[1][self._places])
             strengths[covered | covered.T] = 0
             ends, dipoles = self._refine(band, excess, coarse, near)
-            if not any(_same_pair(positions[ends], other) for other in listed):
+            if not any(same_pair(positions[ends], other) for other in listed):
                 listed.append(positions[ends])
                 yield min(strength, ceiling), ends, dipoles
 
@@ -288,17 +290,11 @@ class SourcePairScan:
         return ends[order], unit(dipoles[order])
 
     def _describe(self, ends: np.ndarray, dipoles: np.ndarray) -> dict:
-        head, flip = self._head, np.array([-1, 1, 1])
+        head = self._head
         places = head.source_positions[ends]
         standard = places if head.source_mni is None else head.source_mni[ends]
-        mirrored = np.linalg.norm(standard[0] * flip - standard[1]) < _SAME_PLACE
-        # Turning a dipole round swaps in-phase and antiphase, so the sign needs a
-        # convention. The wall of a sulcus cannot be told from the scalp; outward can,
-        # and for mirrored places the mirror image gives the sign on either wall.
-        outward = places - head.source_positions.mean(axis=0)
-        turns = np.where((dipoles * outward).sum(axis=1) < 0, -1, 1)
-        if mirrored:
-            turns[1] = turns[0] * (-1 if dipoles[0] * flip @ dipoles[1] < 0 else 1)
+        mirrored = are_mirrored(standard)
+        turns = dipole_signs(dipoles, places, head.source_positions, mirrored)
         row = {
             "sign": "in-phase" if turns[0] == turns[1] else "antiphase",
             "distance_mm": 1e3 * np.linalg.norm(places[0] - places[1]),
@@ -323,15 +319,36 @@ def _strengths(some: np.ndarray, excess: np.ndarray, others: np.ndarray) -> np.n
     return np.sqrt(by_right.reshape(len(some), -1, len(others)).sum(axis=1))
 
 
-def bulk_of(excess: np.ndarray) -> np.ndarray:
+def diffuse_size(excess: np.ndarray) -> np.ndarray:
     """Return the size of (..., m, m) excesses without their few largest directions."""
     sizes = np.sort(np.linalg.eigvalsh(excess.real) ** 2, axis=-1)
-    kept = sizes.shape[-1] - min(_N_SET_ASIDE, sizes.shape[-1] // 4)
+    kept = sizes.shape[-1] - min(tuning.N_FOCAL_DIRECTIONS, sizes.shape[-1] // 4)
     return np.sqrt(sizes[..., :kept].sum(axis=-1, dtype=float)).clip(1e-30)
 
 
-def _same_pair(one: np.ndarray, other: np.ndarray) -> bool:
+def same_pair(one: np.ndarray, other: np.ndarray) -> bool:
+    """Tell whether two (2, 3) pairs of points are the same, in either order."""
     return any(
-        np.linalg.norm(one - ends, axis=1).max() < _SAME_PLACE
+        np.linalg.norm(one - ends, axis=1).max() < tuning.SAME_PLACE
         for ends in (other, other[::-1])
     )
+
+
+def are_mirrored(points: np.ndarray) -> bool:
+    """Tell whether two MNI points are near each other's mirror images."""
+    return bool(np.linalg.norm(points[0] * MIRROR - points[1]) < tuning.SAME_PLACE)
+
+
+def dipole_signs(
+    dipoles: np.ndarray, points: np.ndarray, brain: np.ndarray, mirrored: bool
+) -> np.ndarray:
+    """Return the sign by which to turn each of two dipoles among (k, 3) sources.
+
+    Turning one swaps in-phase and antiphase, so the sign needs a convention. The wall
+    of a sulcus cannot be told from the scalp, but outward can. At mirrored places the
+    second dipole is the first one's mirror image, which holds on either wall.
+    """
+    signs = np.copysign(1, (dipoles * (points - brain.mean(axis=0))).sum(axis=1))
+    if mirrored:
+        signs[1] = signs[0] * np.copysign(1, dipoles[0] * MIRROR @ dipoles[1])
+    return signs

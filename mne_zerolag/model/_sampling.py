@@ -20,6 +20,8 @@ def measured_freedom(blocks: np.ndarray, noise: float) -> float:
     loaded = np.maximum(power, 0) + noise
     whitener, seen = modes / np.sqrt(loaded), power / loaded
     scatter = ((whitener.T @ (blocks - mean) @ whitener) ** 2).sum()
+    # Satterthwaite's rule: a Wishart mean of ν samples has the summed variance
+    # (tr(Σ)² + tr(Σ²)) / ν.
     variance_of_mean = scatter / (len(blocks) * (len(blocks) - 1))
     return float((seen.sum() ** 2 + (seen**2).sum()) / max(variance_of_mean, 1e-30))
 

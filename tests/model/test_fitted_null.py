@@ -4,11 +4,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_zerolag as zl
+from mne_zerolag.model._head_errors import _slope_operators
+from mne_zerolag.model._independent import IndependentSources, leading_modes
+from mne_zerolag.model._sampling import draw_cross_spectrum, measured_freedom
 from mne_zerolag.simulation._conditions import simulate_condition
 from mne_zerolag.spectral._tapers import BandTapers, Tapering
-from mne_zerolag.surrogates._head_errors import _slope_operators
-from mne_zerolag.surrogates._independent import IndependentSources, leading_modes
-from mne_zerolag.surrogates._sampling import draw_cross_spectrum, measured_freedom
 
 ALPHA = {"alpha": (8, 13)}
 

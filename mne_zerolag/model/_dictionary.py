@@ -10,36 +10,24 @@ from scipy.spatial.distance import cdist
 from mne_zerolag.head._cache import fingerprint
 from mne_zerolag.head._mesh import unit
 from mne_zerolag.head._model import HeadModel
+from mne_zerolag.model import _tuning as tuning
+from mne_zerolag.model._independent import leading_modes
 from mne_zerolag.sensors._channels import fit_sphere
-from mne_zerolag.surrogates._independent import leading_modes
 
 CORTEX, EYES, MUSCLES, SENSORS = KINDS = ("cortex", "eyes", "muscles", "sensors")
 
-_N_POINTS = 640
-_N_PATCHES = 200
-_N_EYES = 48
-_N_MUSCLES = 128
-# Standard deviations of the patches, in metres.
-_PATCH_WIDTHS = (0.012, 0.022)
-# A source's error is drawn from the cortex this close to it.
-_ERROR_RADIUS = 0.015
 _N_NEIGHBOURS = 48
-# The share of that error which a pattern keeps once it is fitted to the data.
-_FITTED_ERROR = 0.6
 # From the nasion to the right eye's centre, its lid, and its outer muscle.
 _EYE_OFFSETS = [(0.032, -0.024, -0.005), (0.028, -0.012, 0.008), (0.044, -0.034, 0.0)]
-_MUSCLE_DEPTHS = (0.01, 0.02)
 _AXES = unit(
     np.array([one for one in product((-1, 0, 1), repeat=3) if one > (0, 0, 0)])
 )
-# How patterns are told apart: in this many modes, above this share of the power.
-_N_MODES, _FLOOR = 40, 0.015
 _N_KEPT = 8
 _latest: dict[str, "Dictionary"] = {}
 
 
 def spread_out(points: np.ndarray, count: int, *, as_axes: bool = False) -> np.ndarray:
-    """Return rows that cover the points, each as far as can be from those before.
+    """Return rows that cover the points, by farthest-point sampling.
 
     With ``as_axes`` the points are unit vectors whose sign does not matter.
     """
@@ -66,18 +54,18 @@ class Dictionary:
     cortex : (n_cortex, n_channels), of single sources and of patches
     sources, positions : the number and the place of each one's central source
     surroundings : (n_cortex, n_neighbours, n_channels), of the sources around each
-    others : (n_others, n_channels)
-    kinds : (n_others,), what each of those stands for
-    even : (n_channels, n_channels), the covariance of sources of equal power
+    artefacts : (n_artefacts, n_channels), of eyes, muscles and sensors
+    kinds : (n_artefacts,), what each of those stands for
+    gram : (n_channels, n_channels), ``L Lᵀ``: the covariance of sources of equal power
     """
 
     cortex: np.ndarray
     sources: np.ndarray
     positions: np.ndarray
     surroundings: np.ndarray
-    others: np.ndarray
+    artefacts: np.ndarray
     kinds: np.ndarray
-    even: np.ndarray
+    gram: np.ndarray
 
     def with_cortex(self, patterns: np.ndarray, like: list[int]) -> "Dictionary":
         """Add patterns that were fitted to the data, each at another one's place."""
@@ -87,8 +75,19 @@ class Dictionary:
             sources=np.r_[self.sources, self.sources[like]],
             positions=np.vstack([self.positions, self.positions[like]]),
             surroundings=np.vstack(
-                [self.surroundings, _FITTED_ERROR * self.surroundings[like]]
+                [
+                    self.surroundings,
+                    tuning.FITTED_SOURCE_ERROR * self.surroundings[like],
+                ]
             ),
+        )
+
+    def with_artefacts(self, patterns: np.ndarray, kinds: list[str]) -> "Dictionary":
+        """Add (k, n_channels) unit patterns from outside the cortex."""
+        return replace(
+            self,
+            artefacts=np.vstack([self.artefacts, patterns]),
+            kinds=np.r_[self.kinds, kinds],
         )
 
 
@@ -108,9 +107,9 @@ def make_dictionary(head: HeadModel) -> Dictionary:
 def _build(head: HeadModel) -> Dictionary:
     on_scalp = set(head.info.get_channel_types()) == {"eeg"}
     leadfield = head.leadfield - on_scalp * head.leadfield.mean(axis=0)
-    even = leadfield @ leadfield.T
-    modes, shares = leading_modes(even, _N_MODES)
-    whitener = modes / np.sqrt(shares + _FLOOR)
+    gram = leadfield @ leadfield.T
+    modes, shares = leading_modes(gram, tuning.LIKENESS_MODES)
+    whitener = modes / np.sqrt(shares + tuning.LIKENESS_FLOOR)
 
     def distinct(patterns: np.ndarray, count: int) -> np.ndarray:
         whitened = patterns @ whitener
@@ -125,26 +124,29 @@ def _build(head: HeadModel) -> Dictionary:
         points = np.vstack([points, *head.free_leadfield.T])
         points = points - on_scalp * points.mean(axis=1, keepdims=True)
         positions = np.tile(positions, (4, 1))
-    single, wide = distinct(points, _N_POINTS), distinct(patches, _N_PATCHES)
+    single, wide = (
+        distinct(points, tuning.N_DIPOLES),
+        distinct(patches, tuning.N_PATCHES),
+    )
     sources = np.r_[single, centres[wide]]
     around = points[_neighbours(positions, sources)]
     around /= np.sqrt((around**2).sum(axis=2).mean(axis=1)).reshape(-1, 1, 1) + 1e-300
-    others = {SENSORS: np.eye(len(even))}
+    artefacts = {SENSORS: np.eye(len(gram))}
     if on_scalp:
         for kind, patterns, count in (
-            (EYES, _eyes(head), _N_EYES),
-            (MUSCLES, _muscles(head), _N_MUSCLES),
+            (EYES, _eyes(head), tuning.N_EYES),
+            (MUSCLES, _muscles(head), tuning.N_MUSCLES),
         ):
             patterns = unit(patterns - patterns.mean(axis=1, keepdims=True))
-            others[kind] = patterns[distinct(patterns, count)]
+            artefacts[kind] = patterns[distinct(patterns, count)]
     return Dictionary(
         cortex=unit(np.vstack([points[single], patches[wide]])),
         sources=sources,
         positions=positions[sources],
         surroundings=around,
-        others=np.vstack(list(others.values())),
-        kinds=np.repeat(list(others), [len(one) for one in others.values()]),
-        even=even / even.trace(),
+        artefacts=np.vstack(list(artefacts.values())),
+        kinds=np.repeat(list(artefacts), [len(one) for one in artefacts.values()]),
+        gram=gram / gram.trace(),
     )
 
 
@@ -153,7 +155,7 @@ def _neighbours(positions: np.ndarray, sources: np.ndarray) -> np.ndarray:
     ranks = list(range(1, min(_N_NEIGHBOURS, len(positions)) + 1))
     gaps, neighbours = KDTree(positions).query(positions[sources], k=ranks)
     # A coarse source space has nothing that close; its nearest points must do.
-    reach = np.maximum(_ERROR_RADIUS, gaps[:, min(6, len(ranks) - 1)])
+    reach = np.maximum(tuning.SOURCE_ERROR_RADIUS, gaps[:, min(6, len(ranks) - 1)])
     n_near = (gaps <= reach[:, np.newaxis]).sum(axis=1, keepdims=True)
     evenly = (np.linspace(0.1, 0.99, 8) * n_near).astype(int)
     return np.take_along_axis(neighbours, evenly, axis=1)
@@ -163,13 +165,13 @@ def _patches(
     points: np.ndarray, positions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the centres and patterns of Gaussian patches within one hemisphere."""
-    centres = spread_out(positions, 2 * _N_PATCHES)
+    centres = spread_out(positions, 2 * tuning.N_PATCHES)
     squares = cdist(positions[centres], positions, "sqeuclidean")
     side = positions[:, 0] > np.median(positions[:, 0])
     together = side[centres, np.newaxis] == side
     patterns = [
         (np.exp(np.maximum(-squares / (2 * width**2), -30)) * together) @ points
-        for width in _PATCH_WIDTHS
+        for width in tuning.PATCH_WIDTHS
     ]
     return np.tile(centres, len(patterns)), np.vstack(patterns)
 
@@ -201,5 +203,7 @@ def _muscles(head: HeadModel) -> np.ndarray:
     centre, _ = fit_sphere(everywhere)
     electrodes = everywhere[np.argsort(head.ch_names)]  # whatever their order
     low = electrodes[electrodes[:, 2] <= np.quantile(electrodes[:, 2], 0.8)]
-    places = np.vstack([low - depth * unit(low - centre) for depth in _MUSCLE_DEPTHS])
+    places = np.vstack(
+        [low - depth * unit(low - centre) for depth in tuning.MUSCLE_DEPTHS]
+    )
     return (_AXES @ _dipoles(everywhere, places)).reshape(-1, len(everywhere))

@@ -1,5 +1,6 @@
 """A recording reduced to what every null model needs."""
 
+from copy import copy
 from functools import cached_property, partial
 from operator import call
 
@@ -91,9 +92,7 @@ class BandSpectra:
         segments, self._interpolation = self.segments, interpolation
         self.info, self.ch_names = segments.info, segments.ch_names
         self.channel_type = self.info.get_channel_types()[0]
-        if isinstance(reference, str) and reference == "auto":
-            reference = "average" if self.channel_type == "eeg" else None
-        self.reference = check_reference(reference)
+        self.reference = resolve_reference(reference, self.info)
         fmin, fmax = band_tapering_range(self.bands, segments.n_times, segments.sfreq)
         self.tapering = Tapering(
             segments.n_times, segments.sfreq, fmin, fmax, mode, bandwidth
@@ -144,6 +143,15 @@ class BandSpectra:
         """Each band's centre of power, in Hz."""
         weights = self.masks * self._power_spectrum
         return weights @ self.tapering.freqs / weights.sum(axis=1)
+
+    def with_reference(self, reference: Reference) -> "BandSpectra":
+        """Return the same spectra with another reference that has no common mode."""
+        other = copy(self)
+        other.reference = resolve_reference(reference, self.info)
+        assert (other.reference is None) == (self.reference is None)
+        other._reference_matrix = reference_matrix(self.info, other.reference)
+        check_power(powers(other.referenced(self.csd)), self.info)
+        return other
 
     def referenced(self, csd: np.ndarray) -> np.ndarray:
         """Put (..., n, n) cross-spectra of cleaned signals in the user's reference."""
@@ -247,6 +255,13 @@ class BandSpectra:
         self.projector = without_patterns(self.projector, patterns)
         for name in ("csd", "blocks", "context", "covariance"):
             setattr(self, name, mix(self.projector, getattr(self, name)))
+
+
+def resolve_reference(reference: Reference, info: mne.Info) -> Reference:
+    """Check a reference; ``"auto"`` is the average for scalp EEG, and else none."""
+    if isinstance(reference, str) and reference == "auto":
+        reference = "average" if info.get_channel_types()[0] == "eeg" else None
+    return check_reference(reference)
 
 
 def _context_bands(

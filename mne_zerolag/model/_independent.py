@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
+from mne_zerolag.model import _tuning as tuning
+
 _FEWEST_PACKED = 6
-_MOMENTUM = 0.7
 _LOWEST_LOG_POWER = -25.0
 
 
@@ -45,29 +46,34 @@ class IndependentSources:
         self._whitened = (whitened.T / np.sqrt(self._sizes)).astype("f", order="C")
         self._noise = np.diag(floor * self._scales**2).astype(np.float32)
 
-    def powers(self, spectra: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    def powers(self, spectra: np.ndarray, cortical_power: np.ndarray) -> np.ndarray:
         """Return the (k, n_patterns) powers for (k, n, n) real cross-spectra.
 
-        ``totals`` is the power of the cortex in each, which sets the floor.
+        ``cortical_power`` is the cortex's part of each trace, which sets the floor.
         """
-        return self.fit(spectra, totals)[0]
+        return self.fit(spectra, cortical_power)[0]
 
-    def fit(self, spectra: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, float]:
+    def fit(
+        self, spectra: np.ndarray, cortical_power: np.ndarray
+    ) -> tuple[np.ndarray, float]:
         """Return the powers, and the deviance per degree of freedom that is left."""
-        data = self._whiten(spectra, totals)
+        data = self._whiten(spectra, cortical_power)
         powers = self._fit(data)
         ratio = np.linalg.solve(self._model(powers).astype(float), data)
+        # Stein's loss, tr(Σ⁻¹S) − log det(Σ⁻¹S) − m.
         deviance = np.trace(ratio, axis1=1, axis2=2) - np.linalg.slogdet(ratio)[1]
         deviance -= len(self._scales)
-        return powers * totals[:, np.newaxis] / self._sizes, float(deviance.sum())
+        return powers * cortical_power[:, np.newaxis] / self._sizes, float(
+            deviance.sum()
+        )
 
-    def baselines(self, spectra: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    def baselines(self, spectra: np.ndarray, cortical_power: np.ndarray) -> np.ndarray:
         """Return the fitted models, with the data's detail below the floor.
 
-        Each is ``T S Tᵀ``, where T takes the data to the model as far as the fit
-        sees them and is the identity elsewhere.
+        Each is ``T S Tᵀ``, where ``T = (Σ S⁻¹)^½`` takes the data to the model as far
+        as the fit sees them and is the identity elsewhere.
         """
-        data = self._whiten(spectra, totals)
+        data = self._whiten(spectra, cortical_power)
         model = self._model(self._fit(data)).astype(float)
         ratio = np.linalg.solve(data.astype(float), model).swapaxes(1, 2)
         change = _square_root(ratio) - np.eye(len(self._scales))
@@ -75,9 +81,11 @@ class IndependentSources:
         transport = np.eye(len(self._modes)) + self._modes @ change @ self._modes.T
         return transport @ spectra @ transport.swapaxes(1, 2)
 
-    def _whiten(self, spectra: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    def _whiten(self, spectra: np.ndarray, cortical_power: np.ndarray) -> np.ndarray:
         whitener = self._modes * self._scales
-        whitened = whitener.T @ spectra @ whitener / totals[:, np.newaxis, np.newaxis]
+        whitened = (
+            whitener.T @ spectra @ whitener / cortical_power[:, np.newaxis, np.newaxis]
+        )
         return whitened.astype(np.float32) + self._noise
 
     @cached_property
@@ -117,6 +125,8 @@ class IndependentSources:
     def _fit(self, data: np.ndarray) -> np.ndarray:
         """Run the multiplicative update, with momentum, from equal powers.
 
+        The update ``p ← p · aᵀΣ⁻¹SΣ⁻¹a / aᵀΣ⁻¹a`` is a fixed point of the Gaussian
+        likelihood, as in sparse Bayesian learning (Wipf and Nagarajan 2009).
         Every cross-spectrum gets the same start and the same number of steps. A warm
         start would let surrogates fit better than the recording, and inflate its
         excess.
@@ -129,8 +139,8 @@ class IndependentSources:
             inverse = _inverse(self._model(np.exp(log_powers)))
             both = np.concatenate([inverse @ data @ inverse, inverse])
             forms = self._forms(both)
-            seen, expected = np.split(np.maximum(forms, 1e-20), 2)
-            step = np.clip(_MOMENTUM * step + np.log(seen / expected), -2, 2)
+            observed, expected = np.split(np.maximum(forms, 1e-20), 2)
+            step = np.clip(tuning.MOMENTUM * step + np.log(observed / expected), -2, 2)
             log_powers = np.maximum(log_powers + step, _LOWEST_LOG_POWER)
         return np.exp(log_powers)
 

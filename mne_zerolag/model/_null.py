@@ -2,13 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
 from mne_zerolag.head._model import HeadModel
-from mne_zerolag.surrogates._band_spectra import BandSpectra
+from mne_zerolag.model._band_spectra import BandSpectra
+from mne_zerolag.sensors._references import Reference
+
+if TYPE_CHECKING:
+    from mne_zerolag.model._assessment import Assessment
+    from mne_zerolag.model._pair_scan import SourcePairScan
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,9 @@ class Null(ABC):
     needs_head: ClassVar[bool] = True
     #: Into how many stretches it wants the recording split, to see their scatter.
     n_blocks: ClassVar[int] = 1
+    #: Whether it is fitted to every surrogate too, allows for an inexact head model,
+    #: and was measured to hold its level. The published nulls do none of this.
+    is_calibrated: ClassVar[bool] = False
     #: What a rejection says, in plain words.
     meaning: ClassVar[str]
     #: What it does not say, and how often the null was measured to be wrong.
@@ -85,7 +94,7 @@ class Null(ABC):
         )
 
     @property
-    def totals(self) -> np.ndarray:
+    def cortical_power(self) -> np.ndarray:
         """Each band's power, as far as it comes from the cortex."""
         return np.trace(self.spectra.real, axis1=1, axis2=2)
 
@@ -115,6 +124,18 @@ class Null(ABC):
         """The fitted model, in the test's reference."""
         baseline = self.cleaned_baseline
         return None if baseline is None else self.shown(baseline)
+
+    def with_reference(self, reference: Reference) -> Self:
+        """Return the same fit, with its spectra shown in another reference."""
+        other = copy(self)
+        other.recording = self.recording.with_reference(reference)
+        return other
+
+    def assess(
+        self, scan: "SourcePairScan | None", alpha: float
+    ) -> "Assessment | None":
+        """Return how the fit went, if this null fits a model."""
+        return None
 
     def shown(self, spectra: np.ndarray) -> np.ndarray:
         """Return cleaned cross-spectra in the test's reference."""

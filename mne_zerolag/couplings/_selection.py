@@ -1,4 +1,4 @@
-"""Explaining a band by adding coupled pairs until nothing significant is left."""
+"""Forward selection: adding coupled pairs until nothing significant is left."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -8,31 +8,14 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from mne_zerolag.couplings._estimates import Estimate, estimate
-from mne_zerolag.couplings._model import Band, Fit, Place
+from mne_zerolag.couplings._fit import Band, Fit, Place
+from mne_zerolag.model import _tuning as tuning
+from mne_zerolag.model._pair_scan import same_pair
+from mne_zerolag.model._search import PairSearch
 
 Ends = tuple[int, int]
 
-#: In metres. Closer places may be one patch of cortex, which the null allows.
-SHORTEST = 0.04
-#: In metres. Closer ends count as the same.
-SAME_PLACE = 0.025
 OUTSIDE, TOO_CLOSE, UNCLEAR = "outside the brain", "too close", "unclear"
-MOST_STEPS = 12
-# Real recordings hold many couplings, and must not make the test ever more lenient.
-_HIGHEST_RANK = 3
-_MODES_FOR_A_PLACE = 2.25
-_SAME_PATTERN = 0.8
-_LEAST_NOVELTY = 0.15
-# Standard errors. A pair is the best of very many, so it must clear more than two.
-_LEAST_SCORE = 3.0
-# Below this a pair does not even join the fit, where it would blur its neighbours.
-_LEAST_SCORE_AT_ONCE = 2.0
-# A pattern that one dipole explains less well than this has no one place.
-_LARGEST_MISFIT = 0.35
-# Two dipoles with one signal make one pattern. If they are near each other, in metres,
-# that may be a single source in a head unlike the model.
-_ONE_SIGNAL = 0.95
-_SHORTEST_FOR_ONE_SIGNAL = 0.06
 
 
 @dataclass(frozen=True)
@@ -54,21 +37,21 @@ class Link:
         return Link(self.ends[::-1], self.p_corrected, turned)
 
 
-class Explanation:
-    """The places and ties that explain a band so far.
+class Selection:
+    """The places, and the edges between them, that explain a band so far.
 
     Attributes
     ----------
     fit : the model with all places
-    ties : the p-value with which each pair of places came in
+    edges : the p-value with which each pair of places came in
     unclear : significant pairs of places that the fit did not bear out
     p_next : that of the best pair which is still left
     """
 
-    def __init__(self, band: Band) -> None:
-        self.band, self.search = band, band.modes.search
+    def __init__(self, band: Band, search: PairSearch) -> None:
+        self.band, self.search = band, search
         self.fit = Fit(band, [])
-        self.ties: dict[Ends, float] = {}
+        self.edges: dict[Ends, float] = {}
         self.unclear: list[list[Place]] = []
         self.p_next = 1.0
 
@@ -80,33 +63,41 @@ class Explanation:
         the expected share of false ones among all stays at alpha.
         """
         modes, p_value = self.band.modes, 0.0
-        for step in range(MOST_STEPS + 1):
+        for step in range(tuning.MOST_STEPS + 1):
             found = self.search.next_pair(self.band.index, self.explained())
             self.p_next = found.p_corrected if found else 1.0
             rank = 1
-            if self.ties and self.p_next > p_value:
-                n_clear = sum(link.ends in self.ties for link in self.links()[0])
-                rank = min(1 + n_clear, _HIGHEST_RANK)
+            if self.edges and self.p_next > p_value:
+                n_clear = sum(link.ends in self.edges for link in self.links()[0])
+                rank = min(1 + n_clear, tuning.HIGHEST_RANK)
             # No step can be surer than those that it rests on.
             p_value = max(p_value, self.p_next / rank)
-            if not found or p_value > alpha or step == MOST_STEPS or self.is_full:
+            if (
+                not found
+                or p_value > alpha
+                or step == tuning.MOST_STEPS
+                or self.is_full
+            ):
                 break
             pair = list(map(modes.place, found.ends, found.dipoles))
-            before = self.fit, dict(self.ties)
+            before = self.fit, dict(self.edges)
             ends = self.add(pair, p_value)
-            if ends is None or estimate(self.fit, *ends).score < _LEAST_SCORE_AT_ONCE:
-                self.fit, self.ties = before
+            if (
+                ends is None
+                or estimate(self.fit, *ends).score < tuning.LEAST_SCORE_TO_JOIN
+            ):
+                self.fit, self.edges = before
                 self.unclear.append(pair)
-        self.settle()
+        self.prune()
 
     @property
     def is_full(self) -> bool:
         """Whether the channels could not tell two more places from the rest."""
         count = len(self.fit.places)
-        return count > 0 and (count + 2) * _MODES_FOR_A_PLACE > len(self.band.modes)
+        return count > 0 and (count + 2) * tuning.MODES_PER_PLACE > len(self.band.modes)
 
     def add(self, pair: list[Place], p_value: float) -> Ends | None:
-        """Fit a pair beside the places so far; return its ends if it adds a tie."""
+        """Fit a pair beside the places so far; return its ends if it adds an edge."""
         for n_moves in (2, 0):  # a place may move onto one that is known
             places, indices = list(self.fit.places), []
             for place in pair:
@@ -114,16 +105,16 @@ class Explanation:
                 indices.append(len(places) if known is None else known)
                 places += [place] * (known is None)
             ends = min(indices), max(indices)
-            if ends[0] == ends[1] or any(set(ends) <= n for n in networks(self.ties)):
+            if ends[0] == ends[1] or any(set(ends) <= n for n in networks(self.edges)):
                 return None
             fit = Fit(self.band, places)
             for _ in range(n_moves):
-                fit = fit.moved(_partners([*self.ties, ends], ends))
+                fit = fit.moved(_partners([*self.edges, ends], ends))
             pair = [fit.places[index] for index in indices]
             n_old = len(self.fit.places)
             if all(self.known(place) is None for place in fit.places[n_old:]):
                 break
-        self.fit, self.ties[ends] = fit, p_value
+        self.fit, self.edges[ends] = fit, p_value
         return ends
 
     def known(self, place: Place) -> int | None:
@@ -131,29 +122,31 @@ class Explanation:
         if not self.fit.places:
             return None
         overlaps = self.fit.overlaps(place)
-        is_new = self.fit.novelty(place) > _LEAST_NOVELTY
-        if is_new and overlaps.max() < _SAME_PATTERN:
+        is_new = self.fit.novelty(place) > tuning.LEAST_NOVELTY
+        if is_new and overlaps.max() < tuning.SAME_PATTERN:
             return None
         return int(overlaps.argmax())
 
-    def settle(self) -> None:
-        """Fit all places together, and drop the ties that then come to nothing."""
-        while self.ties:
+    def prune(self) -> None:
+        """Fit all places together, and eliminate the edges that come to nothing."""
+        while self.edges:
             for _ in range(2):
-                self.fit = self.fit.moved(_partners(self.ties))
-            scores = {ends: estimate(self.fit, *ends).score for ends in self.ties}
-            weak = [ends for ends, score in scores.items() if score < _LEAST_SCORE]
+                self.fit = self.fit.moved(_partners(self.edges))
+            scores = {ends: estimate(self.fit, *ends).score for ends in self.edges}
+            weak = [
+                ends for ends, score in scores.items() if score < tuning.LEAST_SCORE
+            ]
             if not weak:
                 return
             # The weakest may be what blurs the others, so only half go at a time.
             for ends in sorted(weak, key=scores.__getitem__)[: -(-len(weak) // 2)]:
                 self.unclear.append(self.places(ends))
-                del self.ties[ends]
-            kept = sorted({index for ends in self.ties for index in ends})
+                del self.edges[ends]
+            kept = sorted({index for ends in self.edges for index in ends})
             self.fit = Fit(self.band, [self.fit.places[index] for index in kept])
-            self.ties = {
+            self.edges = {
                 (kept.index(first), kept.index(second)): p_value
-                for (first, second), p_value in self.ties.items()
+                for (first, second), p_value in self.edges.items()
             }
 
     def places(self, indices: Iterable[int]) -> list[Place]:
@@ -162,18 +155,18 @@ class Explanation:
 
     def explained(self) -> list[np.ndarray]:
         """Return the (k, n_channels) patterns of each network and unclear pair."""
-        groups = [self.places(sorted(one)) for one in networks(self.ties)]
+        groups = [self.places(sorted(one)) for one in networks(self.edges)]
         return [self.band.modes.at_channels(one) for one in groups + self.unclear]
 
     def links(self) -> tuple[list[Link], list[str]]:
-        """Return the couplings in the brain, and why each other tie is not one.
+        """Return the couplings in the brain, and why each other edge is not one.
 
         Two places of a network count as coupled if their own coherence shows it, with
         the largest p-value of the steps that built the network.
         """
-        p_values = dict(self.ties)
-        for network in networks(self.ties):
-            largest = max(p for ends, p in self.ties.items() if ends[0] in network)
+        p_values = dict(self.edges)
+        for network in networks(self.edges):
+            largest = max(p for ends, p in self.edges.items() if ends[0] in network)
             for ends in combinations(sorted(network), 2):
                 p_values.setdefault(ends, largest)
         tried = [Link(e, p, estimate(self.fit, *e)) for e, p in p_values.items()]
@@ -183,7 +176,7 @@ class Explanation:
             reason = self._objection(link)
             if reason is None and not any(self._repeats(link, old) for old in links):
                 links.append(link)
-            elif reason is not None and link.ends in self.ties:
+            elif reason is not None and link.ends in self.edges:
                 reasons.append(reason)
         return links, reasons
 
@@ -195,26 +188,27 @@ class Explanation:
     def _objection(self, link: Link) -> str | None:
         if any(self.fit.places[index].kind != "cortex" for index in link.ends):
             return OUTSIDE
-        is_one_signal = abs(link.estimate.coherency.real) > _ONE_SIGNAL
-        shortest = _SHORTEST_FOR_ONE_SIGNAL if is_one_signal else SHORTEST
+        is_one_signal = abs(link.estimate.coherency.real) > tuning.ONE_SIGNAL
+        shortest = (
+            tuning.SHORTEST_FOR_ONE_SIGNAL if is_one_signal else tuning.SHORTEST_PAIR
+        )
         if np.linalg.norm(np.subtract(*self.positions(link.ends))) < shortest:
             return TOO_CLOSE
-        misfit = max(place.misfit for place in self.places(link.ends))
-        is_clear = link.estimate.score >= _LEAST_SCORE and misfit <= _LARGEST_MISFIT
+        residual = max(place.residual_variance for place in self.places(link.ends))
+        is_clear = (
+            link.estimate.score >= tuning.LEAST_SCORE
+            and residual <= tuning.LARGEST_RESIDUAL_VARIANCE
+        )
         return None if is_clear else UNCLEAR
 
     def _repeats(self, link: Link, other: Link) -> bool:
-        here, there = self.positions(link.ends), self.positions(other.ends)
-        return any(
-            np.linalg.norm(here - ends, axis=1).max() < SAME_PLACE
-            for ends in (there, there[::-1])
-        )
+        return same_pair(self.positions(link.ends), self.positions(other.ends))
 
 
-def networks(ties: Iterable[Ends]) -> list[set[int]]:
-    """Return the sets of places that ties join."""
+def networks(edges: Iterable[Ends]) -> list[set[int]]:
+    """Return the sets of places that edges join."""
     sets = DisjointSet()
-    for first, second in ties:
+    for first, second in edges:
         sets.add(first)
         sets.add(second)
         sets.merge(first, second)
@@ -222,12 +216,12 @@ def networks(ties: Iterable[Ends]) -> list[set[int]]:
 
 
 def _partners(
-    ties: Iterable[Ends], wanted: Iterable[int] | None = None
+    edges: Iterable[Ends], wanted: Iterable[int] | None = None
 ) -> dict[int, list[int]]:
     """Return, for some places or all, the others in the same network."""
     partners = {
         index: sorted(network - {index})
-        for network in networks(ties)
+        for network in networks(edges)
         for index in network
     }
     return partners if wanted is None else {i: partners[i] for i in wanted}

@@ -9,21 +9,16 @@ from scipy.special import ndtri
 
 from mne_zerolag.head._mesh import unit
 from mne_zerolag.head._model import HeadModel
+from mne_zerolag.model import _tuning as tuning
+from mne_zerolag.model._dictionary import Dictionary
+from mne_zerolag.model._independent import leading_modes
 from mne_zerolag.sensors._channels import fit_sphere
-from mne_zerolag.surrogates._dictionary import Dictionary
-from mne_zerolag.surrogates._independent import leading_modes
 from mne_zerolag.utils._arguments import check_number, check_option
 
-#: Named allowances, as multiples of the standard deviations below.
+#: Named allowances, as multiples of the standard deviations in ``_tuning``.
 HEAD_ERRORS = {"template": 1.0, "individual": 0.5}
 
-# Standard deviations for a template head.
-_CAP_SHIFT = 0.005  # m along each axis
-_JITTER = 0.0037  # m along each axis
-_GAIN = 0.025  # of a channel, as from the skull's local thickness
-_BLUR = 0.07  # exponent on the power of spatial modes, as from the skull's conductivity
-_SOURCE = 0.55  # admixture of nearby cortex: orientation, place and extent
-_WARP = 0.003  # m along each axis: what is left once the cap's warp has been fitted
+# Sources share this many random errors, by their number. It is a prime.
 _N_SOURCE_ERRORS = 1021
 _UNUSED = 1e-6
 
@@ -49,26 +44,26 @@ class HeadErrors:
     def __init__(self, head: HeadModel, dictionary: Dictionary) -> None:
         self._keys = [zlib.crc32(name.encode()) for name in head.ch_names]
         self.on_scalp = set(head.info.get_channel_types()) == {"eeg"}
-        self._modes, shares = leading_modes(dictionary.even, len(self._keys))
+        self._modes, shares = leading_modes(dictionary.gram, len(self._keys))
         self.fields = _smooth_fields(head.electrode_positions)
         if self.on_scalp:
             self.slopes = _slope_operators(head.electrode_positions)
             self._log_shares = np.log(np.maximum(shares / shares[0], 1e-4))
             self._log_shares -= shares @ self._log_shares
 
-    def mixing(self, sharpness: float, moves: np.ndarray) -> np.ndarray:
+    def correction(self, sharpness: float, moves: np.ndarray) -> np.ndarray:
         """Return the (n, n) map to a sharper head, with electrodes moved by (..., 3).
 
         Sharpness is the share by which the spread of the spatial modes' powers, in
         decibels, shrinks. A skull that conducts better has that effect.
         """
-        mixing = np.eye(len(self._keys))
+        correction = np.eye(len(self._keys))
         if not self.on_scalp:
-            return mixing
-        moves = np.broadcast_to(moves, (len(mixing), 3))
-        mixing += np.einsum("ck,kcd->cd", moves, self.slopes)
+            return correction
+        moves = np.broadcast_to(moves, (len(correction), 3))
+        correction += np.einsum("ck,kcd->cd", moves, self.slopes)
         factors = np.exp(-sharpness * self._log_shares / 2) - 1
-        return mixing + mixing @ (self._modes * factors) @ self._modes.T
+        return correction + correction @ (self._modes * factors) @ self._modes.T
 
     def covariances(
         self,
@@ -97,7 +92,7 @@ class HeadErrors:
         # An error along the pattern itself could cancel it, and leave no dipole at all.
         along = (nominal / lengths)[:, np.newaxis]
         around -= around @ along.swapaxes(1, 2) * along
-        around *= size * _SOURCE / np.sqrt(n_neighbours)
+        around *= size * tuning.SOURCE_ERROR / np.sqrt(n_neighbours)
         # Errors of channels follow their names, so subjects who lack some share them.
         own = np.array([_channel_errors(seed, key, indices) for key in self._keys])
         for errors, index in zip(size * own.swapaxes(0, 1), indices, strict=True):
@@ -109,10 +104,16 @@ class HeadErrors:
             patterns *= lengths / np.linalg.norm(patterns, axis=1, keepdims=True)
             weighted = patterns * amplitudes
             warp = size * self.fields[:, 1:] @ rng.standard_normal((8, 3))
-            moves = _CAP_SHIFT * shift + _WARP * warp + _JITTER * errors[:, :3]
-            mixing = self.mixing(_BLUR * blur, moves) * np.exp(_GAIN * errors[:, 3:])
+            moves = (
+                tuning.CAP_SHIFT * shift
+                + tuning.CAP_WARP * warp
+                + tuning.ELECTRODE_JITTER * errors[:, :3]
+            )
+            correction = self.correction(tuning.SHARPNESS_ERROR * blur, moves) * np.exp(
+                tuning.CHANNEL_GAIN * errors[:, 3:]
+            )
             covariances = np.array([one.T @ one for one in weighted.astype(float)])
-            yield mixing @ (totals * covariances) @ mixing.T
+            yield correction @ (totals * covariances) @ correction.T
 
 
 def _channel_errors(seed: int, key: int, indices: range) -> np.ndarray:
@@ -134,7 +135,8 @@ def _smooth_fields(sensors: np.ndarray) -> np.ndarray:
 def _slope_operators(electrodes: np.ndarray) -> np.ndarray:
     """Return (3, n, n): the change of potentials per metre that electrodes move.
 
-    The potentials are interpolated by a spherical spline, whose slope this is.
+    The potentials are interpolated by the spherical spline of Perrin et al. (1989),
+    whose slope this is.
     """
     centre, radius = fit_sphere(electrodes)
     directions = unit(electrodes - centre)

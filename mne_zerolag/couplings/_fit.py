@@ -1,7 +1,7 @@
 """A band's cross-spectrum as a few coupled places over independent background.
 
 The model is ``B + Aᵀ Σ A``. The rows of A are the places' scalp patterns, Σ is their
-complex cross-spectrum, and B is a sum of the null's patterns with powers of their own.
+complex cross-spectrum, and B is a sum of the model's patterns with powers of their own.
 """
 
 from collections.abc import Sequence
@@ -12,25 +12,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mne_zerolag.head._mesh import unit
-from mne_zerolag.surrogates._independent import leading_modes
-from mne_zerolag.surrogates._search import PairSearch
+from mne_zerolag.model import _tuning as tuning
+from mne_zerolag.model._covariance import CovarianceModel
+from mne_zerolag.model._independent import leading_modes
 
-_N_MODES = 48
-# White noise added to data and model, as a share of the brain's power. It keeps the
-# fit off the fine detail that an inexact head model gets wrong.
-_FLOOR = 0.0007
-_N_STEPS = 12
-_MOMENTUM = 0.7
-# The pull of the background towards even power, in observations for each dimension.
-_EVENNESS = 0.05
-# How much a place's own power counts in placing it, beside what it shares. The shared
-# part alone is noisy, and the own part alone is drawn to strong neighbours.
-_OWN_WEIGHT = 0.5
-# In metres: how far a place may move in one round.
-_REACH = 0.03
 _FEWEST_OPTIONS = 30
-# A source's weight is its misfit to this power: a t-likelihood of twice as many errors.
-_SHARPNESS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +28,7 @@ class Place:
     pattern : (n_modes,), of unit length
     sources, weights : the sources that it may be, and how likely each is
     dipole : (3,), the unit orientation that gives the pattern
-    misfit : the share of its measured pattern that no dipole explains, or a usual one
+    residual_variance : what no dipole explains of its pattern, or a usual share
     kind : "cortex", or what outside the brain explains the pattern better
     allowed : the sources that it is confined to, if any
     """
@@ -51,7 +37,7 @@ class Place:
     sources: np.ndarray
     weights: np.ndarray
     dipole: np.ndarray
-    misfit: float = 0.1
+    residual_variance: float = 0.1
     kind: str = "cortex"
     allowed: np.ndarray | None = None
 
@@ -61,27 +47,28 @@ class Place:
 
 
 class Modes:
-    """The head and the null's patterns, in the spatial modes that the fit sees.
+    """The head and the model's patterns, in the spatial modes that the fit sees.
 
     The modes are scaled to like size, which makes single precision enough.
     """
 
-    def __init__(self, search: PairSearch) -> None:
-        self.search, self.head = search, search.head
-        self.head_error = search.null.head_error or 0.0
-        self.positions = search.head.source_positions
-        fixed, free = search.leadfield, search.free_leadfield
-        modes, shares = leading_modes(fixed @ fixed.T, _N_MODES)
-        self.whitener = modes / np.sqrt(shares + _FLOOR)
-        self.noise = np.diag(_FLOOR / (shares + _FLOOR))
-        self.even = np.diag(shares / (shares + _FLOOR))
+    def __init__(self, model: CovarianceModel) -> None:
+        self.model, self.head = model, model.head
+        self.positions = model.head.source_positions
+        fixed, free = model.leadfields
+        floor = tuning.BACKGROUND_FIT.noise_floor
+        modes, shares = leading_modes(fixed @ fixed.T, tuning.BACKGROUND_FIT.n_modes)
+        self.whitener = modes / np.sqrt(shares + floor)
+        self.noise = np.diag(floor / (shares + floor))
+        #: The covariance of sources of equal power.
+        self.gram = np.diag(shares / (shares + floor))
         self.leadfield = fixed[..., np.newaxis] if free is None else free
         gain = np.tensordot(self.leadfield, self.whitener, (0, 0))
         self.gain = (gain / gain.std()).astype(np.float32)
-        patterns = search.patterns @ self.whitener
+        patterns = model.design.patterns @ self.whitener
         sizes = np.linalg.norm(patterns, axis=1)
-        seen = sizes > 1e-4 * np.linalg.norm(search.patterns, axis=1)
-        self.kinds = np.asarray(search.kinds)[seen]
+        seen = sizes > 1e-4 * np.linalg.norm(model.design.patterns, axis=1)
+        self.kinds = model.design.kinds[seen]
         self.patterns = (patterns[seen] / sizes[seen, np.newaxis]).astype(np.float32)
         self.in_brain = self.kinds == "cortex"
         powers = sizes[seen] ** 2 / np.mean(sizes[seen][self.in_brain] ** 2)
@@ -119,7 +106,9 @@ class Modes:
         if place.allowed is not None:
             return place.allowed
         centre = place.mean(self.positions)
-        found = self._tree.query_ball_point(centre, _REACH, return_sorted=True)
+        found = self._tree.query_ball_point(
+            centre, tuning.DIPOLE_REACH, return_sorted=True
+        )
         if len(found) < _FEWEST_OPTIONS:
             count = min(_FEWEST_OPTIONS, len(self.positions))
             found = self._tree.query(centre, k=range(1, count + 1))[1]
@@ -139,12 +128,12 @@ class Band:
     """One band's cross-spectrum in the modes, whole and in stretches of time."""
 
     def __init__(self, modes: Modes, index: int) -> None:
-        search = modes.search
+        model = modes.model
         self.modes, self.index = modes, index
-        self.freedom = float(search.freedom[index])
-        self.whitener = whitener = modes.whitener / np.sqrt(search.totals[index])
-        self.spectrum = whitener.T @ search.spectra[index] @ whitener + modes.noise
-        self.blocks = whitener.T @ search.blocks[:, index] @ whitener + modes.noise
+        self.degrees_of_freedom = float(model.degrees_of_freedom[index])
+        self.whitener = whitener = modes.whitener / np.sqrt(model.cortical_power[index])
+        self.spectrum = whitener.T @ model.spectra[index] @ whitener + modes.noise
+        self.blocks = whitener.T @ model.blocks[:, index] @ whitener + modes.noise
 
 
 class Fit:
@@ -152,24 +141,26 @@ class Fit:
 
     Attributes
     ----------
-    filters : (k, n_modes), each passing one place and none of the others
-    leakage : (k, k), the background's cross-spectrum behind the filters
-    signals : (k, k) complex, the places' own cross-spectrum
-    beyond : (n_modes, n_modes), the background's inverse, blind to the places
+    background, precision : (n_modes, n_modes), B and its inverse
+    lcmv_weights : (k, n_modes), each passing one place and none of the others
+    output : (k, k) complex, the cross-spectrum of those beamformers' outputs
+    leakage : (k, k), the background's part of it
+    signals : (k, k) complex, the rest: Σ, the places' own cross-spectrum
+    residual_precision : (n_modes, n_modes), ``precision`` made blind to the places
     """
 
     def __init__(self, band: Band, places: Sequence[Place]) -> None:
         self.band, self.places = band, list(places)
         self.patterns = np.reshape([p.pattern for p in places], (-1, len(band.modes)))
         self.background = _fit_background(band, self.patterns)
-        self.inverse = np.linalg.inv(self.background)
-        self.filters, self.leakage = _filters(self.patterns, self.inverse)
-        self.output = self.filters @ band.spectrum @ self.filters.T
+        self.precision = np.linalg.inv(self.background)
+        self.lcmv_weights, self.leakage = lcmv_weights(self.patterns, self.precision)
+        self.output = self.lcmv_weights @ band.spectrum @ self.lcmv_weights.T
         self.signals = self.output - self.leakage
-        self.beyond = without(self.patterns, self.inverse)
+        self.residual_precision = blind_to(self.patterns, self.precision)
 
     def moved(self, partners: dict[int, list[int]]) -> "Fit":
-        """Return the fit after some places have moved, given whom each is tied to."""
+        """Return the fit after some places have moved, given each one's partners."""
         places = list(self.places)
         for index, others in partners.items():
             places[index] = self._best_place(index, others)
@@ -178,22 +169,22 @@ class Fit:
     def overlaps(self, place: Place) -> np.ndarray:
         """Return how alike a place is to each of the fit's, from 0 to 1."""
         patterns = np.vstack([self.patterns, place.pattern])
-        products = patterns @ self.inverse @ patterns.T
+        products = patterns @ self.precision @ patterns.T
         sizes = np.sqrt(np.diag(products))
         return np.abs(products[-1, :-1]) / (sizes[-1] * sizes[:-1])
 
     def novelty(self, place: Place) -> float:
         """Return the share of a place's pattern that the fit's places cannot make."""
-        whole = place.pattern @ self.inverse @ place.pattern
-        return float(place.pattern @ self.beyond @ place.pattern / whole)
+        whole = place.pattern @ self.precision @ place.pattern
+        return float(place.pattern @ self.residual_precision @ place.pattern / whole)
 
     def _measured_pattern(self, index: int, signals: list[int]) -> np.ndarray:
         """Return a place's pattern as regression on some places' signals shows it."""
         shared = self.signals[signals, index]
         weights = np.linalg.solve(self.output[np.ix_(signals, signals)], shared)
-        filters = weights @ self.filters[signals]
+        filters = weights @ self.lcmv_weights[signals]
         seen = (self.band.spectrum - self.background) @ filters
-        seen -= self.patterns.T @ (self.filters @ seen)
+        seen -= self.patterns.T @ (self.lcmv_weights @ seen)
         return self.patterns[index] + seen.real / max(
             np.vdot(shared, weights).real, 1e-3 * self.leakage[index, index]
         )
@@ -201,37 +192,40 @@ class Fit:
     def _best_place(self, index: int, partners: list[int]) -> Place:
         """Fit a dipole to a place's measured pattern, the other places being free."""
         modes, old = self.band.modes, self.places[index]
-        target = (1 - _OWN_WEIGHT) * self._measured_pattern(index, partners)
-        target += _OWN_WEIGHT * self._measured_pattern(index, [index, *partners])
-        metric = without(np.delete(self.patterns, index, axis=0), self.inverse)
+        target = (1 - tuning.OWN_POWER_WEIGHT) * self._measured_pattern(index, partners)
+        target += tuning.OWN_POWER_WEIGHT * self._measured_pattern(
+            index, [index, *partners]
+        )
+        metric = blind_to(np.delete(self.patterns, index, axis=0), self.precision)
         sources = modes.near(old)
         gain = modes.gain[sources]
         weighted = gain.reshape(-1, len(modes)) @ metric.astype(np.float32)
         weighted = weighted.reshape(gain.shape)
+        # A dipole scan: generalised least squares for the moment at each source.
         matches = weighted @ target
         moments = np.linalg.solve(
-            loaded(weighted @ gain.swapaxes(1, 2)), matches[..., np.newaxis]
+            diagonally_loaded(weighted @ gain.swapaxes(1, 2)), matches[..., np.newaxis]
         )[..., 0]
-        misfits = 1 - (moments * matches).sum(axis=1) / (target @ metric @ target)
-        misfits = misfits.clip(1e-4)
-        weights = (misfits.min() / misfits) ** _SHARPNESS
+        residuals = 1 - (moments * matches).sum(axis=1) / (target @ metric @ target)
+        residuals = residuals.clip(1e-4)
+        weights = (residuals.min() / residuals) ** tuning.POSTERIOR_EXPONENT
         place = modes.blend(sources, weights / weights.sum(), moments)
-        kind, outside = _outside_fit(modes, target, metric)
+        kind, by_artefact = _artefact_fit(modes, target, metric)
         return replace(
             place,
-            misfit=float(misfits.min()),
-            kind=kind if outside < misfits.min() else "cortex",
+            residual_variance=float(residuals.min()),
+            kind=kind if by_artefact < residuals.min() else "cortex",
             allowed=old.allowed,
         )
 
 
-def loaded(products: np.ndarray) -> np.ndarray:
+def diagonally_loaded(products: np.ndarray) -> np.ndarray:
     """Make (k, d, d) products invertible where the sensors miss an orientation."""
     size = np.trace(products, axis1=1, axis2=2)[:, np.newaxis, np.newaxis]
     return products + (1e-4 * size + 1e-20) * np.eye(products.shape[1])
 
 
-def _outside_fit(
+def _artefact_fit(
     modes: Modes, target: np.ndarray, metric: np.ndarray
 ) -> tuple[str, float]:
     """Return what outside the brain fits a pattern best, and the share that is left.
@@ -245,7 +239,7 @@ def _outside_fit(
             weighted = patterns @ rest
             sizes = np.einsum("pm,pm->p", weighted, patterns)
             gains = (weighted @ target) ** 2 / (sizes + 1e-6 * sizes.max() + 1e-30)
-            rest = without(patterns[[gains.argmax()]], rest)
+            rest = blind_to(patterns[[gains.argmax()]], rest)
         left[kind] = float(target @ rest @ target / (target @ metric @ target))
     return min(left.items(), key=lambda one: one[1])
 
@@ -253,44 +247,57 @@ def _outside_fit(
 def _fit_background(band: Band, patterns: np.ndarray) -> np.ndarray:
     """Fit independent sources to what is left when the places' patterns are cut out.
 
-    This is restricted maximum likelihood. A background that saw the places would take
+    This is restricted maximum likelihood (Patterson and Thompson 1971), by the update
+    of ``IndependentSources`` with P in place of Σ⁻¹.
+
+    A background that saw the places would take
     some of their own power, and the coherence would come out high. Here the background
     at a place follows from that around it.
     """
     modes = band.modes
     dictionary, data = modes.patterns, band.spectrum.real.astype(np.float32)
-    level = np.median(np.diag(data - modes.noise) / np.diag(modes.even))
+    level = np.median(np.diag(data - modes.noise) / np.diag(modes.gram))
     usual = modes.usual_powers * (
-        max(level, 1e-6) * modes.even.trace() / modes.usual_powers.sum()
+        max(level, 1e-6) * modes.gram.trace() / modes.usual_powers.sum()
     )
-    pull = modes.in_brain * (_EVENNESS * len(modes) / modes.in_brain.sum())
+    pull = modes.in_brain * (
+        tuning.EVEN_POWER_PRIOR * len(modes) / modes.in_brain.sum()
+    )
     log_ratios, step = np.zeros(len(usual)), 0.0
-    for remaining in range(_N_STEPS, -1, -1):
+    for remaining in range(tuning.BACKGROUND_FIT.n_steps, -1, -1):
         powers = usual * np.exp(log_ratios)
         model = (dictionary.T * powers.astype(np.float32)) @ dictionary + modes.noise
         if not remaining:
             break
-        rest = without(patterns, np.linalg.inv(model))
+        rest = blind_to(patterns, np.linalg.inv(model))
         weighted = dictionary @ rest.astype(np.float32)
         expected = np.einsum("pm,pm->p", weighted, dictionary).clip(1e-9)
         seen = np.einsum("pm,pm->p", weighted @ data, weighted).clip(1e-9)
         excess = np.exp(log_ratios - log_ratios[modes.in_brain].mean())
         ratio = (seen * powers + pull) / (expected * powers + pull * excess)
-        step = np.clip(_MOMENTUM * step + np.log(ratio), -2, 2)
+        step = np.clip(tuning.MOMENTUM * step + np.log(ratio), -2, 2)
         log_ratios = np.maximum(log_ratios + step, -20)
     return (model + model.T) / 2
 
 
-def _filters(
-    patterns: np.ndarray, inverse: np.ndarray
+def lcmv_weights(
+    patterns: np.ndarray, precision: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    weighted = patterns @ inverse
+    """Return the weights and the noise output of a beamformer for (k, m) patterns.
+
+    It is the multi-source LCMV beamformer ``W = (A B⁻¹ Aᵀ)⁻¹ A B⁻¹`` (Van Veen et al.
+    1997; Moiseev et al. 2011), with unit gain on one pattern and nulls on the others.
+    """
+    weighted = patterns @ precision
     products = weighted @ patterns.T
     # Two places that have run into one another must not end the fit.
     leakage = np.linalg.inv(products + 1e-9 * np.diag(np.diag(products) + 1e-9))
     return leakage @ weighted, leakage
 
 
-def without(patterns: np.ndarray, metric: np.ndarray) -> np.ndarray:
-    """Return the metric in which any amount of the patterns costs nothing."""
-    return metric - (patterns @ metric).T @ _filters(patterns, metric)[0]
+def blind_to(patterns: np.ndarray, metric: np.ndarray) -> np.ndarray:
+    """Return the metric in which any amount of the patterns costs nothing.
+
+    It is ``P = M − M Aᵀ (A M Aᵀ)⁻¹ A M`` of restricted maximum likelihood.
+    """
+    return metric - (patterns @ metric).T @ lcmv_weights(patterns, metric)[0]

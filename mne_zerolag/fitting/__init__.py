@@ -1,0 +1,1 @@
+"""A recording's model, fitted once, and the questions that are put to it."""

@@ -1,0 +1,1 @@
+"""The covariance model of independent sources: its fit, and draws from it."""
