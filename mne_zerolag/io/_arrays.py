@@ -17,12 +17,16 @@ from mne_zerolag.spectral._segments import Recording
 from mne_zerolag.utils._arguments import check_positive
 
 VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "μv": 1e-6, "nv": 1e-9}
-VOLTS |= {"volts": 1.0, "millivolts": 1e-3, "microvolts": 1e-6}
+VOLTS |= {"volts": 1.0, "millivolts": 1e-3, "microvolts": 1e-6, "nanovolts": 1e-9}
+VOLTS |= {name[:-1]: size for name, size in VOLTS.items() if name.endswith("volts")}
+VOLTS |= {"muv": 1e-6, "microv": 1e-6, "uvolt": 1e-6, "uvolts": 1e-6}
 _RATE_KEYS = ("sfreq", "fs", "srate", "fsample", "sr", "samplingrate", "samplerate")
 _NAME_KEYS = ("chnames", "channelnames", "channames", "channels", "labels", "label")
 _TITLES = ("name", "names", "label", "labels", "channel", "channels")
 #: Time stamps that jitter mark a gap only if it is this long, in seconds.
 SHORTEST_GAP = 0.2
+#: Markers that come half this often, in Hz, and mostly repeat, are a trigger line.
+_SLOWEST_LINE = 50.0
 
 
 class MissingHeaderError(ValueError):
@@ -110,11 +114,9 @@ def build(found: Signals, given: Header, path: Path, notes: list[str]) -> Record
     ]
     unit = given.unit or found.unit
     if unit is None:
-        unit = _likely_unit(data[..., brain if any(brain) else slice(None), :10_000])
+        unit = likely_unit(data[..., brain if any(brain) else slice(None), :10_000])
         notes.append(f"By their size, the values are taken to be in {unit}.")
-    elif unit.casefold() not in VOLTS:
-        raise MissingHeaderError(f"unit must be V, mV, uV or nV, got {unit!r}.")
-    data *= np.where(in_volts, VOLTS[unit.casefold()], 1.0)[:, np.newaxis]
+    data *= np.where(in_volts, volts_in(unit), 1.0)[:, np.newaxis]
     info = mne.create_info(names, sfreq, types)
     if data.ndim == 3:
         return mne.EpochsArray(data, info, tmin=found.tmin, verbose="error")
@@ -126,10 +128,18 @@ def build(found: Signals, given: Header, path: Path, notes: list[str]) -> Record
     return raw
 
 
-def _likely_unit(data: np.ndarray) -> str:
+def likely_unit(data: np.ndarray) -> str:
+    """Tell the unit of some EEG by its size."""
     spreads = np.ma.masked_invalid(data).std(axis=-1).compressed()
     spread = np.median(spreads[spreads > 0]) if spreads.any() else 0.0
     return "V" if spread < 1e-3 else "mV" if spread < 0.5 else "µV"
+
+
+def volts_in(unit: str) -> float:
+    """Return the size of a unit that a user names."""
+    if unit.casefold() not in VOLTS:
+        raise MissingHeaderError(f"unit must be V, mV, uV or nV, got {unit!r}.")
+    return VOLTS[unit.casefold()]
 
 
 def known_unit(units: Sequence[str]) -> str | None:
@@ -325,9 +335,9 @@ def open_xdf(path: Path, given: Header, notes: list[str]) -> Recording:
     found.unit = known_unit(units)
     found.events = [(int(k) + 1, "boundary") for k in np.flatnonzero(gaps)]
     found.events += [
-        (round(np.interp(stamp, stamps, samples)), str(texts[0]))
+        (round(np.interp(stamp, stamps, samples)), text)
         for one in markers
-        for stamp, texts in zip(one["time_stamps"], one["time_series"], strict=True)
+        for stamp, text in _markers(one)
         if stamps[0] <= stamp <= stamps[-1]
     ]
     notes.append(f"The stream {title!r} was read.")
@@ -337,6 +347,29 @@ def open_xdf(path: Path, given: Header, notes: list[str]) -> Recording:
             "samples may be missing. Give sfreq= (--sfreq) if the second is right."
         )
     return build(found, given, path, notes)
+
+
+def _markers(stream: dict[str, Any]) -> list[tuple[float, str]]:
+    """Return a stream's events: its samples, or its changes if it is a trigger line."""
+    stamps, rows = stream["time_stamps"], np.asarray(stream["time_series"])
+    rate = float(_field(stream["info"], "nominal_srate") or 0)
+    repeats = rows[1:] == rows[:-1]
+    # Some programs state a rate and send only events, and others the reverse.
+    is_line = (
+        len(stamps) > 2
+        and np.median(np.diff(stamps)) < 2 / (rate or _SLOWEST_LINE)
+        and repeats.mean() > 0.5
+    )
+    if not is_line:
+        return [(stamp, str(row[0])) for stamp, row in zip(stamps, rows, strict=True)]
+    events = []
+    for row, line in np.argwhere(np.vstack([[True] * rows.shape[1], ~repeats])):
+        code = rows[row, line]
+        text = str(code).strip() if rows.dtype.kind == "U" else f"{code:.10g}"
+        if text not in ("", "0", "nan"):
+            prefix = f"{line + 1}:" if rows.shape[1] > 1 else ""
+            events.append((stamps[row], prefix + text))
+    return events
 
 
 def _child(node: Any, key: str) -> Any:

@@ -10,7 +10,13 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.io._tables import is_missing, read_rows, read_text, table_from_rows
+from mne_zerolag.io._tables import (
+    blank_missing,
+    is_missing,
+    read_rows,
+    read_text,
+    table_from_rows,
+)
 from mne_zerolag.sensors._channels import DATA_TYPES, channel_types, list_names
 from mne_zerolag.spectral._segments import Recording, annotation_kind, good_spans
 from mne_zerolag.utils._logging import warn
@@ -201,7 +207,7 @@ def _read_tsv(path: Path, key: str) -> pd.DataFrame:
             table = table.rename(
                 columns=lambda name: re.sub("[ -]", "_", name.casefold())
             )
-            return table.map(lambda cell: "" if is_missing(cell) else cell)
+            return blank_missing(table, is_bids=True)
     raise ValueError(f"{path} has no column {key!r}, which BIDS requires. Add it.")
 
 
@@ -257,9 +263,8 @@ def _add_events(raw: mne.io.BaseRaw, path: Path) -> None:
     table = _read_tsv(path, "onset")
     sfreq, own = raw.info["sfreq"], raw.annotations
     for column in {"onset", "duration"} & set(table):
-        faulty = table[column][
-            (table[column] != "") & table[column].map(_number).isna()
-        ]
+        cells = table[column]
+        faulty = cells[~cells.map(is_missing).astype(bool) & cells.map(_number).isna()]
         if len(faulty):
             raise ValueError(
                 f"Line {faulty.index[0]} of {path} has {faulty.iloc[0]!r} for the "

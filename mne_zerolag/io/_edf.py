@@ -1,4 +1,4 @@
-"""What MNE leaves out of EDF and BDF: each channel's rate and filter, and pauses."""
+"""What MNE leaves out of EDF and BDF: rates, filters, units and pauses."""
 
 import re
 from collections import Counter
@@ -9,12 +9,15 @@ from typing import Any
 import mne
 import numpy as np
 
+from mne_zerolag.io._arrays import VOLTS, likely_unit, volts_in
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._names import electrode_like, other_types
 from mne_zerolag.utils._limits import require_memory
 
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _TIMED_TEXT = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]*))?\x14([^\x00]*)\x00")
+#: All spellings that MNE knows, as Latin-1.
+_UNITS_OF_MNE = {"uV": 1e-6, "µV": 1e-6, "\x83ÊV": 1e-6, "mV": 1e-3}
 _NEW_EPOCH_BIT = 1 << 16
 _SCAN_SAMPLES = 2**20
 
@@ -22,6 +25,7 @@ _SCAN_SAMPLES = 2**20
 @dataclass
 class _Header:
     labels: list[str]
+    units: list[str]
     filters: list[str]
     #: Samples of each signal in a record.
     counts: list[int]
@@ -42,6 +46,7 @@ def _read_header(path: Path) -> _Header:
 
     return _Header(
         field(0, 16),
+        [rest[at : at + 8].strip(" ") for at in range(96 * n, 104 * n, 8)],
         field(136, 80),
         [int(count) for count in field(216, 8)],
         float(start[244:252].strip("\0").replace(",", ".")) or 1.0,
@@ -50,7 +55,7 @@ def _read_header(path: Path) -> _Header:
     )
 
 
-def open_edf(path: Path, notes: list[str]) -> mne.io.BaseRaw:
+def open_edf(path: Path, notes: list[str], unit: str | None = None) -> mne.io.BaseRaw:
     """Open a file at the rate of its electrodes, with their filters and its pauses."""
     header = _read_header(path)
     counts = dict(zip(header.labels, header.counts, strict=True))
@@ -68,7 +73,7 @@ def open_edf(path: Path, notes: list[str]) -> mne.io.BaseRaw:
         for name, count in counts.items()
         if count > max(rates) and name.casefold() not in ("status", "trigger")
     ]
-    raw = _read(path, header, exclude=faster)
+    raw = _in_volts(path, header, faster, electrodes, unit, notes)
     if faster:
         notes.append(
             f"Sampled faster than the EEG, and not read: {list_names(faster)}."
@@ -98,6 +103,57 @@ def open_edf(path: Path, notes: list[str]) -> mne.io.BaseRaw:
     if header.sample_bytes == 3 and "Status" in raw.ch_names:
         _mark_new_epochs(raw)
     return raw
+
+
+def _in_volts(
+    path: Path,
+    header: _Header,
+    exclude: list[str],
+    electrodes: list[str],
+    unit: str | None,
+    notes: list[str],
+) -> mne.io.BaseRaw:
+    """Read the electrodes in volts, where MNE takes an unknown unit for one."""
+    raw = _read(path, header, exclude=exclude)
+    signals = zip(header.labels, header.units, strict=True)
+    kept = [one for one in signals if one[0] not in (*exclude, *_ANNOTATIONS)]
+    stated = {
+        name: text
+        for name, (label, text) in zip(raw.ch_names, kept, strict=True)
+        if label in electrodes
+    }
+    sizes = {name: VOLTS.get(_plain_unit(text)) for name, text in stated.items()}
+    if unknown := [name for name in sizes if unit or sizes[name] is None]:
+        if unit is None:
+            unit = likely_unit(raw.get_data(unknown, stop=10_000, verbose="error"))
+            notes.append(
+                f"The file gives no unit of voltage for {list_names(unknown, 4)}. By "
+                f"their size, the values are taken to be in {unit}."
+            )
+        sizes |= dict.fromkeys(unknown, volts_in(unit))
+    factors = {
+        name: size / read
+        for name, size in sizes.items()
+        if size and size != (read := _UNITS_OF_MNE.get(stated[name], 1.0))
+    }
+    if not any(stated[name] for name in factors) and set(factors.values()) <= {1e-6}:
+        units = dict.fromkeys(factors, "uV")  # MNE fills in blanks without loading
+        return _read(path, header, exclude=exclude, units=units) if units else raw
+    require_memory(
+        8.0 * raw.n_times * len(raw.ch_names),
+        "correcting this file's units",
+        "Export the recording with the unit uV",
+    )
+    raw.load_data(verbose="error")
+    for name, factor in factors.items():
+        row = raw.ch_names.index(name)
+        raw[row] = factor * raw.get_data([row], verbose="error")
+    return raw
+
+
+def _plain_unit(text: str) -> str:
+    """Spell a unit without padding or case, and with u for micro in any encoding."""
+    return re.sub("Âµ|Î¼|\x83Ê|µ", "u", text.split("\0")[0]).strip().casefold()
 
 
 def _read(path: Path, header: _Header, **options: Any) -> mne.io.BaseRaw:

@@ -16,11 +16,13 @@ from mne.io.constants import FIFF
 
 from mne_zerolag.io import _arrays
 from mne_zerolag.io._arrays import Header, MissingHeaderError
+from mne_zerolag.io._bci2000 import from_bci2000
 from mne_zerolag.io._bids import apply_sidecars, bids_sidecars
 from mne_zerolag.io._edf import open_edf
 from mne_zerolag.io._text_signals import open_text
 from mne_zerolag.sensors._names import has_scalp_names
 from mne_zerolag.spectral._segments import Recording
+from mne_zerolag.utils._limits import require_memory
 
 __all__ = [
     *("FOLDER_SUFFIXES", "RECORDING_SUFFIXES", "MissingHeaderError", "is_recording"),
@@ -59,6 +61,7 @@ _COMPANIONS = {
 }
 _LINK = re.compile(rb"^\s*(DataFile|MarkerFile|File)\s*=(.+)$", re.I | re.M)
 _EDF_STARTS = (b"0       ", b"\xffBIOSEMI")
+_BCI2000 = b"HeaderLen"
 _EXTRA = '"mne-zerolag[formats]"'
 #: Marks that some formats give as numbers.
 _GDF_MARKS = {"32766": "boundary", "1023": "BAD_rejected_trial"}
@@ -113,7 +116,7 @@ def is_recording(path: Path) -> bool:
     if suffix == ".mat":
         return _holds_structure(path)
     if suffix == ".dat":
-        return bool(_beside(path, _CURRY)) or b"HeaderLen" in first_bytes(path)
+        return bool(_beside(path, _CURRY)) or _BCI2000 in first_bytes(path)
     return suffix != ".data" or bool(_beside(path, (".head",)))
 
 
@@ -263,10 +266,9 @@ def open_recording(
     """Open a file with its BIDS tables, unloaded if the format allows it."""
     path, given = _main_file(find_path(path)), given or Header()
     _refuse_others(path)
-    if given != Header() and _suffix(path) not in _BARE:
+    if needless := _needless(path, given):
         raise ValueError(
-            f"{path.name} has a header of its own. Leave out sfreq, ch_names, unit and "
-            "stream, which are for CSV, MAT, NPY and XDF."
+            f"{path.name} has a header of its own. Leave out {' and '.join(needless)}."
         )
     try:
         with _silenced() as caught:
@@ -288,6 +290,16 @@ def open_recording(
         if not any(words in message for words in _HARMLESS):
             notes.append(f"On reading: {' '.join(message.split())}")
     return apply_sidecars(inst, path, notes)
+
+
+def _needless(path: Path, given: Header) -> list[str]:
+    """Return the options that say what this format always says itself."""
+    if _suffix(path) in _BARE:
+        return []
+    start = first_bytes(path)
+    allowed = ["unit"] * start.startswith(_EDF_STARTS)
+    allowed += ["unit", "ch_names"] * (_BCI2000 in start)
+    return [k for k, v in vars(given).items() if v is not None and k not in allowed]
 
 
 def _refuse_others(path: Path) -> None:
@@ -336,7 +348,7 @@ def _open(path: Path, given: Header, notes: list[str]) -> Recording:
             _require("pyxdf", "XDF")
         return _BARE[suffix](path, given, notes)
     if start.startswith(_EDF_STARTS):
-        return open_edf(path, notes)
+        return open_edf(path, notes, given.unit)
     if suffix.startswith(".fif"):
         if _fif_content(path) == "epochs":
             return mne.read_epochs(path, preload=False, proj=False, verbose="warning")
@@ -357,7 +369,16 @@ def _open(path: Path, given: Header, notes: list[str]) -> Recording:
         ):
             return mne.io.read_raw_egi(path, verbose="warning")
     reader, options = _reader(path, notes)
-    raw = reader(path, verbose="warning", **options)
+    try:
+        raw = reader(path, verbose="warning", **options)
+    except (NotImplementedError, ValueError) as error:
+        if "preload" not in str(error):
+            raise
+        size = sum(one.stat().st_size for one in recording_files(path))
+        require_memory(12.0 * size, "this recording", "Export it as EDF or FIF")
+        raw = reader(path, preload=True, verbose="warning", **options)
+    if reader is mne.io.read_raw_bci2k:
+        return from_bci2000(raw, path, given, notes)
     return _spelt_out(raw, _GDF_MARKS) if suffix == ".gdf" else raw
 
 
@@ -373,7 +394,7 @@ def _reader(path: Path, notes: list[str]) -> tuple[Callable, dict]:
     if suffix == ".cnt":
         _require("antio", "ANT Neuro's files")
         return mne.io.read_raw_ant, {}
-    if suffix == ".cdt" or (suffix == ".dat" and b"HeaderLen" not in first_bytes(path)):
+    if suffix == ".cdt" or (suffix == ".dat" and _BCI2000 not in first_bytes(path)):
         if suffix == ".dat" and not _beside(path, _CURRY):
             raise ValueError("there is no .dap, .vhdr or .lay header of the same name")
         _require("curryreader", "Curry's files")

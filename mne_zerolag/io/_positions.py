@@ -48,7 +48,7 @@ from mne_zerolag.utils._logging import warn
 
 __all__ = [
     *("MONTAGE_SUFFIXES", "MissingPositionsError", "Montage", "position_files"),
-    *("set_positions", "unplaced_eeg"),
+    *("rename", "set_positions", "unplaced_eeg"),
 ]
 
 #: Each of EGI's nets with its vertex.
@@ -251,10 +251,19 @@ def _set_montage(
     inst.set_montage(montage, on_missing="ignore", verbose="error")
 
 
+def rename(inst: Recording, changes: dict[str, str]) -> None:
+    """Rename channels, also in the annotations of Epochs, which MNE forgets."""
+    inst.rename_channels(changes, verbose="error")
+    if isinstance(inst, mne.BaseEpochs) and inst.annotations is not None:
+        marked = inst.annotations.ch_names
+        for row, names in enumerate(marked):
+            marked[row] = tuple(changes.get(name, name) for name in names)
+
+
 def _rename(inst: Recording, matched: dict[str, str], notes: list[str]) -> None:
     changes = {old: new for old, new in matched.items() if old != new}
     if changes:
-        inst.rename_channels(changes, verbose="error")
+        rename(inst, changes)
         shown = list_names((f"{old} as {new}" for old, new in changes.items()), 4)
         notes.append(f"Channel names were matched to the montage: {shown}.")
 

@@ -1,6 +1,7 @@
 """Reading a recording so that it is ready for analysis."""
 
 import difflib
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,26 @@ from mne_zerolag.io._formats import find_path, open_recording
 from mne_zerolag.io._positions import (
     MissingPositionsError,
     Montage,
+    rename,
     set_positions,
     unplaced_eeg,
 )
+from mne_zerolag.io._two_heads import find_heads, several_heads_error
 from mne_zerolag.sensors._channels import DATA_TYPES, channel_types, list_names
-from mne_zerolag.sensors._names import other_types, respell, split_names
-from mne_zerolag.spectral._segments import Recording, good_spans, plain_annotations
+from mne_zerolag.sensors._names import (
+    biosemi_size,
+    has_scalp_names,
+    net_size,
+    other_types,
+    respell,
+    split_names,
+)
+from mne_zerolag.spectral._segments import (
+    Recording,
+    annotation_kind,
+    good_spans,
+    plain_annotations,
+)
 from mne_zerolag.spectral._stream import loaded
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, logger, verbose, warn
@@ -66,13 +81,15 @@ def read_recording(
     bads : list of str | None
         Further channels to mark bad, in the file's spelling or the standard one.
     channels : list of str | None
-        The data channels to keep. Eye, heart and trigger channels stay too.
+        The data channels to keep. Eye, heart and trigger channels stay too. Here and in
+        ``bads``, ``*`` stands for any text: ``"*_S1"`` is one of two people.
     sfreq : float | None
         Of a bare array, the sampling rate in Hz.
     ch_names : list of str | path-like | None
-        Of a bare array, the channels' names in its order, or a text file of them.
+        Of a bare array or BCI2000, the channels' names in order, or a file of them.
     unit : "V" | "mV" | "uV" | "nV" | None
-        Of a bare array, the unit. ``None`` tells it from the size of the values.
+        Of a bare array or EDF, the unit. ``None`` takes the file's, or else tells it
+        from the size of the values.
     stream : str | None
         The stream of an XDF file or the variable of a MAT file, if several could be
         the EEG.
@@ -127,6 +144,8 @@ def load_recording(
     path = find_path(path)
     notes: list[str] = []
     inst = open_recording(path, notes, Header(**header))
+    bads, channels = (_expanded(names, inst.ch_names) for names in (bads, channels))
+    bads, channels = _choose_head(inst, bads, channels, notes)
     _correct_types(inst, notes)
     in_file = list(inst.ch_names)
     marked, kept = (_find(names, [in_file]) for names in (bads, channels))
@@ -148,9 +167,15 @@ def load_recording(
         spans = good_spans(inst)
         if spans != [(0, inst.n_times)]:
             seconds = sum(stop - start for start, stop in spans) / inst.info["sfreq"]
+            marks = zip(
+                inst.annotations.description, inst.annotations.duration, strict=True
+            )
+            labels = dict.fromkeys(
+                str(one[0]) for one in marks if annotation_kind(*one)
+            )
             notes.append(
                 f"Bad spans and boundaries leave {seconds:.1f} s in {len(spans)} "
-                "stretches. No epoch crosses one."
+                f"stretches. No epoch crosses {list_names(map(repr, labels), 6)}."
             )
     for note in notes:
         logger.info(note)
@@ -159,6 +184,54 @@ def load_recording(
 
 def _eeg_names(inst: Recording) -> list[str]:
     return [name for name, kind in channel_types(inst.info).items() if kind == "eeg"]
+
+
+def _expanded(names: Names, known: list[str]) -> list[str] | None:
+    """Put the channels that it matches in the place of a name with a ``*``."""
+    if names is None:
+        return None
+    found = []
+    for name in map(str, [names] if isinstance(names, str) else names):
+        pattern = re.compile(".*".join(map(re.escape, name.split("*"))), re.IGNORECASE)
+        is_pattern = "*" in name and name not in known
+        found += list(filter(pattern.fullmatch, known * is_pattern)) or [name]
+    return found
+
+
+def _choose_head(
+    inst: Recording, bads: Names, channels: Names, notes: list[str]
+) -> tuple[Names, Names]:
+    """Of several caps, keep the one that the names leave, without its tag."""
+    heads = find_heads(_eeg_names(inst))
+    if not heads:
+        return bads, channels
+    unwanted = {name.casefold() for name in [*(bads or ()), *inst.info["bads"]]}
+    wanted = {name.casefold() for name in channels or inst.ch_names} - unwanted
+    chosen = [key for key in heads if wanted & set(map(str.casefold, heads[key]))]
+    if len(chosen) != 1:
+        # Beside plain names, those without a place are left out: Fp1 and Fp1_imp.
+        tagged = {name for key in heads if key != "*" for name in heads[key]}
+        if "*" in chosen and tagged <= set(unplaced_eeg(inst.info)):
+            return bads, channels
+        # Contacts of a grid may look alike: G1-1, G2-1, G1-2.
+        stems = list(next(iter(heads.values())).values())
+        if has_scalp_names(stems) or biosemi_size(stems) or net_size(stems):
+            raise several_heads_error(heads)
+        return bads, channels
+    own = heads.pop(chosen[0])
+    others = [name for head in heads.values() for name in head]
+    _drop(inst, others)
+    rename(inst, own)
+    notes.append(f"Of {len(heads) + 1} caps, that of {list_names(own, 2)} was read.")
+    plain = {name.casefold(): stem for name, stem in own.items()}
+    gone = {name.casefold() for name in others}
+    if not gone <= unwanted:  # so a plain name means the chosen cap's electrode
+        gone -= set(map(str.casefold, own.values()))
+
+    def left(names: Sequence[str]) -> list[str]:
+        return [plain.get(n.casefold(), n) for n in names if n.casefold() not in gone]
+
+    return bads and left(bads), channels and left(channels)
 
 
 def _find(names: Names, spellings: list[list[str]]) -> dict[str, int | None]:
@@ -199,11 +272,15 @@ def _keep(inst: Recording, names: list[str]) -> None:
             "None of the channels to keep is a data channel of the recording, which "
             f"has {list_names(n for n in types if types[n] in DATA_TYPES)}."
         )
+    _drop(inst, [n for n in types if types[n] in DATA_TYPES and n not in names])
+
+
+def _drop(inst: Recording, names: list[str]) -> None:
     if isinstance(inst, mne.BaseEpochs):
         inst.load_data()
     else:  # MNE would drop the bad spans that name a dropped channel
         inst.set_annotations(plain_annotations(inst))
-    inst.drop_channels([n for n in types if types[n] in DATA_TYPES and n not in names])
+    inst.drop_channels(names)
 
 
 def _correct_types(inst: Recording, notes: list[str]) -> None:

@@ -177,7 +177,20 @@ def read_participants(path: str | Path) -> pd.DataFrame:
         raise ValueError(f"{path} has a header and no rows. Add a row for each entry.")
     if len(twice := table.columns[table.columns.duplicated()]):
         raise ValueError(f"{path} has two columns named {twice[0]!r}. Rename one.")
-    return table.map(lambda cell: "" if is_missing(cell) else cell)
+    return blank_missing(table, is_bids=Path(path).name == "participants.tsv")
+
+
+def blank_missing(table: pd.DataFrame, *, is_bids: bool) -> pd.DataFrame:
+    """Make missing values ''. In BIDS, a word such as NA or null is a label."""
+
+    def blanked(cells: pd.Series) -> pd.Series:
+        missing = cells.map(is_missing).astype(bool)
+        numbers = pd.to_numeric(cells[~missing].str.replace(",", "."), errors="coerce")
+        if is_bids and not (len(numbers) and numbers.notna().all()):
+            missing = cells.isin(["n/a", "N/A", "NaN"])
+        return cells.mask(missing, "")
+
+    return table.apply(blanked) if len(table) else table
 
 
 def check_names(names: pd.Series, path: str | Path) -> None:

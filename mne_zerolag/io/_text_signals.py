@@ -32,12 +32,23 @@ _PLAUSIBLE_RATES = (50.0, 40_000.0)
 _USUAL_RATE = 250.0
 #: A table of more columns than this, and than rows, has its channels in rows.
 _MOST_COLUMNS = 64
+#: Characters in which to look for what a file says of itself.
+_HEAD = 4096
+_RATE = re.compile(
+    r"^\W*sampl(?:e|ing)[ _]?(?:rate|frequency)\W*[=:]\s*(\d+(?:\.\d+)?)\s*(?:hz)?\W*$",
+    re.IGNORECASE | re.MULTILINE,
+)
+#: OpenBCI's stamps come in bursts, up to a second apart.
+_OPENBCI_GAP = 2.0
 
 
 def open_text(path: Path, given: Header, notes: list[str]) -> Recording:
     """Read a table of signals."""
     require_memory(12.0 * path.stat().st_size, "this table", "Save it as EDF or FIF")
-    table, titles = _read_table(path)
+    text = read_text(path)
+    table, titles = _read_table(text)
+    if re.search(r"^\W*OpenBCI|EXG Channel 0", text[:_HEAD], re.IGNORECASE | re.M):
+        return build(_openbci(table, titles, text[:_HEAD]), given, path, notes)
     if table.shape[1] > max(len(table), _MOST_COLUMNS):
         is_named = not table[0].iloc[-5:].map(_is_number).any()
         titles = [[unquote(str(c).strip()) for c in table.pop(0)]] if is_named else []
@@ -60,12 +71,47 @@ def open_text(path: Path, given: Header, notes: list[str]) -> Recording:
         )
         if may_be and _rises(numbers[column]):
             found.events += _jumps(numbers.pop(column).to_numpy(), is_count=True)
-    if found.sfreq and given.sfreq is None:
+    if found.sfreq and given.sfreq is None and not _stated_rate(text[:_HEAD]):
         notes.append(f"The column of times gives a rate of {found.sfreq:g} Hz.")
+    found.sfreq = _stated_rate(text[:_HEAD]) or found.sfreq
     found.data = numbers.to_numpy().T
     found.names = [names[column] for column in numbers] if names else None
     found.events = sorted(set(found.events))
     return build(found, given, path, notes)
+
+
+def _stated_rate(head: str) -> float | None:
+    return float(match[1]) if (match := _RATE.search(head)) else None
+
+
+def _openbci(table: pd.DataFrame, titles: list[list[str]], head: str) -> Signals:
+    """Take a counter, the electrodes in µV and any markers from among other columns."""
+    header = next((row for row in titles if "exg channel 0" in map(str.lower, row)), [])
+    header = [cell.casefold() for cell in header]
+    stated = re.search(r"number of channels\W+(\d+)", head, re.IGNORECASE)
+    count = sum(cell.startswith("exg channel") for cell in header)
+    # Early files say neither, and end in three axes of an accelerometer or more.
+    count = count or (int(stated[1]) if stated else 16 if table.shape[1] > 16 else 8)
+    first = header.index("exg channel 0") if header else 1
+
+    def column(place: int) -> np.ndarray:
+        return _as_numbers(table[[place]]).to_numpy().ravel()
+
+    data = _as_numbers(table.iloc[:, first : first + count]).to_numpy().T
+    found = Signals(data, _stated_rate(head), unit="uV")
+    gaps = np.zeros(len(table) - 1, dtype=bool)
+    if first and len(steps := np.diff(column(0))):
+        # Boards count to 200 or 255, in ones or twos, or give two samples one number.
+        usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0
+        gaps |= (steps > usual) | ((steps < 0) & (steps > np.nanmin(steps)))
+    if "timestamp" in header and len(times := column(header.index("timestamp"))):
+        per_second = 1e3 if np.nanmax(times) > 1e11 else 1.0
+        gaps |= np.diff(times) > _OPENBCI_GAP * per_second
+    found.events = [(int(sample) + 1, "boundary") for sample in np.flatnonzero(gaps)]
+    for place in (k for k, cell in enumerate(header) if cell.startswith("marker")):
+        codes = np.nan_to_num(column(place))
+        found.events += [(int(k), f"{codes[k]:g}") for k in np.flatnonzero(codes)]
+    return found
 
 
 def _is_number(cell: object) -> bool:
@@ -100,11 +146,11 @@ def _separator(line: str) -> str:
     return next((sign for sign in "\t;|," if sign in line), " ")
 
 
-def _read_table(path: Path) -> tuple[pd.DataFrame, list[list[str]]]:
+def _read_table(text: str) -> tuple[pd.DataFrame, list[list[str]]]:
     """Return the rows of numbers, indexed by line, and the rows of text above them."""
     lines = {
         number: line
-        for number, line in enumerate(read_text(path).replace("−", "-").split("\n"), 1)
+        for number, line in enumerate(text.replace("−", "-").split("\n"), 1)
         if line.strip(' \t,;|"') and not line.startswith(("```", "//"))
     }
     body = [line for line in lines.values() if not _is_comment(line)]

@@ -45,6 +45,7 @@ from mne_zerolag.sensors._channels import (
     rows_by_name,
 )
 from mne_zerolag.sensors._findings import Finding
+from mne_zerolag.sensors._names import joined_names
 from mne_zerolag.spectral._bands import Bands, resolve_bands, stated_range
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.utils._docs import fill_doc
@@ -107,6 +108,12 @@ def modelled_names(info: mne.Info, picks: Picks, head: HeadModel | None) -> list
         )
     names = pick_names(info, [name for name in types if types[name] in kinds])
     if head is not None:
+        spelt = joined_names(head.ch_names, names)
+        if misspelt := [n for n in names if n in spelt and n not in head.ch_names]:
+            raise ValueError(
+                f"The head model spells {list_names(misspelt)} in another way. Make "
+                "it from the info of this recording."
+            )
         rows_by_name(picked, head.ch_names, "the head model")
         names = [name for name in names if name in head.ch_names]
     if len(names) < _FEWEST_CHANNELS:

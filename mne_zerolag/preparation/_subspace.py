@@ -7,7 +7,9 @@ import numpy as np
 import scipy.linalg
 
 from mne_zerolag.sensors._channels import known_positions, list_names
+from mne_zerolag.sensors._names import joined_names
 from mne_zerolag.sensors._references import interpolation_filters, interpolation_matrix
+from mne_zerolag.utils._logging import warn
 
 # How far a channel may differ from its interpolation and still count as one.
 _INTERPOLATION_MISS = 0.02
@@ -88,17 +90,25 @@ def ica_patterns(ica: mne.preprocessing.ICA, names: list[str]) -> np.ndarray:
     """
     if not isinstance(ica, mne.preprocessing.ICA) or ica.current_fit == "unfitted":
         raise TypeError(f"ica must be a fitted mne.preprocessing.ICA, got {ica!r}.")
-    if not set(names) & set(ica.ch_names):
+    fitted = joined_names(ica.ch_names, names)
+    if not set(names) & set(fitted):
         raise ValueError(
             f"The ICA has none of the recording's channels: it was fitted to "
-            f"{list_names(ica.ch_names)}. Give both the same names."
+            f"{list_names(ica.ch_names)}. Fit it to what read_recording gives."
+        )
+    lacking = [name for name in names if name not in fitted]
+    if lacking and (extra := [name for name in fitted if name not in names]):
+        warn(
+            f"The ICA does not clean {list_names(lacking)}, and has "
+            f"{list_names(extra)}, which are not analysed. If these are the same "
+            "channels, fit it to what read_recording gives."
         )
     # It is linear but for an offset, which the column of zeros shows.
     probe = np.eye(len(ica.ch_names), len(ica.ch_names) + 1)
     raw = mne.io.RawArray(probe.copy(), ica.info.copy(), verbose="error")
     taken = probe - ica.apply(raw, verbose="error").get_data()
     patterns, sizes, _ = np.linalg.svd(taken[:, :-1] - taken[:, -1:])
-    by_name = dict(zip(ica.ch_names, patterns[:, sizes > 0.1], strict=True))
+    by_name = dict(zip(fitted, patterns[:, sizes > 0.1], strict=True))
     untouched = np.zeros((sizes > 0.1).sum())
     return np.array([by_name.get(name, untouched) for name in names])
 

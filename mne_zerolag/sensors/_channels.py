@@ -6,6 +6,7 @@ from numbers import Integral
 import mne
 import numpy as np
 
+from mne_zerolag.sensors._names import respell
 from mne_zerolag.utils._logging import logger
 
 Picks = str | slice | Sequence[str] | Sequence[int] | np.ndarray | None
@@ -83,6 +84,8 @@ def _expand(info: mne.Info, picks: Picks) -> list[str]:
         elif pick in _TYPE_GROUPS or pick in known_types:
             wanted = _TYPE_GROUPS.get(pick, (pick,))
             names += [name for name, kind in types.items() if kind in wanted]
+        elif types.get(spelt := respell([pick], info.ch_names)[0]) == "eeg":
+            names.append(spelt)
         else:
             raise ValueError(
                 f"picks holds {pick!r}, which is neither a channel nor a channel "

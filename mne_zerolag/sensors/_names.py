@@ -204,6 +204,18 @@ def respell(names: Sequence[str], known: Sequence[str]) -> list[str]:
     return [spellings.get(matched.get(own.get(n, n), ""), n) for n in names]
 
 
+def joined_names(theirs: Sequence[str], own: Sequence[str]) -> list[str]:
+    """Respell the names of an ICA or a projector that was made before ours were.
+
+    One that is the same on both sides stays, and no other is taken for it.
+    """
+    same = set(theirs) & set(own)
+    if same in (set(theirs), set(own)):
+        return list(theirs)
+    spelt = zip(theirs, respell(theirs, own), strict=True)
+    return [old if old in same or new in same else new for old, new in spelt]
+
+
 def _by_socket(names: Sequence[str]) -> dict[str, str]:
     """Map names to 10-20 electrodes, if they are the sockets of a small cap."""
     size = biosemi_size(names)

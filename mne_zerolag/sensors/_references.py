@@ -13,6 +13,7 @@ from mne_zerolag.sensors._channels import (
     known_positions,
     positions,
 )
+from mne_zerolag.sensors._names import joined_names
 from mne_zerolag.utils._arguments import check_number, check_positive
 
 # MNE treats projection vectors as dependent below this share of the largest.
@@ -108,8 +109,11 @@ def projector_matrix(info: mne.Info, *, average: bool = False) -> np.ndarray:
     for proj in info["projs"]:
         if average and proj["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF:
             continue
+        columns = proj["data"]["col_names"]
+        # MNE has applied an active one to just the channels of the same spelling.
+        columns = columns if proj["active"] else joined_names(columns, info.ch_names)
         for row in proj["data"]["data"]:
-            weights = dict(zip(proj["data"]["col_names"], row, strict=True))
+            weights = dict(zip(columns, row, strict=True))
             vector = np.array([weights.get(name, 0.0) for name in info.ch_names], float)
             if vector.any():
                 vectors.append(vector / np.linalg.norm(vector))

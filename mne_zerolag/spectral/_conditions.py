@@ -11,6 +11,7 @@ from mne_zerolag.spectral._segments import (
     Segments,
     annotation_kind,
     good_spans,
+    is_label,
 )
 from mne_zerolag.spectral._stream import Stream, refill
 from mne_zerolag.utils._arguments import check_number
@@ -37,7 +38,7 @@ def list_conditions(inst: Recording) -> list[str]:
         ]
     spans = inst.annotations
     names = {str(name) for name in spans.description[spans.duration >= _SHORTEST_SPAN]}
-    return sorted(name for name in names if annotation_kind(name) is None)
+    return sorted(name for name in names if is_label(name))
 
 
 def select_condition(inst: Recording, name: str) -> Recording:
@@ -71,12 +72,24 @@ def epochs_of(segments: Segments, name: str) -> np.ndarray:
         counts = np.cumsum(inside)
         covered = counts[segments.starts + segments.n_times] - counts[segments.starts]
         return covered == segments.n_times
+    refuse_mark(inst, name)
     known = list_names(map(repr, list_conditions(inst)), most=30) or "none"
     remedy = " For events that mark an instant, give a window."
     raise ValueError(
         f"The recording has no condition {name!r}. It has: {known}."
         + remedy * (segments.starts is not None)
     )
+
+
+def refuse_mark(inst: Recording, name: str) -> None:
+    """Explain a name that the recording has, and that is no condition or event."""
+    marks = () if inst.annotations is None else inst.annotations.description
+    if name in list(marks) and not is_label(name):
+        taken = "bad span" if annotation_kind(name) == "bad" else "break in time"
+        raise ValueError(
+            f"By its name, {name!r} is taken for a {taken}. To analyse it, give it "
+            "another name, with raw.annotations.rename or in its events.tsv."
+        )
 
 
 def list_events(raw: mne.io.BaseRaw) -> dict[str, int]:
@@ -223,7 +236,7 @@ def event_samples(raw: mne.io.BaseRaw) -> dict[str, np.ndarray]:
     onsets = np.rint((marks.onset - raw.first_time) * raw.info["sfreq"]).astype(int)
     found: dict[str, set[int]] = {}
     for name, onset in zip(map(str, marks.description), onsets, strict=True):
-        if name and annotation_kind(name) is None:
+        if name and is_label(name):
             found.setdefault(name, set()).add(onset + raw.first_samp)
     lines = [name for name, kind in channel_types(raw.info).items() if kind == "stim"]
     lines = [name for name in _SUMMED_TRIGGERS if name in lines][:1] or lines
@@ -259,6 +272,8 @@ def named_events(
     """Return the samples of the events that a user names."""
     found = event_samples(raw)
     names = list(dict.fromkeys(map(str, np.atleast_1d(np.array(events, object)))))
+    for name in names:
+        refuse_mark(raw, name)
     if not found:
         raise ValueError(
             "The recording has no events, in annotations or a stim channel. Leave "
@@ -295,7 +310,7 @@ def _report_drops(name: str, reasons: np.ndarray, window: Window) -> None:
     message = (
         f"Of {len(reasons)} {name!r} events, {n_kept} give an epoch of "
         f"{window[1] - window[0]:g} s: {n_overlaps} overlap the epoch before, and "
-        f"{len(reasons) - n_kept - n_overlaps} touch a bad span or an end of the data."
+        f"{len(reasons) - n_kept - n_overlaps} touch a bad span, a break or an end."
     )
     if n_kept < _FEWEST_EPOCHS:
         raise ValueError(f"{message} Shorten the window, or choose other events.")

@@ -29,10 +29,13 @@ _BAD = re.compile(r"^bad|[/:]\s*bad(?![a-z])")
 _BREAK = re.compile(
     r"^(edge|boundary|new segment)"
     r"|(^|[/:])\s*(boundary|edge boundary|new segment|dc correction|discontinuity"
-    r"|rec (start|stop)|paused?|resumed?|(data |recording )gap"
+    r"|rec (start|stop)|(data |recording )gap"
     r"|(recording|acquisition)[ _](paused?|resumed?|restart(ed)?|stopped|interrupted)"
     r"|(pause|resume|restart)[ _](recording|acquisition))\s*($|/)"
 )
+# A recorder's mark, or the name of a part of the experiment.
+_BREAK_OR_LABEL = re.compile(r"(^|[/:])\s*(paused?|resumed?)\s*($|/)")
+_INSTANT = 0.1  # s; some formats give every mark the length of a sample
 # Rounding leaves this little of a constant, relative to its size or to its peers.
 _FLAT = 1e-10
 
@@ -46,13 +49,22 @@ def check_recording_type(inst: object) -> None:
         )
 
 
-def annotation_kind(description: str) -> str | None:
+def annotation_kind(description: str, duration: float = 0.0) -> str | None:
     """Return "bad" for a span to leave out, "break" for a gap in time, or None.
 
-    Formats put a type before the label, as in ``Comment/BAD_muscle``.
+    Formats put a type before the label, as in ``Comment/BAD_muscle``. A pause that
+    lasts is a condition.
     """
     label = description.strip().lower()
-    return "bad" if _BAD.search(label) else "break" if _BREAK.search(label) else None
+    if _BAD.search(label):
+        return "bad"
+    is_pause = duration <= _INSTANT and _BREAK_OR_LABEL.search(label)
+    return "break" if is_pause or _BREAK.search(label) else None
+
+
+def is_label(description: str) -> bool:
+    """Tell whether an annotation can name an event or a condition."""
+    return annotation_kind(description, np.inf) is None
 
 
 def plain_annotations(raw: mne.io.BaseRaw) -> mne.Annotations:
@@ -63,9 +75,12 @@ def plain_annotations(raw: mne.io.BaseRaw) -> mne.Annotations:
     """
     old = raw.annotations
     labels, durations = list(old.description), old.duration.copy()
-    channels = list(old.ch_names)
+    channels, pauses = list(old.ch_names), []
     for row, label in enumerate(labels):
-        if (kind := annotation_kind(label)) is None:
+        if (kind := annotation_kind(label, durations[row])) is None:
+            continue
+        if is_label(label):  # it stays an event, and gets an edge beside it
+            pauses.append(row)
             continue
         prefix = "BAD" if kind == "bad" else "EDGE"
         if not label.upper().startswith(prefix):
@@ -73,9 +88,12 @@ def plain_annotations(raw: mne.io.BaseRaw) -> mne.Annotations:
         channels[row] = ()
         durations[row] *= kind == "bad"
     onsets = old.onset - (raw.first_time if old.orig_time is None else 0.0)
-    return mne.Annotations(
+    plain = mne.Annotations(
         onsets, durations, labels, old.orig_time, channels, extras=list(old.extras)
     )
+    for onset in set(onsets[pauses]) - set(onsets[old.description == "EDGE pause"]):
+        plain.append(onset, 0.0, "EDGE pause")
+    return plain
 
 
 def good_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
@@ -88,7 +106,7 @@ def good_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
     for onset, duration, description in zip(
         annotations.onset, annotations.duration, annotations.description, strict=True
     ):
-        if kind := annotation_kind(description):
+        if kind := annotation_kind(description, duration):
             # EEGLAB's boundary lasts as long as the data that were cut out.
             lost = duration if kind == "bad" and duration > 0 else 0.0
             seconds = np.array([onset, onset + lost]) - raw.first_time

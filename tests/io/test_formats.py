@@ -145,11 +145,11 @@ def write_xdf(path, streams):
 
     parts = [b"XDF:", chunk(1, b"<info><version>1.0</version></info>")]
     for number, (name, kind, labels, stamps, rows) in enumerate(streams, start=1):
-        is_text, key = kind == "Markers", struct.pack("<I", number)
+        is_text, key = isinstance(rows[0], bytes), struct.pack("<I", number)
         channels = "".join(f"<channel><label>{one}</label></channel>" for one in labels)
         header = (
             f"<info><name>{name}</name><type>{kind}</type><channel_count>{len(labels)}"
-            f"</channel_count><nominal_srate>{0 if is_text else 200}</nominal_srate>"
+            f"</channel_count><nominal_srate>{200 * (len(stamps) > 9)}</nominal_srate>"
             f"<channel_format>{'string' if is_text else 'float32'}</channel_format>"
             f"<desc><channels>{channels}</channels></desc></info>"
         )
@@ -185,6 +185,23 @@ def test_xdf_with_a_gap_markers_and_other_streams(tmp_path, monkeypatch):
     monkeypatch.setattr(_formats, "find_spec", lambda name: None)
     with pytest.raises(ImportError, match=r"pyxdf: pip install .*\[formats\]"):
         zl.read_recording(tmp_path / "a.xdf")
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_xdf_markers_with_a_regular_rate_are_a_trigger_line(tmp_path, as_text):
+    pytest.importorskip("pyxdf")
+    codes = np.zeros((400, 1))
+    codes[50:60], codes[60:90], codes[300:305] = 1, 2, 1
+    codes = [b"%d" % code if code else b"" for (code,) in codes] if as_text else codes
+    streams = [
+        ("line", "Markers", ["m"], 1000 + TIMES, codes),
+        ("cues", "Markers", ["m"], [1000.1, 1000.6, 1001.1], [b"go"] * 3),
+        ("amp", "EEG", NAMES, 1000 + TIMES, MICROVOLTS.T),
+    ]
+    write_xdf(tmp_path / "a.xdf", streams)
+    marks = zl.read_recording(tmp_path / "a.xdf").annotations
+    assert list(marks.description) == ["go", "1", "2", "go", "go", "1"]
+    assert_allclose(marks.onset, [0.1, 0.25, 0.3, 0.6, 1.1, 1.5])
 
 
 def write_edf(path, others=(), annotations=None):

@@ -176,7 +176,7 @@ def _marked_epochs(segments: Segments) -> list[Stretch]:
     found = []
     for index, marks in enumerate(epochs.get_annotations_per_epoch()):
         for onset, duration, label, *_ in marks:
-            kind = annotation_kind(label)
+            kind = annotation_kind(label, duration)
             end = onset + duration * (kind == "bad")
             inside = end > times[0] + 0.5 / segments.sfreq and onset <= times[-1]
             if kind and inside and not label.lower().startswith("bad"):
