@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from mne_zerolag.head._template import template_anatomy
 from mne_zerolag.head._volume import place_names
-from mne_zerolag.viz._source_maps import SEED_COLOUR
-from mne_zerolag.viz._style import SIGNED
+from mne_zerolag.viz._brains import inflated_halves
+from mne_zerolag.viz._style import SEED, SIGNED
 
 from ._figure import FigureView
 from ._scene import Scene, arcs_between
@@ -122,7 +122,7 @@ class CortexView(GlassBrain):
         self.values = found.at(template_anatomy()["cortex_vertices"], _CORTEX_REACH)
         self._peaks, heights = peaks
         labels = {f"{seed[0]} (seed)": seed[1]}
-        key = {"Seed": SEED_COLOUR}
+        key = {"Seed": SEED}
         for layer in ("peaks", "pair"):
             self.remove(layer)
         if layout == "See-through":
@@ -135,13 +135,13 @@ class CortexView(GlassBrain):
                 labels |= {name: at for name, at in pair.items() if name != seed[0]}
                 key["Node pair"] = _PAIR_COLOUR
         else:
-            rgba, grey = found.colours(self.values), _surfaces()[1][:, np.newaxis]
+            rgba, grey = found.colours(self.values), _greys()[:, np.newaxis]
             rgb = np.where(rgba[:, 3:], rgba[:, :3], grey)
             self.set_colours("cortex", rgb[self._vertices])
         marks = (
             self._on_sides(seed[1]) if layout == "Four sides" else seed[1][np.newaxis]
         )
-        self.set_points("seed", marks, SEED_COLOUR, size=15, in_front=True)
+        self.set_points("seed", marks, SEED, size=15, in_front=True)
         labels = {} if layout == "Four sides" else labels
         self.set_labels(list(labels), np.reshape(list(labels.values()), (-1, 3)))
         self.set_key(key)
@@ -212,10 +212,8 @@ class SlicesView(FigureView):
             axes.axvline(1000 * at[across], color="#ffe14d", linewidth=0.6)
             axes.axhline(1000 * at[up], color="#ffe14d", linewidth=0.6)
             near = abs(seed[held] - at[held]) < _SLICE_REACH
-            fill = SEED_COLOUR if near else "none"
-            axes.plot(
-                *1000 * seed[[across, up]], "o", mfc=fill, mec=SEED_COLOUR, mew=1.5
-            )
+            fill = SEED if near else "none"
+            axes.plot(*1000 * seed[[across, up]], "o", mfc=fill, mec=SEED, mew=1.5)
             texts = {(0.03, 0.03, "left"): f"{'xyz'[held]} = {1000 * at[held]:.0f}"}
             if across == 0:
                 texts |= {(0.03, 0.9, "left"): "L", (0.97, 0.9, "right"): "R"}
@@ -234,34 +232,24 @@ class SlicesView(FigureView):
 
 
 @cache
-def _surfaces() -> tuple[np.ndarray, np.ndarray]:
-    """Return the template's vertices half inflated, and a grey for their depth."""
-    from nilearn.datasets import load_fsaverage, load_fsaverage_data
+def _greys() -> np.ndarray:
+    """Return a grey for each vertex, darker in the sulci."""
+    from nilearn.datasets import load_fsaverage_data
 
-    meshes, depth = (
-        load_fsaverage("fsaverage5"),
-        load_fsaverage_data(data_type="sulcal"),
-    )
-    halves = []
-    for side in ("left", "right"):
-        pial, inflated = (meshes[k].parts[side] for k in ("pial", "inflated"))
-        points = pial.coordinates + inflated.coordinates
-        halves.append((points - (points.min(axis=0) + points.max(axis=0)) / 2) / 2000)
-    depths = np.concatenate([depth.data.parts[side] for side in ("left", "right")])
-    return np.array(halves, float), np.where(depths > 0, 0.58, 0.76)
+    depths = load_fsaverage_data(data_type="sulcal").data.parts
+    return np.where(np.r_[depths["left"], depths["right"]] > 0, 0.58, 0.76)
 
 
 @cache
 def _four_sides() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return one mesh to be seen from the top, and the template's vertex of each."""
-    halves, all_triangles = _surfaces()[0], template_anatomy()["cortex_triangles"]
+    halves, faces = inflated_halves()
     count = halves.shape[1]
     points, triangles, vertices = [], [], []
     for number, (half, facing, (across, up)) in enumerate(_SIDES):
         x, y, z = halves[half].T
         points.append(np.column_stack([across + facing * y, up + z, facing * x]))
-        own = all_triangles[all_triangles[:, 0] // count == half]
-        triangles.append(own % count + number * count)
+        triangles.append(faces[half] + number * count)
         vertices.append(half * count + np.arange(count))
     return np.vstack(points), np.vstack(triangles), np.concatenate(vertices)
 

@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.sensors._pairs import pair_rows
 from mne_zerolag.studies._comparison import compare_conditions
 from mne_zerolag.studies._comparison_result import ConditionComparison
-from mne_zerolag.viz._style import GREY
+from mne_zerolag.viz._comparison import draw_excesses
+from mne_zerolag.viz._topomaps import Cap
 
 from ._controls import Choice, Number, Switch, side_by_side
 from ._document import is_recording
 from ._figure import FigureView
-from ._head_maps import PROBE, HeadMaps, Panel, round_limit
+from ._head_maps import HeadMaps, Panel, round_limit
 from ._messages import Summary
 from ._page import Exportable, Page, split
 from ._script import literal, script
-from ._session import Cap, Session, Setup
+from ._session import Session, Setup, mended_in
 from ._table import TableView
 from ._worker import Worker
 
@@ -199,7 +199,7 @@ class ConditionsPage(Page):
         panels["difference"] = Panel(
             title, "First − second", round_limit(found.difference)
         )
-        self.maps.build(Cap(found.info, found.cleaning), panels)
+        self.maps.build(Cap(found.info, mended_in(found.cleaning)), panels)
         self._show_band()
 
     def _show_band(self) -> None:
@@ -234,24 +234,7 @@ class ConditionsPage(Page):
         self.maps.retitle(
             f"Around {probe}: {band}" + " ⚠ faults left" * bool(self.caveat)
         )
-        table = self._listed
-        cells = pair_rows(table, found.ch_names)
-        x, y = (test.excess[..., place][cells] for test in tests)
-        own = ((table["ch1"] == probe) | (table["ch2"] == probe)).to_numpy()
-        differs = table["p_corrected"].to_numpy() <= alpha
         self.scatter.clear()
+        reach = 1.1 * max(np.abs(test.excess).max() for test in tests)
         axes = self.scatter.figure.add_subplot()
-        axes.axline((0, 0), slope=1, color="0.6", linewidth=0.6)
-        axes.plot(x, y, ".", color=GREY, markersize=3, label="pairs")
-        axes.plot(x[own], y[own], ".", color=PROBE, label="of the probe")
-        axes.plot(
-            x[differs], y[differs], "ko", mfc="none", ms=5, mew=0.7, label="differ"
-        )
-        first, second = (f"Excess in {name}" for name in found.conditions)
-        axes.set_xlabel(first, fontsize=9, parse_math=False)
-        axes.set_ylabel(second, fontsize=9, parse_math=False)
-        axes.tick_params(labelsize=9)
-        axes.spines[["top", "right"]].set_visible(False)
-        self.scatter.figure.legend(
-            loc="outside upper center", ncols=3, fontsize=9, frameon=False, borderpad=0
-        )
+        draw_excesses(axes, self._listed, found.conditions, alpha, reach)

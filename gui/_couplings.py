@@ -10,7 +10,10 @@ from qtpy.QtCore import Signal
 from mne_zerolag.connectivity._phase import LAGGED, UNDETERMINED, ZERO_LAG
 from mne_zerolag.couplings._results import SourceCouplings
 from mne_zerolag.fitting._one_call import find_couplings
+from mne_zerolag.viz._couplings import draw_intervals
+from mne_zerolag.viz._head_checks import draw_shares
 from mne_zerolag.viz._style import LABEL_COLOURS
+from mne_zerolag.viz._topomaps import Cap
 
 from ._brain import GlassBrain
 from ._controls import Choice, Number
@@ -21,15 +24,14 @@ from ._messages import Summary
 from ._page import Exportable, Page, split
 from ._scene import VIEWS, arcs_between
 from ._script import script
-from ._session import Cap, Session, Setup
+from ._session import Session, Setup, mended_in
 from ._table import TableView
 from ._worker import Worker
 
 _TIMINGS = {name: LABEL_COLOURS[name] for name in (ZERO_LAG, LAGGED, UNDETERMINED)}
-_SHARES = {"cortex": "0.8", "eyes": "#56b4e9", "muscles": "#009e73", "sensors": "0.3"}
 _FIRST_COLUMNS = ["band", "timing", "lag_ms", "coherence", "p_corrected"]
 _FIRST_COLUMNS += ["region1", "region2", "sign", "in_both_halves"]
-_MOST_ROWS = 12
+_MOST_ROWS = 5
 _MOST_LABELS = 4
 _LIFT = 0.3
 _WAITING = (
@@ -99,85 +101,33 @@ class CouplingsBrain(GlassBrain):
 
 
 class IntervalsView(FigureView):
-    """Each coupling's lag and coherence, and where each band's power comes from."""
+    """The coherence and lag of the couplings around the chosen one."""
 
     row_chosen = Signal(int)
 
     def __init__(self) -> None:
         super().__init__()
         self.setMinimumHeight(150)
-        self.axes: dict[str, Any] = {}
+        self._rows = range(0)
         self.mpl_connect("button_press_event", self._click)
 
     def show_couplings(self, found: SourceCouplings, chosen: int | None) -> None:
-        """Draw the couplings around the chosen one, and the shares."""
+        """Draw as many as fit."""
         self.clear()
-        self.axes = self.figure.subplot_mosaic(
-            [["lag", "coherence", "shares"]], width_ratios=[4, 3, 3]
-        )
-        for axes in self.axes.values():
-            axes.tick_params(labelsize=9)
-            axes.spines[["top", "right"]].set_visible(False)
-        self._draw_shares(found.band_fit)
         if chosen is None:
-            for name in ("lag", "coherence"):
-                self.axes[name].set_axis_off()
             return
         first = max(min(chosen - _MOST_ROWS // 2, len(found) - _MOST_ROWS), 0)
-        table = found.to_data_frame().iloc[first : first + _MOST_ROWS]
-        self._rows = rows = first + np.arange(len(table))
-        colours = [_TIMINGS[timing] for timing in table["timing"]]
-        lag, coherence = self.axes["lag"], self.axes["coherence"]
-        reach = (
-            1000 * found.settings["tolerance_rad"] / (2 * np.pi * table["frequency_hz"])
-        )
-        lag.barh(rows, 2 * reach, 0.9, -reach, color="0.88")
-        lag.use_sticky_edges = False
-        lag.axvline(0, color="0.5", linewidth=0.6)
-        for axes, name, unit in ((lag, "lag", "_ms"), (coherence, "coherence", "")):
-            low, high = (table[f"{name}_{end}{unit}"] for end in ("low", "high"))
-            axes.hlines(rows, low, high, colours, linewidth=2.5)
-            sizes = np.where(rows == chosen, 70, 25)
-            axes.scatter(table[name + unit], rows, sizes, colours, zorder=3)
-            axes.set(ylim=(rows[-1] + 0.6, rows[0] - 0.6), yticks=[])
-        labels = [
-            f"{row + 1}: {band}" for row, band in zip(rows, table["band"], strict=True)
-        ]
-        lag.set_yticks(rows, labels, parse_math=False)
-        lag.set_title("Lag, 95% interval", fontsize=10)
-        lag.set_xlabel("Lead of a in ms; grey is zero", fontsize=9)
-        coherence.set(xlim=(0, 1), xticks=[0, 0.5, 1])
-        coherence.set_title("Coherence, 95%", fontsize=10)
-
-    def _draw_shares(self, shares: pd.DataFrame | None) -> None:
-        axes = self.axes["shares"]
-        if shares is None:
-            axes.set_axis_off()
-            return
-        rows, left = np.arange(len(shares)), np.zeros(len(shares))
-        for name, colour in _SHARES.items():
-            widths = 100 * shares[name].to_numpy()
-            axes.barh(rows, widths, 0.75, left, color=colour, label=name)
-            left += widths
-        axes.set_yticks(rows, shares["band"], parse_math=False)
-        axes.set(xlim=(0, 100), xticks=[0, 50, 100], ylim=(len(rows) - 0.4, -0.6))
-        axes.set_title("Share of power (%)", fontsize=10)
-        self.figure.legend(
-            loc="outside lower right",
-            ncols=len(_SHARES),
-            fontsize=9,
-            frameon=False,
-            borderpad=0,
-            handlelength=0.8,
-            handletextpad=0.3,
-            columnspacing=0.8,
-        )
+        self._rows = range(first, min(first + _MOST_ROWS, len(found)))
+        records = found.to_data_frame().to_dict("records")
+        strength, lag = self.figure.subplots(1, 2, sharey=True)
+        rows = {row + 1: records[row] for row in self._rows}
+        draw_intervals(strength, lag, rows, found.settings["tolerance_rad"])
+        strength.get_yticklabels()[chosen - first].set_weight("bold")
 
     def _click(self, event: Any) -> None:
-        axes = event.inaxes
-        if axes is not None and axes is not self.axes["shares"] and axes.axison:
-            row = np.clip(round(event.ydata), self._rows[0], self._rows[-1])
-            self.row_chosen.emit(int(row))
+        if event.inaxes is not None:
+            place = np.clip(round(event.ydata), 0, len(self._rows) - 1)
+            self.row_chosen.emit(self._rows[place])
 
 
 class CouplingsPage(Page):
@@ -193,9 +143,11 @@ class CouplingsPage(Page):
         self._add_controls(can_run=is_recording(content))
         self.brain, self.intervals = CouplingsBrain(), IntervalsView()
         self.summary, self.maps, self.rows = Summary(_WAITING), HeadMaps(), TableView()
-        self.bands = TableView()
+        self.bands, self.shares = TableView(), FigureView()
+        self.shares.setMinimumHeight(120)
         self.tabs.addTab(self.rows, "Couplings")
         self.tabs.addTab(self.bands, "Bands")
+        self.tabs.addTab(self.shares, "Power")
         self.notes.add_to(self.tabs)
         left = split("couplings left", (self.brain, 7), (self.tabs, 3), vertical=True)
         parts = (self.summary, 2), (self.intervals, 3), (self.maps, 3)
@@ -250,8 +202,11 @@ class CouplingsPage(Page):
         return self.found
 
     def figures(self) -> dict[str, Exportable]:
-        """Return the three views."""
-        return {"Brain": self.brain, "Intervals": self.intervals, "Patterns": self.maps}
+        """Return the views."""
+        views = (self.brain, self.intervals, self.maps, self.shares)
+        return dict(
+            zip(("Brain", "Intervals", "Patterns", "Power"), views, strict=True)
+        )
 
     def script(self) -> str | None:
         """Return Python that finds the same couplings."""
@@ -298,7 +253,11 @@ class CouplingsPage(Page):
         )
         fit, left = found.band_fit, found.leftover
         self.bands.set_frame(left if fit is None else fit.merge(left, on="band"))
+        self.shares.clear()
+        if fit is not None:
+            draw_shares(self.shares.figure.add_subplot(), fit)
+            self.shares.figure.legend(loc="outside right upper", frameon=False)
         titles = ("Place a", "Place b", "Both together")
         panels = {title: Panel(title, "Share of the largest") for title in titles}
-        self.maps.build(Cap(found.info, found.cleaning), panels)
+        self.maps.build(Cap(found.info, mended_in(found.cleaning)), panels)
         self.choose(0 if len(table) else None)

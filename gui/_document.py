@@ -1,9 +1,8 @@
 """What a window has open, how it is read, and which pages show it."""
 
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mne
 import pandas as pd
@@ -16,20 +15,6 @@ from mne_zerolag.utils._logging import warning_listener
 
 from ._script import call
 
-if TYPE_CHECKING:
-    from ._page import Page
-
-#: Each page's title, module and class. It is imported when it is first shown.
-PAGES = {
-    "signals": ("Signals", "._signals", "SignalsPage"),
-    "scalp": ("Scalp", ".scalp._page", "ScalpPage"),
-    "couplings": ("Couplings", "._couplings", "CouplingsPage"),
-    "conditions": ("Conditions", "._conditions", "ConditionsPage"),
-    "sources": ("Sources", "._sources", "SourcesPage"),
-    "intracranial": ("Intracranial", "._intracranial", "IntracranialPage"),
-    "cohort": ("Cohort", "._cohort", "CohortPage"),
-    "result": ("Result", "._result", "ResultPage"),
-}
 _PAGE_OF_RESULT = {
     "ZeroLagConnectivity": "scalp",
     "EpochsZeroLag": "scalp",
@@ -116,7 +101,7 @@ def is_recording(content: object) -> bool:
 
 
 def pages_for(content: Any) -> list[str]:
-    """Return the keys in ``PAGES`` of the pages of something, in the tabs' order."""
+    """Return the keys of the pages of something, in the tabs' order."""
     if isinstance(content, Path):
         return ["intracranial"]
     if is_recording(content):
@@ -133,12 +118,6 @@ def pages_for(content: Any) -> list[str]:
     own = _PAGE_OF_RESULT.get(type(content).__name__, "result")
     with_couplings = own == "scalp" and getattr(content, "couplings", None) is not None
     return [own, *["couplings"] * with_couplings]
-
-
-def page_class(key: str) -> "type[Page]":
-    """Import a page."""
-    _, module, name = PAGES[key]
-    return getattr(import_module(module, __package__), name)
 
 
 def read_document(

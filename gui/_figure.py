@@ -39,6 +39,8 @@ class FigureView(FigureCanvasQTAgg):
         self.setMinimumSize(280, 190)
         self._live: list[Artist] = []
         self._background: Any = None
+        #: A line that guides the user, and has no place in an exported picture.
+        self.caption: Text | None = None
         self._exporting = False
         self.mpl_connect("draw_event", self._keep_background)
 
@@ -46,6 +48,7 @@ class FigureView(FigureCanvasQTAgg):
         """Empty the figure."""
         self.figure.clear()
         self._live.clear()
+        self.caption = None
         self.draw_idle()
 
     def show_message(self, text: str) -> None:
@@ -95,7 +98,7 @@ class FigureView(FigureCanvasQTAgg):
         return self._to_widget(axes.transData, x, y)
 
     def export(self, path: Path) -> None:
-        """Write the figure at print resolution."""
+        """Write the figure at print resolution, without its caption."""
         self._set_exporting(True)
         try:
             self.figure.savefig(path, dpi=_EXPORT_DPI)
@@ -105,6 +108,8 @@ class FigureView(FigureCanvasQTAgg):
 
     def _set_exporting(self, exporting: bool) -> None:
         self._exporting = exporting
+        if self.caption is not None:
+            self.caption.set_visible(not exporting)
         for artist in self._live:  # savefig would leave out the figure's own
             artist.set_animated(not exporting)
 

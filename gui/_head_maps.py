@@ -8,14 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from qtpy.QtCore import Signal
 
-from mne_zerolag.viz._style import SIGNED
+from mne_zerolag.viz._style import PARTNER, SEED, SIGNED
+from mne_zerolag.viz._topomaps import Cap
 
 from ._controls import plain_tip
 from ._figure import FigureView
-from ._session import Cap
 
-PROBE = "#1b9e46"
-PARTNER = "#9b30c8"
 REACH_PIXELS = 12
 _CHOSEN: dict[str, Any] = {
     "marker": "o",
@@ -48,11 +46,7 @@ class HeadMap:
         #: The value at each channel, as drawn.
         self.values: np.ndarray | None = None
         radius = cap.grid.radius
-        axes.set(
-            xlim=(-1.03 * radius, 1.03 * radius), ylim=(-1.03 * radius, 1.14 * radius)
-        )
         self.title = axes.set_title(panel.title, fontsize=10, pad=3, parse_math=False)
-        axes.set_axis_off()
         # Matplotlib leaves old images in the stored background; the disc covers them.
         disc = Circle((0, 0), radius, facecolor="0.96", edgecolor="none")
         view.live(axes.add_patch(disc))
@@ -67,19 +61,14 @@ class HeadMap:
             clip_path=disc,
         )
         view.live(self.image)
-        turn = np.linspace(0, 2 * np.pi, 80)
-        x = radius * np.r_[np.cos(turn), np.nan, -0.12, 0, 0.12]
-        y = radius * np.r_[np.sin(turn), np.nan, 0.993, 1.12, 0.993]
-        small = 2.6 if len(cap.flat) < 100 else 1.5
+        *_, self.mended = map(view.live, cap.outline(axes))
+        ring = 5.2 if len(cap.flat) < 100 else 3
         lines = [
-            *axes.plot(x, y, color="0.25", linewidth=1),
-            *axes.plot(*cap.flat.T, ".", color="0.2", markersize=small),
-            *axes.plot([], [], color=PROBE, **_CHOSEN),
+            *axes.plot([], [], color=SEED, **_CHOSEN),
             *axes.plot([], [], color=PARTNER, **_CHOSEN),
-            *axes.plot(*cap.flat[cap.mended].T, "kx", ms=3 * small, mew=0.9),
-            *axes.plot([], [], "o", color="k", mfc="w", markersize=2 * small, mew=0.9),
+            *axes.plot([], [], "o", color="k", mfc="w", markersize=ring, mew=0.9),
         ]
-        *_, self.probe, self.partner, self.mended, self.rings = map(view.live, lines)
+        self.probe, self.partner, self.rings = map(view.live, lines)
         self.message = view.live(
             axes.text(0, 0, "", ha="center", va="center", color="0.25", fontsize=9)
         )
@@ -132,7 +121,7 @@ class HeadMaps(FigureView):
         """Start again with empty maps."""
         self.clear()
         self._cap = cap
-        self._title = self.live(
+        self.caption = self._title = self.live(
             self.figure.text(0.5, 0.985, "", ha="center", va="top", weight="bold")
         )
         self._title.set_parse_math(False)
@@ -172,13 +161,13 @@ class HeadMaps(FigureView):
 
     def _click(self, event: Any) -> None:
         if event.button == 1 and (hit := self._channel_at(event)):
-            self.channel_clicked.emit(self._cap.names[hit[1]])
+            self.channel_clicked.emit(self._cap.ch_names[hit[1]])
 
     def _hover(self, event: Any) -> None:
         text = ""
         if hit := self._channel_at(event):
             head, row = hit
-            text = self._cap.names[row] + " (mended)" * int(self._cap.mended[row])
+            text = self._cap.ch_names[row] + " (mended)" * int(self._cap.mended[row])
             if head.values is not None:
                 value = head.values[row]
                 text += f": {np.angle(value) if np.iscomplexobj(value) else value:.3f}"

@@ -70,9 +70,11 @@ def view(obj: Any = None, *, block: bool | None = None) -> "MainWindow":
 def open_window(*, remember: bool = True) -> "MainWindow":
     """Show an empty window, which may use and keep the user's layout."""
     start_qt()
+    from ._menus import Menus
     from ._window import MainWindow
 
     window = MainWindow(remember=remember)
+    window.menus = Menus(window)
     window.show()
     return window
 

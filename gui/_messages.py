@@ -27,7 +27,6 @@ from ._controls import plain_label, plain_tip
 # The library raises these with a message that names the cause and the remedy.
 _EXPLAINED = (ValueError, TypeError, OSError, MemoryError, ImportError)
 WARNING_COLOUR = "#b45309"
-MENDED_COLOUR = "#f28cc8"
 _LONGEST = 700
 _STYLE = "MessageBar {{ background: {} }} MessageBar > QLabel {{ color: black }}"
 

@@ -11,7 +11,7 @@ import pyvista
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, to_hex, to_rgba_array
 from pyvistaqt import QtInteractor
-from qtpy.QtCore import QEvent, QPoint, QRect, QRectF, Qt, QTimer, Signal
+from qtpy.QtCore import QEvent, QPoint, QRect, QRectF, QSize, Qt, QTimer, Signal
 from qtpy.QtGui import QColor, QImage, QLinearGradient, QPainter
 from qtpy.QtWidgets import (
     QApplication,
@@ -339,12 +339,15 @@ class Scene(QWidget):
     def export(self, path: Path) -> None:
         """Write the view with its labels, key and colour bar, at print resolution."""
         scale = max(_EXPORT_PIXELS / self.width(), self.devicePixelRatioF())
-        image = QImage(self.size() * scale, QImage.Format.Format_RGB32)
+        top = self.plotter.y()  # the caption above is for the window alone
+        size = self.size() - QSize(0, top)
+        image = QImage(size * scale, QImage.Format.Format_RGB32)
         image.fill(QColor("white"))
         large = self._render_larger(scale / self.devicePixelRatioF())
-        texts = [self.caption, self.key, self.colour_bar]
+        texts = [self.key, self.colour_bar]
         with QPainter(image) as painter:
             painter.scale(scale, scale)
+            painter.translate(0, -top)
             painter.drawImage(QRectF(self.plotter.geometry()), large)
             for widget in [*texts, *(label for label, _ in self._labels)]:
                 if not widget.isHidden():

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
-import numpy as np
 
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
@@ -18,7 +17,6 @@ from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.preparation._prepared import Prepared, prepare
 from mne_zerolag.sensors._channels import channel_types, pick_info, pick_names
 from mne_zerolag.sensors._findings import Finding, fault_name
-from mne_zerolag.sensors._pairs import flat_positions
 from mne_zerolag.spectral._conditions import (
     OTHER_CONDITION,
     list_conditions,
@@ -28,7 +26,6 @@ from mne_zerolag.spectral._conditions import (
 from mne_zerolag.spectral._segments import Recording
 from mne_zerolag.studies._read import read_zerolag
 from mne_zerolag.utils._logging import warn, warning_listener
-from mne_zerolag.viz._topomaps import ScalpGrid
 
 from ._document import Document, is_recording
 from ._script import Code, call, literal
@@ -116,16 +113,6 @@ class Ready:
     warnings: list[str]
 
 
-class Cap:
-    """Channels as the flat maps draw them, with those that were mended."""
-
-    def __init__(self, info: mne.Info, log: CleaningLog | None) -> None:
-        self.names = list(info.ch_names)
-        self.flat = flat_positions(info)
-        self.grid = ScalpGrid(self.flat)
-        self.mended = np.isin(self.names, list(log.mended_channels) if log else [])
-
-
 class Session:
     """A document and the user's choices. Listeners hear of each change."""
 
@@ -153,8 +140,7 @@ class Session:
 
     def note_checks(self, findings: Sequence[Finding], log: CleaningLog | None) -> None:
         """Keep what the latest checks said of single channels, and what was mended."""
-        mended = {} if log is None else log.mended_channels
-        said = {name: [f"mended: {why}"] for name, why in mended.items()}
+        said = {name: [f"mended: {why}"] for name, why in mended_in(log).items()}
         for finding in findings:
             for name in finding.channels if finding.severity == "warning" else ():
                 said.setdefault(name, []).insert(0, f"⚠ {fault_name(finding.check)}")
@@ -238,6 +224,11 @@ class Session:
         """Return the lines that do ``function(prepared, *args, head, **options)``."""
         line = call(function, Code("prepared"), *args, Code("head"), **options)
         return [*self.preparing_code(ready), line]
+
+
+def mended_in(log: CleaningLog | None) -> dict[str, str]:
+    """Return why each mended channel was mended."""
+    return {} if log is None else log.mended_channels
 
 
 def event_options(setup: Setup) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.spectral._stream import loads_on_demand
 from mne_zerolag.utils._limits import require_memory
 from mne_zerolag.utils._logging import warning_listener
+from mne_zerolag.viz._style import MENDED
 
 from ._controls import Choice, plain_label
 from ._document import pages_for
@@ -37,7 +38,6 @@ _HOW = (
     "a description that starts with BAD, and drag. A click on an epoch drops it."
 )
 _KEY = "Pink: mended. Brown: a check warns of it. Grey: marked bad."
-_MENDED = "#d63fa0"
 _NEW_MARK = "BAD_marked"
 _OVERVIEW_PIXELS = 36
 _SECONDS_FOR_SCALE = 20
@@ -162,7 +162,7 @@ class SignalsPage(Page):
             self._before = set(inst.info["bads"]), _spans(inst), np.arange(0)
             remarks = self.session.remarks
             colours = {
-                name: WARNING_COLOUR if "⚠" in remark else _MENDED
+                name: WARNING_COLOUR if "⚠" in remark else MENDED
                 for name, remark in remarks.items()
             }
             options |= {"color": colours or None, "proj": False, "clipping": None}

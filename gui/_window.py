@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
-from qtpy.QtCore import QEvent, QSignalBlocker, Qt
+from qtpy.QtCore import QEvent, QSignalBlocker, Qt, Signal
 from qtpy.QtWidgets import (
     QApplication,
     QHBoxLayout,
@@ -36,18 +36,17 @@ from ._dialogs import (
     ask_to_open,
 )
 from ._document import (
-    PAGES,
     Document,
     demo_document,
     intracranial_document,
-    page_class,
     pages_for,
     read_document,
 )
+from ._exports import Exports
 from ._memory import Memory
-from ._menus import Exports, Menus
 from ._messages import MessageBar
 from ._page import Page
+from ._pages import PAGES, page_class
 from ._recording_bar import RecordingBar
 from ._session import Session
 from ._worker import Worker, run_events_while
@@ -60,7 +59,10 @@ _OPEN_WINDOWS: list["MainWindow"] = []
 
 
 class MainWindow(QMainWindow):
-    """Menus, messages and progress around the pages of one document."""
+    """Messages and progress around the pages of one document."""
+
+    #: Another page is on show, or work has started or ended.
+    state_changed = Signal()
 
     def __init__(self, *, remember: bool = True) -> None:
         super().__init__(windowTitle="mne-zerolag", acceptDrops=True)
@@ -77,7 +79,6 @@ class MainWindow(QMainWindow):
         self.worker = Worker(self)
         self._build_centre()
         self._build_status_bar()
-        self.menus = Menus(self)
         self.worker.failed.connect(self.messages.show_error)
         self.worker.warned.connect(self.messages.show_warning)
         self.worker.progressed.connect(self._show_progress)
@@ -152,7 +153,7 @@ class MainWindow(QMainWindow):
                 pages = [self.pages.get(one) for one in self.sessions]
                 self.tabs.setCurrentIndex(pages.index(self.page))
         self._stack.setCurrentWidget(self.page)
-        self.menus.update()
+        self.state_changed.emit()
         self._follow_session()
 
     def clear_messages(self) -> None:
@@ -361,7 +362,7 @@ class MainWindow(QMainWindow):
         self.document = None
         self.setWindowTitle("mne-zerolag")
         self.bar.show_session(None)
-        self.menus.update()
+        self.state_changed.emit()
         self._stack.setCurrentWidget(self.welcome)
 
     def _close_tabs(self, keys: list[str]) -> None:
@@ -393,7 +394,7 @@ class MainWindow(QMainWindow):
     def _show_busy(self, busy: bool) -> None:
         for widget in (self.activity, self.progress, self.cancel_button):
             widget.setVisible(busy)
-        self.menus.update()
+        self.state_changed.emit()
 
 
 class Welcome(QWidget):

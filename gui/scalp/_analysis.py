@@ -23,9 +23,10 @@ from mne_zerolag.surrogates._null_ranges import NullRanges, null_ranges
 from mne_zerolag.surrogates._registry import fit_null
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.utils._logging import warning_listener
+from mne_zerolag.viz._topomaps import Cap
 
 from .._document import Document, is_recording
-from .._session import Cap, Ready, Session, Setup, data_types, make_head
+from .._session import Ready, Session, Setup, data_types, make_head, mended_in
 
 Band = tuple[float, float]
 
@@ -79,7 +80,7 @@ class Analysis:
     cap: Cap = field(init=False)
 
     def __post_init__(self) -> None:
-        self.cap = Cap(self.info, self.log)
+        self.cap = Cap(self.info, mended_in(self.log))
 
     @property
     def ch_names(self) -> list[str]:

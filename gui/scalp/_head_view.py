@@ -6,9 +6,9 @@ from matplotlib.colors import to_rgba
 
 from mne_zerolag.connectivity._phase import UNDETERMINED
 from mne_zerolag.sensors._channels import fit_sphere, positions
+from mne_zerolag.viz._style import MENDED, PARTNER, SEED
 
-from .._head_maps import PARTNER, PROBE
-from .._messages import MENDED_COLOUR, WARNING_COLOUR
+from .._messages import WARNING_COLOUR
 from .._scene import Scene, arcs_between, arcs_over
 from . import _maps as colours
 from ._model import ALPHA, LIST_FIELDS, ScalpModel
@@ -109,11 +109,11 @@ class HeadView(Scene):
         model, names = self._model, self._model.state.analysis.ch_names
         each = np.select(
             [np.isin(names, list(self._flagged)), model.state.analysis.cap.mended],
-            [WARNING_COLOUR, MENDED_COLOUR],
+            [WARNING_COLOUR, MENDED],
             "0.3",
         )
         self.set_colours("electrodes", np.array([to_rgba(colour) for colour in each]))
-        places, ends = self._places[model.rows], [PROBE, PARTNER]
+        places, ends = self._places[model.rows], [SEED, PARTNER]
         self.set_points("chosen", places, ends[: len(places)], size=17)
         self.set_labels([names[row] for row in model.rows], places)
 
@@ -185,7 +185,7 @@ class HeadView(Scene):
                 colours.SOURCES
             )
         if self._model.state.analysis.cap.mended.any():
-            key["mended"] = MENDED_COLOUR
+            key["mended"] = MENDED
         if self._flagged:
             key["warning"] = WARNING_COLOUR
         self.set_key(key)

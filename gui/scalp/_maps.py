@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import LinearSegmentedColormap, to_rgba
+from matplotlib.colors import to_rgba
 
 from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE, LAGGED, UNDETERMINED
 from mne_zerolag.viz import _style
+from mne_zerolag.viz._topomaps import phase_scale
 
 from .._controls import plain_tip
 from .._figure import FigureView
-from .._head_maps import PARTNER, REACH_PIXELS, HeadMaps, Panel, round_limit
+from .._head_maps import REACH_PIXELS, HeadMaps, Panel, round_limit
 from ._model import ALPHA, LIST_FIELDS, ScalpModel, measures
 
 SYNCHRONY = {
@@ -21,10 +22,6 @@ SYNCHRONY = {
 NULL = "#f7cf6b"
 SOURCES = "#00a3a3"
 SIGNED = _style.SIGNED
-# Once round, from -pi to pi.
-PHASE = LinearSegmentedColormap.from_list(
-    "phase", [_style.ANTIPHASE, "#bfe3d0", _style.IN_PHASE, "#f5e6a8", _style.ANTIPHASE]
-)
 
 
 def synchrony_of(table: pd.DataFrame) -> np.ndarray:
@@ -92,7 +89,9 @@ class MapsView(HeadMaps):
         if state.analysis.connectivity is None:
             recorded = Panel("Recorded", STATISTIC_LABELS[model.statistic])
         elif state.measure == "phase":
-            recorded = Panel("Recorded", "Lead of the probe (rad)", np.pi, PHASE)
+            recorded = Panel(
+                "Recorded", "Lead of the probe (rad)", np.pi, phase_scale().cmap
+            )
         expected = f"Expected: {test.method} null" if test else "Expected"
         # One scale for all probes and bands, so that maps can be compared.
         limit = round_limit(test.excess) if test else 1.0
@@ -155,7 +154,7 @@ class DistancePlot(FigureView):
             for label, colour in reversed(SYNCHRONY.items())
         }
         self._significant = dots(f"p ≤ {ALPHA}", color="k", mfc="none", ms=5, mew=0.7)
-        self._chosen = dots("_", color=PARTNER, mfc="none", markersize=11, mew=2)
+        self._chosen = dots("_", color=_style.PARTNER, mfc="none", markersize=11, mew=2)
         self.message = self.live(
             axes.text(0.5, 0.6, "", ha="center", color="0.35", transform=axes.transAxes)
         )

@@ -10,9 +10,9 @@ from matplotlib.patches import Patch, Polygon
 
 from mne_zerolag.connectivity._phase import wrap
 from mne_zerolag.sensors._findings import caveat
+from mne_zerolag.viz._style import PARTNER, SEED
 
 from .._figure import FigureView
-from .._head_maps import PARTNER, PROBE
 from ._maps import NULL, SYNCHRONY
 from ._model import ScalpModel, describe_band
 
@@ -79,6 +79,7 @@ class PairPanel(FigureView):
             height_ratios=[1.1, 1] if has_epochs else None,
         )
         self._add("title", self.figure.suptitle("Pair", fontsize=10, weight="bold"))
+        self.caption = self.parts["title"]
         self.parts["title"].set_parse_math(False)
         for axes in self.axes.values():
             axes.tick_params(labelsize=9)
@@ -142,7 +143,7 @@ class PairPanel(FigureView):
         self._line("real", "coherency", "k", linewidth=1.1, linestyle="--")
         for label, colour in SYNCHRONY.items():
             self._line(label, "phase", colour, marker="o", markersize=3, linestyle="")
-        for end, colour, x in (("probe", PROBE, 0.04), ("partner", PARTNER, 0.98)):
+        for end, colour, x in (("probe", SEED, 0.04), ("partner", PARTNER, 0.98)):
             self._line(f"{end} power", "power", colour, linewidth=1.3)
             side = "left" if end == "probe" else "right"
             self._text(f"{end} name", "power", x, 1, color=colour, ha=side, va="top")
@@ -195,7 +196,7 @@ class PairPanel(FigureView):
         axes.set_title(" ", fontsize=9, pad=4)
         axes.spines[["top", "right"]].set_visible(False)
         self._text("traces title", "traces", 0.5, 1.03, ha="center", va="bottom")
-        for end, colour, x in (("probe", PROBE, 0.02), ("partner", PARTNER, 0.99)):
+        for end, colour, x in (("probe", SEED, 0.02), ("partner", PARTNER, 0.99)):
             self._line(f"{end} trace", "traces", colour, linewidth=1.2)
             side = "left" if end == "probe" else "right"
             self._text(f"{end} peak", "traces", x, 1, color=colour, ha=side, va="top")

@@ -84,24 +84,30 @@ class Surface(NamedTuple):
 
 
 @cache
-def surface() -> Surface:
-    """Render the cortex once, so that painting it is a look-up."""
+def inflated_halves() -> tuple[np.ndarray, np.ndarray]:
+    """Return each hemisphere's vertices in metres about its middle, and triangles."""
     from nilearn.datasets import load_fsaverage
 
-    meshes = load_fsaverage("fsaverage5")
-    columns, positions = [], []
-    for side, outward in (("left", -1), ("right", 1)):
-        pial, inflated, white = (
-            meshes[name].parts[side] for name in ("pial", "inflated", "white_matter")
-        )
-        points = (1 - _INFLATION) * pial.coordinates + _INFLATION * inflated.coordinates
-        first = len(points) * len(positions)
-        views = [_render(points, white.faces, x, first) for x in (outward, -outward)]
+    meshes, points, triangles = load_fsaverage("fsaverage5"), [], []
+    for side in ("left", "right"):
+        pial, inflated = (meshes[name].parts[side] for name in ("pial", "inflated"))
+        own = (1 - _INFLATION) * pial.coordinates + _INFLATION * inflated.coordinates
+        points.append((own - (own.min(axis=0) + own.max(axis=0)) / 2) / 1000)
+        triangles.append(pial.faces)
+    return np.array(points, dtype=float), np.array(triangles)
+
+
+@cache
+def surface() -> Surface:
+    """Render the cortex once, so that painting it is a look-up."""
+    columns = []
+    for points, triangles, outward in zip(*inflated_halves(), (-1, 1), strict=True):
+        first = len(points) * (outward > 0)
+        views = [_render(points, triangles, x, first) for x in (outward, -outward)]
         columns.append([np.vstack(images) for images in zip(*views, strict=True)])
-        positions.append(white.coordinates / 1000)
     vertices, light = (np.hstack(images) for images in zip(*columns, strict=True))
-    is_left = np.repeat([True, False], [len(side) for side in positions])
-    return Surface(vertices, light, np.vstack(positions), is_left)
+    positions = template_anatomy()["cortex_vertices"]
+    return Surface(vertices, light, positions, np.arange(len(positions)) < first)
 
 
 def _render(
@@ -115,9 +121,8 @@ def _render(
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     light = 0.62 + 0.38 * np.clip(normals @ [0.9 * eye, 0, 0.44], 0, 1)
 
-    middle = (points.min(axis=0) + points.max(axis=0)) / 2
     scale = 0.95 * _WIDTH / np.ptp(points[:, 1])
-    depth, across, down = (scale * (points - middle) * [eye, eye, -1]).T
+    depth, across, down = (scale * points * [eye, eye, -1]).T
     front = triangles[eye * facing[:, 0] > 0]
     steps = 12  # samples along an edge: more than it has pixels
     i, j = np.triu_indices(steps + 1)

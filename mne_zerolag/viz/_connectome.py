@@ -13,6 +13,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -26,7 +27,15 @@ from mne_zerolag.viz._region_order import (
     RegionOrder,
     order_regions,
 )
-from mne_zerolag.viz._style import SEED, AxesLike, finish, new_axes, plain, shorten
+from mne_zerolag.viz._style import (
+    PARTNER,
+    SEED,
+    AxesLike,
+    finish,
+    new_axes,
+    plain,
+    shorten,
+)
 from mne_zerolag.viz._topomaps import colour_scale, drawn_with
 
 LABEL = "zero-lag coupling"
@@ -218,7 +227,7 @@ def plot_row(
     axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
-    """Paint a value for each region on the cortex, and the seeds in their own colour.
+    """Paint a value for each region on the cortex, and mark a seed or two.
 
     Sources at ``positions`` each belong to one of ``regions``; the cortex takes the
     value of the nearest. Unresolved regions are hatched.
@@ -230,13 +239,13 @@ def plot_row(
     scale = colour_scale(limit or _round_limit(values))
     colours = scale.to_rgba(np.append(values, np.nan))
     colours[np.isnan(np.append(values, np.nan))] = (*[_NO_VALUE] * 3, 1.0)
-    colours[np.flatnonzero(is_seed)] = SEED
+    picked = dict(zip(seeds, (SEED, PARTNER), strict=False))
+    for name, colour in picked.items():
+        colours[list(names).index(name)] = to_rgba(colour)
 
     cortex, painted = surface(), painted_regions(names, positions, regions)
     image = colours.astype(np.float32)[painted]
-    keys = [Patch(color=SEED, label=plain(shorten(name, 40))) for name in seeds[:1]]
-    if len(seeds) > 1:
-        keys[0].set_label(plain(" and ".join(shorten(name) for name in seeds[:2])))
+    keys = [Patch(color=c, label=plain(shorten(n, 40))) for n, c in picked.items()]
     if resolved is not None and (unresolved := ~resolved & ~is_seed).any():
         faint = np.append(unresolved, False)[painted]
         image[faint] = 0.6 + 0.4 * image[faint]
@@ -258,7 +267,7 @@ def plot_row(
         _say(ax, "No region on the cortex has a value")
     if keys:
         under: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.02)}
-        ax.legend(handles=keys, ncols=2, frameon=False, fontsize=8, **under)
+        ax.legend(handles=keys, ncols=3, frameon=False, fontsize=8, **under)
     _dress(ax, scale, label, title, values, height=0.6)
     return finish(fig, show)
 

@@ -15,6 +15,7 @@ from mne_zerolag.viz._brains import GLASS_VIEWS, draw_glass
 from mne_zerolag.viz._style import (
     LABEL_COLOURS,
     FigureLike,
+    clearest_bands,
     finish,
     legend,
     new_figure,
@@ -49,7 +50,7 @@ def plot_couplings(
     if len(rows) < len(table):
         top.suptitle(f"The {len(rows)} strongest of {len(table)}", fontsize=10)
     strength, lag = bottom.subplots(1, 2, sharey=True)
-    _draw_intervals(strength, lag, rows, tolerance)
+    draw_intervals(strength, lag, rows, tolerance)
     keys: list[Any] = [
         Line2D([], [], color=LABEL_COLOURS[timing], linewidth=2.5, label=timing)
         for timing in (ZERO_LAG, LAGGED, UNDETERMINED)
@@ -83,9 +84,10 @@ def _draw_link(ax: Axes, view: str, row: Row, number: int) -> None:
     ax.text(x, y, str(number), fontsize=8, ha="center", va="center", bbox=box)
 
 
-def _draw_intervals(
+def draw_intervals(
     strength: Axes, lag: Axes, rows: dict[int, Row], tolerance: float
 ) -> None:
+    """Draw the coherence and the lag of some numbered rows, on axes that share y."""
     widest = 0.0
     for y, row in enumerate(rows.values()):
         colour = LABEL_COLOURS[row["timing"]]
@@ -104,7 +106,7 @@ def _draw_intervals(
     strength.set_yticks(range(len(rows)), labels, fontsize=8.5)
     strength.set(xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5), xlabel="Coherence")
     lag.axvline(0, color="0.6", linewidth=0.8, zorder=1)
-    lag.set(xlim=(-1.1 * widest, 1.1 * widest), xlabel="Lag of the second end (ms)")
+    lag.set(xlim=(-1.1 * widest, 1.1 * widest), xlabel="Lead of the first end (ms)")
     for ax in (strength, lag):
         ax.spines[["top", "right"]].set_visible(False)
     lag.tick_params(left=False)
@@ -142,6 +144,7 @@ def plot_region_values(
     table: pd.DataFrame, alpha: float, fig: FigureLike, show: bool
 ) -> Figure:
     """Draw pairs by bands: the zero-lag part of the coherency, then the lagged part."""
+    table, choice = clearest_bands(table)
     bands = list(dict.fromkeys(table["band"]))
     n_pairs = len(table) // len(bands)
     table = table[np.tile(_clearest(table, len(bands)), len(bands))]
@@ -150,7 +153,9 @@ def plot_region_values(
     step = 0.3 if len(pairs) <= 25 else 0.17
     fig = new_figure((6.0 + 0.9 * len(bands), 1.6 + step * len(pairs)), fig)
     if len(pairs) < n_pairs:
-        fig.suptitle(f"The {len(pairs)} clearest of {n_pairs:,} pairs", fontsize=10)
+        choice = f"The {len(pairs)} clearest of {n_pairs:,} pairs\n{choice}".strip()
+    if choice:
+        fig.suptitle(choice, fontsize=10)
     axes = fig.subplots(1, 2, sharey=True)
     scale = colour_scale(1.0)
     coupled = np.nonzero((table["p_corrected"] <= alpha).to_numpy().reshape(shape))

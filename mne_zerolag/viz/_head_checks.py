@@ -6,6 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mne_zerolag.sensors._channels import rows_by_name
@@ -38,19 +39,26 @@ _KINDS = {
 }
 
 
+def draw_shares(ax: Axes, table: pd.DataFrame) -> None:
+    """Draw where the power of each band comes from."""
+    rows = np.arange(len(table))
+    start = np.zeros(len(table))
+    for kind, colour in _KINDS.items():
+        shares = 100 * table[kind].to_numpy()
+        bars = ax.barh(rows, shares, left=start, color=colour, label=kind)
+        labels = [f"{share:.0f}" if share >= 4 else "" for share in shares]
+        ax.bar_label(bars, labels, label_type="center", fontsize="small")
+        start = start + shares
+    ax.set_yticks(rows, [plain(band) for band in table["band"]])
+    ax.set(xlabel="Share of the band's power (%)", xlim=(0, 100))
+    ax.set_ylim(len(table) - 0.5, -0.5)
+
+
 def plot_power_shares(table: pd.DataFrame, axes: AxesLike, show: bool) -> Figure:
     """Draw each band's shares of power beside its ``weakest_detectable``."""
     size, rows = (9, 1.3 + 0.4 * len(table)), np.arange(len(table))
     fig, (left, right) = new_axes(size, axes, 1, 2, width_ratios=[1.6, 1])
-    start = np.zeros(len(table))
-    for kind, colour in _KINDS.items():
-        shares = 100 * table[kind].to_numpy()
-        bars = left.barh(rows, shares, left=start, color=colour, label=kind)
-        labels = [f"{share:.0f}" if share >= 4 else "" for share in shares]
-        left.bar_label(bars, labels, label_type="center", fontsize="small")
-        start = start + shares
-    left.set_yticks(rows, [plain(band) for band in table["band"]])
-    left.set(xlabel="Share of the band's power (%)", xlim=(0, 100))
+    draw_shares(left, table)
     weakest = 100 * table["weakest_detectable"].to_numpy()
     seen = np.where(weakest <= 100, weakest, 0)
     labels = [
@@ -66,8 +74,7 @@ def plot_power_shares(table: pd.DataFrame, axes: AxesLike, show: bool) -> Figure
         xlabel="Weakest detectable coupling\n(% of the cortex's power)", yticks=[]
     )
     right.set_xlim(0, max(1.25 * seen.max(), 20))
-    for ax in (left, right):
-        ax.set_ylim(len(table) - 0.5, -0.5)
+    right.set_ylim(len(table) - 0.5, -0.5)
     legend(fig, left.get_legend_handles_labels()[0], None if axes is None else left)
     return finish(fig, show)
 

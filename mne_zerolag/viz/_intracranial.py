@@ -22,6 +22,7 @@ _CURVES = {
     "pli": ("PLI", PLI_COLOUR),
     "across_patients": ("across patients", "#1b9e77"),
 }
+_MOST_STRIPS = 30
 _POINTS = {
     "pli_debiased": ("PLI", PLI_COLOUR),
     "offset_pli_debiased": ("offset-PLI", OFFSET_COLOUR),
@@ -137,7 +138,7 @@ def plot_groups(
     if pairs.empty:
         text = "No homologous pair lies in the target range."
         return finish(say(new_figure((6, 2), fig), text), show)
-    counts = [pairs[key].nunique() for key in ("region", "electrode")]
+    counts = [min(pairs[k].nunique(), _MOST_STRIPS) for k in ("region", "electrode")]
     fig = new_figure((9.5, 1.3 + 0.42 * sum(counts)), fig)
     axes = fig.subplots(2, 1, sharex=True, height_ratios=counts)
     for ax, key in zip(axes, ("region", "electrode"), strict=True):
@@ -155,8 +156,9 @@ def plot_groups(
 
 
 def _draw_strips(ax: Axes, pairs: pd.DataFrame, key: str) -> None:
-    labels = []
-    for row, (name, group) in enumerate(pairs.groupby(key)):
+    labels, sizes = [], pairs[key].value_counts()
+    kept = pairs[pairs[key].isin(sizes.index[:_MOST_STRIPS])]
+    for row, (name, group) in enumerate(kept.groupby(key)):
         labels.append(f"{plain(name or 'unlabelled')} ({len(group)})")
         jitter = np.linspace(-0.1, 0.1, len(group) + 2)[1:-1]
         for shift, (column, (label, colour)) in zip(
@@ -167,4 +169,5 @@ def _draw_strips(ax: Axes, pairs: pd.DataFrame, key: str) -> None:
             ax.vlines(group[column].median(), y - 0.18, y + 0.18, color="0.1")
     ax.set_yticks(range(len(labels)), labels)
     ax.set_ylim(len(labels) - 0.5, -0.5)
-    ax.set_title(f"By {key}", loc="left", fontsize="medium")
+    choice = f": the {len(labels)} with most pairs" * (len(labels) < len(sizes))
+    ax.set_title(f"By {key}{choice}", loc="left", fontsize="medium")

@@ -18,6 +18,8 @@ from mne_zerolag.connectivity._phase import (
 from mne_zerolag.sensors._pairs import Pairs, pair_rows
 from mne_zerolag.viz._style import (
     LABEL_COLOURS,
+    PARTNER,
+    SEED,
     AxesLike,
     FigureLike,
     class_key,
@@ -107,9 +109,7 @@ def plot_pair(
 ) -> Figure:
     """Draw a pair's spectra, coherence and phase, with any (2, n_freqs) bounds."""
     fig, (power, coherence, phase) = new_axes((10, 3), axes, 1, 3)
-    for (name, values), colour in zip(
-        decibels.items(), ("#009e73", "#6a3d9a"), strict=False
-    ):
+    for (name, values), colour in zip(decibels.items(), (SEED, PARTNER), strict=False):
         power.plot(freqs, values, color=colour, label=plain(name))
     power.set(xlabel="Frequency (Hz)", ylabel=f"Power (dB re 1 {unit})")
     power.legend(frameon=False)

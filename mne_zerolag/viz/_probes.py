@@ -17,6 +17,7 @@ from mne_zerolag.viz._style import (
     IN_PHASE,
     AxesLike,
     FigureLike,
+    clearest_bands,
     finish,
     legend,
     new_axes,
@@ -174,8 +175,11 @@ def plot_excess_pairs(
     show: bool = True,
 ) -> Figure:
     """Draw each band's significant pairs, above recorded against expected values."""
+    table, choice = clearest_bands(table)
     bands, cap = list(table.groupby("band", sort=False)), Cap(info, mended)
     fig = new_figure((max(2.6 * len(bands), 6.4), 5.8), fig)
+    if choice:
+        fig.suptitle(choice)
     axes = fig.subplots(2, len(bands), squeeze=False)
     for (above, below), (band, own) in zip(axes.T, bands, strict=True):
         found = own[own["p_corrected"] <= alpha]

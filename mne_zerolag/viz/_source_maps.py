@@ -1,7 +1,6 @@
 """Seed networks and nodes on a glass brain, and region matrices as a circle."""
 
 from collections.abc import Sequence
-from textwrap import fill
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,19 +12,16 @@ from matplotlib.transforms import Bbox
 
 from mne_zerolag.head._source_regions import Regions
 from mne_zerolag.viz._style import (
+    SEED,
     SIGNED,
-    AxesLike,
     FigureLike,
     finish,
-    new_axes,
     new_figure,
     plain,
 )
 
-SEED_COLOUR = "#00a651"
 _VOXEL_MM = 3.0
 _REACH_MM = 5.5
-_MOST_LINES = 100
 
 
 class Map(NamedTuple):
@@ -56,7 +52,7 @@ def plot_network(
         for points, colour, size, marker in (
             (tops[~significant], "black", 14, "."),
             (tops[significant], "gold", 90, "*"),
-            ([centre], SEED_COLOUR, 45, "o"),
+            ([centre], SEED, 45, "o"),
         ):
             if len(points):
                 display.add_markers(
@@ -142,46 +138,3 @@ def _glass_brain(
         alpha=0.4,
         resampling_interpolation="nearest",
     )
-
-
-def plot_circle(
-    matrix: np.ndarray, regions: Regions, title: str, axes: AxesLike, show: bool
-) -> Figure:
-    """Draw a symmetric matrix with left on the left and the front at the top."""
-    from mne_connectivity.viz import plot_connectivity_circle
-
-    x, y, _ = (regions.centres - regions.centres.mean(axis=0)).T
-    order = np.argsort(np.arctan2(-x, y) % (2 * np.pi))
-    angles = 90 + 360 * (np.argsort(order) + 0.5) / len(order)
-    first, second = np.tril_indices(len(regions), -1)
-    values = np.nan_to_num(matrix[first, second])
-    limit = np.abs(values).max() or 1.0
-    many = len(regions) > 30
-    size = (10, 9) if many else (7.0, 6.0)
-    fig, (ax,) = new_axes(size, axes, subplot_kw={"projection": "polar"})
-    plot_connectivity_circle(
-        values,
-        [plain(name if many else fill(name, 16)) for name in regions.names],
-        indices=(first, second),
-        n_lines=_MOST_LINES,
-        node_angles=angles,
-        node_colors=["0.75"],
-        facecolor="white",
-        textcolor="black",
-        node_edgecolor="white",
-        colormap=SIGNED,
-        vmin=-limit,
-        vmax=limit,
-        linewidth=1.2 if many else 2.5,
-        fontsize_names=6 if many else 9,
-        colorbar_size=0.5,
-        colorbar_pos=(0.0, 0.5),
-        padding=3.0,
-        ax=ax,
-        interactive=False,
-        show=False,
-    )
-    (fig.suptitle if axes is None else ax.set_title)(
-        title.replace("_", " ").capitalize()
-    )
-    return finish(fig, show)

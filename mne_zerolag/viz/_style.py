@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias, cast
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
@@ -17,8 +17,9 @@ ANTIPHASE = "#1f5fbf"
 LAGGED = "#e69f00"
 GREY = "#9a9a9a"
 SIGNED = "RdBu_r"
-#: What the user picked: a seed, a probe, the ends of a pair.
-SEED = to_rgba("#ffd21f")
+#: What the user picked, a seed or a probe, and the partner picked after it.
+SEED, PARTNER = "#00a651", "#9b30c8"
+MENDED = "#e557b0"
 LABEL_COLOURS = {
     _phase.IN_PHASE: IN_PHASE,
     _phase.ANTIPHASE: ANTIPHASE,
@@ -27,6 +28,10 @@ LABEL_COLOURS = {
     _phase.UNDETERMINED: GREY,
     _phase.NEITHER: GREY,
 }
+
+# In inches. Plots choose what fits a page; this holds where the user names the panels.
+_LARGEST = 18.0
+_MOST_BANDS = 6
 
 #: One axes, or as many as the plot has panels.
 AxesLike: TypeAlias = Axes | Sequence[Axes] | np.ndarray | None
@@ -40,7 +45,7 @@ def new_figure(size: tuple[float, float], fig: FigureLike = None) -> Figure:
     A new one is unknown to pyplot until it is shown.
     """
     if fig is None:
-        return Figure(figsize=size, layout="constrained")
+        return Figure(figsize=tuple(np.minimum(size, _LARGEST)), layout="constrained")
     if not isinstance(fig, Figure | SubFigure):
         raise TypeError(
             f"fig must be a Matplotlib Figure or SubFigure, got {type(fig).__name__}. "
@@ -80,6 +85,15 @@ def new_axes(
     if any(ax.name != projection for ax in given):
         raise ValueError(f"This plot needs axes made with projection={projection!r}.")
     return given[0].figure, given
+
+
+def clearest_bands(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Keep the bands that fit side by side, by their least p; say if some did not."""
+    least = table.groupby("band", sort=False)["p_corrected"].min().fillna(1.0)
+    if len(least) <= _MOST_BANDS:
+        return table, ""
+    kept = table["band"].isin(least.nsmallest(_MOST_BANDS).index)
+    return table[kept], f"The {_MOST_BANDS} clearest of {len(least)} bands"
 
 
 def finish(fig: Figure, show: bool) -> Figure:

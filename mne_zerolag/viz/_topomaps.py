@@ -18,7 +18,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.sensors._pairs import Pairs, flat_positions, pair_rows
-from mne_zerolag.viz._style import SIGNED
+from mne_zerolag.viz._style import MENDED, SEED, SIGNED
 
 # Red at 0 and blue at ±π, like the classes; a lead is pale and a lag dark.
 PHASE_COLOURS = ["#1f5fbf", "#2b2b2b", "#d62728", "#f0f0f0", "#1f5fbf"]
@@ -32,7 +32,7 @@ _MENDED: dict[str, Any] = {
     "linestyle": "",
     "marker": "X",
     "markersize": 5.5,
-    "mfc": "#00b386",
+    "mfc": MENDED,
     "mec": "black",
     "mew": 0.4,
 }
@@ -63,24 +63,25 @@ class Cap:
     def __init__(self, info: mne.Info, mended: Iterable[str] = ()) -> None:
         self.ch_names = list(info.ch_names)
         self.flat = flat_positions(info)
-        self._grid = _shared_grid(self.flat.tobytes())
-        self._mended = self.flat[np.isin(self.ch_names, list(mended))]
+        self.grid = _shared_grid(self.flat.tobytes())
+        self.mended = np.isin(self.ch_names, list(mended))
 
     def key(self) -> list[Artist]:
         """Return the mark of mended channels for a legend, if there are any."""
         handle = Line2D([], [], label="mended channel", **_MENDED)
-        return [handle] if len(self._mended) else []
+        return [handle] if self.mended.any() else []
 
-    def outline(self, ax: Axes) -> None:
-        """Draw the head with its nose up, and the electrodes."""
-        radius = self._grid.radius
-        ax.add_artist(Circle((0, 0), radius, fill=False, linewidth=0.8))
+    def outline(self, ax: Axes) -> list[Artist]:
+        """Draw the head with its nose up and the electrodes, and return what shows."""
+        radius = self.grid.radius
         nose = radius * np.array([[-0.12, 0, 0.12], [0.993, 1.12, 0.993]])
-        ax.plot(*nose, color="black", linewidth=0.8)
         size = 2.0 if len(self.flat) < 100 else 1.0
-        ax.plot(*self.flat.T, ".", color="0.2", markersize=size, zorder=3)
-        if len(self._mended):
-            ax.plot(*self._mended.T, zorder=4.5, **_MENDED)
+        artists = [
+            ax.add_artist(Circle((0, 0), radius, fill=False, linewidth=0.8)),
+            *ax.plot(*nose, color="black", linewidth=0.8),
+            *ax.plot(*self.flat.T, ".", color="0.2", markersize=size, zorder=3),
+            *ax.plot(*self.flat[self.mended].T, zorder=4.5, **_MENDED),
+        ]
         ax.set(
             xlim=(-1.05 * radius, 1.05 * radius), ylim=(-1.05 * radius, 1.15 * radius)
         )
@@ -89,6 +90,7 @@ class Cap:
         # The layout would otherwise measure the hidden ticks of every head.
         ax.xaxis.set_visible(False)
         ax.yaxis.set_visible(False)
+        return artists
 
     def map(
         self,
@@ -100,8 +102,8 @@ class Cap:
     ) -> None:
         """Colour the scalp; complex values show their phase, and NaN is filled in."""
         if not np.isnan(values).all():
-            image = self._grid.image(self._filled(values))
-            radius = self._grid.radius
+            image = self.grid.image(self._filled(values))
+            radius = self.grid.radius
             ax.imshow(
                 np.angle(image) if np.iscomplexobj(image) else image,
                 **drawn_with(scale),
@@ -125,7 +127,7 @@ class Cap:
                 *self.flat[row],
                 "*",
                 markersize=11,
-                mfc="#ffd21f",
+                mfc=SEED,
                 mec="black",
                 zorder=5,
             )

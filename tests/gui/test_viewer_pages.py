@@ -121,9 +121,9 @@ def test_a_coupling_is_shown_with_its_lag_patterns_and_shares(user, window, raw)
     assert page.row == 0 and row["timing"] == "lagged"
     ends = 1000 * page.brain.layers["ends"].points[[0, len(found)]]
     assert_allclose(ends.ravel(), row.filter(like="mni_").to_numpy(float), atol=1e-3)
-    (_, bar), *_ = [page.intervals.axes["lag"].collections[0].get_segments()[0].T[::-1]]
+    bar = page.intervals.figure.axes[1].lines[0].get_xdata()
     assert_allclose(bar, row[["lag_low_ms", "lag_high_ms"]].to_numpy(float))
-    shares = [bar.get_width() for bar in page.intervals.axes["shares"].patches]
+    shares = [bar.get_width() for bar in page.shares.figure.axes[0].patches]
     fit = found.band_fit[["cortex", "eyes", "muscles", "sensors"]]
     assert_allclose(shares, 100 * fit.iloc[0])
     pattern = found.patterns[0, 1]

@@ -112,7 +112,8 @@ def test_figures_and_report(user, window, small, tmp_path, drawn_in_3d):
         assert (red - blue > 0.3).any() and (blue - red > 0.3).any()
     assert imread(tmp_path / "Head.png").shape[1] == 2100
     svg = export(user, tmp_path / "pair.svg", "Export figure", "Pair")
-    assert svg.read_text(encoding="utf-8").count("C3 and C4") == 1
+    assert svg.read_text(encoding="utf-8").count("<!-- C3 -->") == 1
+    assert "C3 and C4" not in svg.read_text(encoding="utf-8")
     user.choose(page.null.method, "shuffle")
     user.type(page.null.n_surrogates, 19)
     user.click(page.null.run)

@@ -321,8 +321,16 @@ class PairResult(StoredResult):
         fig : matplotlib.figure.Figure
             The figure, with at most the 100 strongest pairs.
         """
-        from mne_zerolag.viz._source_maps import plot_circle
+        from mne_zerolag.viz._connectome import plot_circle
 
         check_option("measure", measure, SUMMARIES)
         matrix = self._matrix(measure, kind, method)
-        return plot_circle(matrix, self.regions, f"{measure}, {kind}", axes, show)
+        return plot_circle(
+            matrix,
+            self.regions.names,
+            self.regions.centres,
+            n_lines=100,
+            label=f"{measure}, {kind}".replace("_", " "),
+            axes=axes,
+            show=show,
+        )
