@@ -1,4 +1,4 @@
-"""Mending and the two questions about couplings, beside the test of the same data."""
+"""Mending and the questions about couplings: beside the test, and of one model."""
 
 from functools import partial
 
@@ -29,4 +29,23 @@ def run() -> list[Row]:
             label = f"`{name}`, 1 min, {n_channels} channels"
             goal = target if n_channels == 64 else ""
             rows.append(Row(label, measure(work, 1), PEER, peer, goal))
+        if n_channels == 64:
+            together, apart = (
+                measure(partial(ask, raw), 1) for ask in (_once, _thrice)
+            )
+            label = "Three questions of one `fit_model`, 1 min, 64 channels"
+            rows.append(Row(label, together, "three calls", apart, "1.67×"))
     return rows
+
+
+def _once(raw: mne.io.BaseRaw) -> None:
+    model = zl.fit_model(raw)
+    model.test_channels()
+    model.find_couplings()
+    model.test_regions("homotopic")
+
+
+def _thrice(raw: mne.io.BaseRaw) -> None:
+    zl.surrogate_test(raw, rng=0)
+    zl.find_couplings(raw)
+    zl.region_coupling(raw, "homotopic")
