@@ -69,7 +69,8 @@ def estimate(
         _own_powers(output, leakage, tuning.LEAST_OWN_POWER),
         (output - leakage)[0, 1],
     )
-    scale = max(np.sqrt(own.prod()), scatter / tuning.LARGEST_SCATTER)
+    least_scale = scatter / tuning.LARGEST_SCATTER
+    scale = max(np.sqrt(own.prod()), least_scale)
     coherency = complex(cross / max(scale, abs(cross)))
     heading = np.exp(-1j * np.angle(coherency))
     outputs = output + sampling + leaks
@@ -86,7 +87,9 @@ def estimate(
     half_error = along(np.sqrt(2) * sampling + leaks - leakages).std()
     outputs_of_halves, leakages_of_halves = _halves(fit, blocks, leakage)
     halves = (
-        _coherency(outputs_of_halves, leakages_of_halves, tuning.LEAST_OWN_POWER)
+        _coherency(
+            outputs_of_halves, leakages_of_halves, tuning.LEAST_OWN_POWER, least_scale
+        )
         * heading
     )
     shown = along(outputs_of_halves - leakages_of_halves) > ndtri(LEVEL) * half_error
@@ -107,10 +110,12 @@ def _own_powers(output: np.ndarray, leakage: np.ndarray, least: float) -> np.nda
     return np.maximum(total - behind, least * np.abs(total))
 
 
-def _coherency(output: np.ndarray, leakage: np.ndarray, least: float) -> np.ndarray:
+def _coherency(
+    output: np.ndarray, leakage: np.ndarray, least: float, least_scale: float = 0.0
+) -> np.ndarray:
     cross = (output - leakage)[..., 0, 1]
     scale = np.sqrt(_own_powers(output, leakage, least).prod(axis=-1))
-    return cross / np.maximum(scale, np.abs(cross))
+    return cross / np.maximum(scale, np.abs(cross)).clip(least_scale)
 
 
 def _sampling_errors(
