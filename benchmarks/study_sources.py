@@ -119,7 +119,7 @@ def _chain(seed: int, coupled: bool) -> dict[str, bool]:
 def spill(csv: Path, n_recordings: int) -> pd.DataFrame:
     """Seed one end of a planted pair, and see which pairs are named as coupled."""
     seeds = range(2 * FIRST_SEED, 2 * FIRST_SEED + n_recordings)
-    return rows.run(csv, _named, rows.grid(seed=seeds)).drop(columns="seed").agg(share)
+    return rows.run(csv, _named, rows.grid(seed=seeds)).select_dtypes(bool).agg(share)
 
 
 def _named(seed: int) -> dict[str, bool]:

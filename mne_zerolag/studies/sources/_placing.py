@@ -4,10 +4,14 @@ The null allows for the leakage of independent sources. Two coupled sources leak
 well, so pairs of regions far from both can differ from the null, with either sign.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from mne_zerolag.connectivity._phase import UNDETERMINED, classify_sign
+from mne_zerolag.couplings._results import SourceCouplings
 from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.head._source_regions import Regions
 from mne_zerolag.sensors._channels import list_names
@@ -45,8 +49,36 @@ def describe_couplings(
     couplings: pd.DataFrame, regions: Regions, model: SourceModel
 ) -> str:
     """Name the coupled places, each pair of them once for all its bands."""
-    couplings = couplings.sort_values(["p_corrected", "uncertainty1_mm"])
     told = []
+    for same in _by_places(couplings):
+        best, rows = same.iloc[0], same.sort_index()
+        names = [
+            [*_holders(end, regions, model), best[f"region{number}"]][0]
+            + f" at {', '.join(str(round(1000 * x)) for x in end)} mm"
+            for number, end in enumerate(_ends(same)[0], start=1)
+        ]
+        kinds = "; ".join(
+            f"{kind} in {', '.join(own.unique())}"
+            for kind, own in rows["band"].groupby(_kinds(rows), sort=False)
+        )
+        told.append(f"{' with '.join(names)} ({kinds}; p = {best['p_corrected']:.3g})")
+    return list_names(told, _MOST_NAMED)
+
+
+def search_cautions(couplings: SourceCouplings) -> list[str]:
+    """Return the search's cautions but for faults, once for each pair of places.
+
+    The bands touch, so a rhythm's edge in the next band would pass for a single line.
+    """
+    widest = [same["width_hz"].idxmax() for same in _by_places(couplings.table)]
+    return replace(
+        couplings, table=couplings.table.loc[widest], findings=[]
+    )._cautions()
+
+
+def _by_places(couplings: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Yield the rows of each pair of places, the surest first."""
+    couplings = couplings.sort_values(["p_corrected", "uncertainty1_mm"])
     while len(couplings):
         ends = _ends(couplings)
         apart = [
@@ -54,19 +86,8 @@ def describe_couplings(
             for order in (ends[0], ends[0, ::-1])
         ]
         is_same = np.minimum(*apart) < _SAME_PLACE
-        best, rows = couplings.iloc[0], couplings[is_same].sort_index()
-        names = [
-            [*_holders(end, regions, model), best[f"region{number}"]][0]
-            + f" at {', '.join(str(round(1000 * x)) for x in end)} mm"
-            for number, end in enumerate(ends[0], start=1)
-        ]
-        kinds = "; ".join(
-            f"{kind} in {', '.join(own.unique())}"
-            for kind, own in rows["band"].groupby(_kinds(rows), sort=False)
-        )
-        told.append(f"{' with '.join(names)} ({kinds}; p = {best['p_corrected']:.3g})")
+        yield couplings[is_same]
         couplings = couplings[~is_same]
-    return list_names(told, _MOST_NAMED)
 
 
 def describe_spill(found: pd.DataFrame) -> str:

@@ -1,7 +1,7 @@
 """The result of the source study of one recording."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +40,7 @@ from mne_zerolag.studies.sources._placing import (
     describe_spill,
     list_pairs,
     placed_rows,
+    search_cautions,
 )
 from mne_zerolag.studies.sources._signals import CleanSignals
 from mne_zerolag.utils._arguments import check_option
@@ -126,8 +127,7 @@ class SourceStudy(PairResult):
             places = describe_couplings(table, self.regions, self.model)
             sentences = [f"A search of the cortex{left} places the coupling: {places}."]
             sentences.append(f"{differs}.{describe_spill(found)}")
-            # The faults are in the first sentence already.
-            sentences += replace(self.couplings, findings=[])._cautions()
+            sentences += search_cautions(self.couplings)
         elif count:
             sentences = [
                 f"{differs}{left}, but no coupling was placed.",

@@ -55,7 +55,7 @@ def test_the_summary_names_the_coupling_and_not_its_spill(tmp_path):
     told = " ".join(study.describe())
     assert "hand at -" in told and "with right central at" in told
     assert "(antiphase in alpha" in told
-    assert not any(word in told for word in ("IPL", "PFC", "in-phase"))
+    assert not any(word in told for word in ("IPL", "PFC", "in-phase", "line"))
     places = study.couplings.table.filter(like="mni_").to_numpy().reshape(-1, 2, 3)
     assert np.linalg.norm(places - ends, axis=2).max() < 25
     study.save(tmp_path / "demo-zerolag.h5")
