@@ -7,8 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.connectivity._phase import LAGGED, UNDETERMINED, ZERO_LAG
-from mne_zerolag.couplings._rows import coarse_caution, deep_caution
+from mne_zerolag.couplings import _wording
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._channels import list_names
@@ -22,13 +21,12 @@ if TYPE_CHECKING:
 
     from mne_zerolag.viz._style import FigureLike
 
-_MOST_TOLD = 5
 # In frequency steps. The taper spreads a pure tone over two.
 _WIDEST_LINE = 2.7
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class _Couplings(StoredResult):
+class Couplings(StoredResult):
     """A table of pairs, and what it rests on."""
 
     table: pd.DataFrame
@@ -69,42 +67,15 @@ class _Couplings(StoredResult):
         band_widths = np.array([np.ptp(self.bands[band]) for band in rows["band"]])
         return rows[(rows["width_hz"] < widest) & (band_widths > 3 * widest)]
 
-    def _told(self) -> list[str]:
-        """Return a sentence on each of the strongest pairs, numbered as in the plot."""
-        rows = self.significant.reset_index(drop=True)
-        strongest = rows.nlargest(_MOST_TOLD, "coherence_low").sort_index()
-        told = [
-            f"{number + 1}. " * (len(rows) > 1) + _sentence(row)
-            for number, row in zip(
-                strongest.index, strongest.to_dict("records"), strict=True
-            )
-        ]
-        if len(rows) > _MOST_TOLD:
-            told.append(f"The table has {len(rows) - _MOST_TOLD} more.")
-        return told
-
     def _cautions(self) -> list[str]:
-        told = deep_caution(self.significant)
-        if len(self.significant):
-            told += coarse_caution(self.settings["rank"])
-        if len(lines := self.single_lines["frequency_hz"]):
-            near = list_names(dict.fromkeys(f"{one:.0f} Hz" for one in lines))
-            told.append(
-                f"What is shared near {near} is a single spectral line. Unless a "
-                "stimulus drives it, suspect electrical interference."
-            )
-        if len(left := self.leftover["band"][self.leftover["structure_left"]]):
-            told.append(
-                f"Structure that no pair explains is left in {list_names(left)}: there "
-                "may be more couplings, a wide network, or an unknown artefact."
-            )
+        told = [doubt.reason for doubt in _wording.doubts(self)]
         if faults := caveat(self.findings):
             told.append(f"These results come from data with {faults}.")
         return told
 
     def _repr_html_(self) -> str:
         rows = {
-            "Finding": self.describe()[0],
+            "Result": self.describe()[0],
             "Bands": ", ".join(self.bands),
             "Channels": len(self.ch_names),
             "Surrogates": self.settings["n_surrogates"],
@@ -113,7 +84,7 @@ class _Couplings(StoredResult):
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class SourceCouplings(_Couplings):
+class SourceCouplings(Couplings):
     """The coupled places of one recording. Made by :func:`find_couplings`.
 
     Attributes
@@ -153,45 +124,7 @@ class SourceCouplings(_Couplings):
         sentences : list of str
             The most important first.
         """
-        table, level = self.table, f"at the {100 * self.settings['alpha']:g}% level"
-        if table.empty:
-            told = [
-                f"No coupling between places in the brain was found {level}.",
-                self._reach(),
-            ]
-        else:
-            count = (
-                f"{len(table)} couplings were" if len(table) > 1 else "1 coupling was"
-            )
-            told = [f"{count} found {level}: {_timings(table)}.", *self._told()]
-        for _, rows in table[table["n_places"] > 2].groupby("network"):
-            places = dict.fromkeys([*rows["region1"], *rows["region2"]])
-            told.append(
-                f"In {rows['band'].iloc[0]}, {rows['n_places'].iloc[0]} places form "
-                f"one network ({list_names(places)})."
-            )
-        if n_outside := int(self.leftover["n_outside_brain"].sum()):
-            told.append(
-                f"Left out as better explained by eyes, muscles or sensors: "
-                f"{n_outside} pair{'s' * (n_outside > 1)}."
-            )
-        return told + self._cautions()
-
-    def _reach(self) -> str:
-        """Say what could have been missed."""
-        told = "A weak, deep or short-range one could have been missed"
-        if self.band_fit is None:
-            return f"{told}."
-        weakest = self.band_fit["weakest_detectable"]
-        if not len(weakest := weakest[weakest <= 1]):
-            return f"{told}."
-        shares = " to ".join(
-            dict.fromkeys(f"{x:.0%}" for x in weakest.agg(["min", "max"]))
-        )
-        return (
-            f"{told}: at a coherence of 0.7, each end needs {shares} of the cortex's "
-            "power in a band to be found half of the time."
-        )
+        return _wording.couplings_answer(self) + self._cautions()
 
     @fill_doc
     def plot(self, *, fig: "FigureLike" = None, show: bool = True) -> "Figure":
@@ -234,7 +167,7 @@ class SourceCouplings(_Couplings):
         return len(self.table)
 
     def __bool__(self) -> bool:
-        # Finding nothing is a result too.
+        # An empty table is a result too.
         return True
 
     def __repr__(self) -> str:
@@ -242,7 +175,7 @@ class SourceCouplings(_Couplings):
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class RegionCoupling(_Couplings):
+class RegionCoupling(Couplings):
     """Whether named regions are coupled. Made by :func:`region_coupling`.
 
     Attributes
@@ -269,8 +202,9 @@ class RegionCoupling(_Couplings):
     def values(self) -> np.ndarray:
         """The (n_bands, n_pairs) zero-lag part of the coherency, from -1 to 1.
 
-        Leakage and the background's power are taken out. This is the value for your
-        own statistics.
+        Leakage and the background's power are taken out. On real EEG it is mostly noise
+        unless the pair is strongly coupled; for statistics, use the values of
+        :func:`compute_connectome`.
         """
         return self._column("value")
 
@@ -300,22 +234,8 @@ class RegionCoupling(_Couplings):
         sentences : list of str
             The most important first.
         """
-        found, n_tested = self.significant, int(self.resolved.sum())
-        count = len(found.drop_duplicates(["region1", "region2"]))
-        told = [
-            f"{count} of {n_tested} pair{'s' * (n_tested != 1)} of regions "
-            f"{'is' if 1 in (count, n_tested) else 'are'} coupled at the "
-            f"{100 * self.settings['alpha']:g}% level"
-            + (f"; {_timings(found)}." if count == len(found) > 0 else ".")
-            if n_tested
-            else "None of the pairs of regions can be resolved.",
-            *self._told(),
-        ]
-        unresolved = self.table[~self.table["resolved"]]
-        for note, rows in unresolved.groupby("note"):
-            names = dict.fromkeys(rows["region1"] + " with " + rows["region2"])
-            told.append(f"Not resolved, as {note}: {list_names(names, 3)}.")
-        return told + self._cautions()
+        told = _wording.regions_answer(self) + self._cautions()
+        return [*told, _wording.FOR_STATISTICS]
 
     def to_connectivity(self) -> "SpectralConnectivity":
         """Export the coherency to mne-connectivity.
@@ -381,29 +301,3 @@ class RegionCoupling(_Couplings):
 
     def __repr__(self) -> str:
         return f"<RegionCoupling | {len(self.pairs)} pairs in {list_names(self.bands)}>"
-
-
-def _timings(table: pd.DataFrame) -> str:
-    counts = table["timing"].value_counts()
-    words = {
-        ZERO_LAG: "at zero lag",
-        LAGGED: "lagged",
-        UNDETERMINED: "of undetermined timing",
-    }
-    return ", ".join(f"{counts[key]} {words[key]}" for key in words if key in counts)
-
-
-def _sentence(row: dict[Any, Any]) -> str:
-    first, second = row["region1"], row["region2"]
-    lags = f"{row['lag_low_ms']:z.1f} to {row['lag_high_ms']:z.1f} ms"
-    timing = {
-        ZERO_LAG: f"zero lag ({lags}), {row['sign']}",
-        LAGGED: f"lagged by {row['lag_ms']:.1f} ms ({lags})",
-        UNDETERMINED: f"timing undetermined ({lags})",
-    }[row["timing"]]
-    return (
-        f"In {row['band']}, {first} with {second}: coherence {row['coherence']:.2f} "
-        f"({row['coherence_low']:.2f} to {row['coherence_high']:.2f}), {timing}, "
-        f"p = {row['p_corrected']:.3g}"
-        + ("." if row["in_both_halves"] else "; not shown in both halves.")
-    )

@@ -16,7 +16,6 @@ from mne_zerolag.couplings._selection import Ends
 from mne_zerolag.head._model import standard_places
 from mne_zerolag.model import _tuning as tuning
 from mne_zerolag.model._pair_scan import dipole_signs
-from mne_zerolag.sensors._channels import FEW_CHANNELS
 from mne_zerolag.spectral._cross_spectra import cross_spectra
 from mne_zerolag.spectral._tapers import Tapering
 
@@ -52,23 +51,6 @@ def make_table(rows: list[dict[str, Any]], more: dict[str, type]) -> pd.DataFram
     """Return rows as a table, with the same types even if there is none."""
     columns = COLUMNS | more
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
-
-
-def deep_caution(rows: pd.DataFrame) -> list[str]:
-    """Return a sentence if any of these rows has an end too deep to be believed."""
-    count = (rows.filter(["depth_mm"]) > 1000 * tuning.DEEPEST).to_numpy().sum()
-    return [
-        f"With an end deep in the head: {count} of {len(rows)}. A wide patch of cortex "
-        "nearer the surface gives the same scalp map, so do not name a deep structure."
-    ] * bool(count)
-
-
-def coarse_caution(rank: int) -> list[str]:
-    """Return a sentence if there are too few signals to place couplings well."""
-    return [
-        f"With {rank} independent signals, only strong couplings are found, and places "
-        "are coarse: in tests with 19 channels, up to a quarter were over 25 mm off."
-    ] * (rank < FEW_CHANNELS)
 
 
 def likeliest_source(place: Place, positions: np.ndarray) -> int:

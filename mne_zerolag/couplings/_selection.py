@@ -59,8 +59,8 @@ class Selection:
         """Add the best pair left, again and again, while it is significant.
 
         As in Benjamini and Hochberg's procedure, the k-th coupling needs a p-value of
-        k times alpha. The first is thus tested at alpha over all places and bands, and
-        the expected share of false ones among all stays at alpha.
+        k times alpha. The first is thus tested at alpha over all places and bands.
+        That bounds the share of couplings that are not there, not of misplaced ones.
         """
         modes, p_value = self.band.modes, 0.0
         for step in range(tuning.MOST_STEPS + 1):

@@ -176,7 +176,9 @@ def find_couplings(
     %(rng)s
     alpha : float
         The chance of reporting any coupling where there is none, over all places and
-        bands, and the expected share of false ones where there are some.
+        bands. Where there are some, further ones are held to this false discovery
+        rate, but a true one can still be misplaced: with 19 channels up to a quarter
+        were. See :doc:`/evidence-couplings`.
     tolerance_rad : float
         How near to 0 or π the whole interval of a phase must lie for ``"zero lag"``,
         and how far from both for ``"lagged"``. The default is 20°.
@@ -245,7 +247,8 @@ def region_coupling(
     """Test whether regions named beforehand are coupled, whatever else is.
 
     Couplings elsewhere are found first and put in the model, so that they do not leak
-    into the regions. Every pair gets a signed value, significant or not.
+    into the regions. This proves strong pairs. For a value of every pair that repeats
+    well enough for statistics, use :func:`compute_connectome`.
 
     Parameters
     ----------
@@ -294,7 +297,7 @@ def region_coupling(
     --------
     >>> raw, truth = zl.demo_recording()  # doctest: +SKIP
     >>> result = zl.region_coupling(raw, "homotopic")  # doctest: +SKIP
-    >>> result.values  # (n_bands, n_pairs), for your own statistics  # doctest: +SKIP
+    >>> result.significant  # doctest: +SKIP
     """
     seeds = resolve_seed(rng), resolve_seed(head_rng)
     sampling = make_sampling(n_surrogates, *seeds)

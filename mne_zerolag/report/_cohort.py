@@ -6,7 +6,7 @@ import pandas as pd
 
 from mne_zerolag.report import _cohort_scalp, _cohort_sources
 from mne_zerolag.report._page import Page
-from mne_zerolag.report._scalp import clearest
+from mne_zerolag.report._scalp_channels import clearest
 from mne_zerolag.report._verdict import Doubt, unmended
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.studies.cohort._result import Cohort

@@ -12,12 +12,13 @@ from mne_zerolag.report._methods import (
     preparation_methods,
 )
 from mne_zerolag.report._page import Page
-from mne_zerolag.report._scalp import EARLIER_NULL, add_head, add_phases
+from mne_zerolag.report._scalp_channels import add_head, add_phases
 from mne_zerolag.report._verdict import Doubt
 from mne_zerolag.sensors._channels import FEW_CHANNELS, list_names
 from mne_zerolag.sensors._pairs import make_pairs
 from mne_zerolag.sensors._references import describe_reference, reference_from_state
 from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
+from mne_zerolag.studies.scalp._wording import EARLIER_NULL
 from mne_zerolag.surrogates._registry import NULLS
 
 TITLE = "Zero-lag coupling"

@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.connectivity._phase import LAGGED
+from mne_zerolag.couplings import _wording
 from mne_zerolag.couplings._results import RegionCoupling, SourceCouplings
-from mne_zerolag.couplings._rows import coarse_caution, deep_caution
+from mne_zerolag.report._methods import model_methods, preparation_methods
 from mne_zerolag.report._page import Page
-from mne_zerolag.report._verdict import Doubt
-from mne_zerolag.sensors._channels import list_names
 
 Result = SourceCouplings | RegionCoupling
 
-SECTION = "Couplings"
 BRAIN_CAPTION = (
     "Each line joins two coupled places, and its width shows their coherence. Bars are "
     "95% intervals, which allow for sampling and for an inexact head model."
@@ -46,39 +45,34 @@ def build(result: Result) -> Page:
     has_any = bool(len(result.significant))
     draw = result.plot_brain if isinstance(result, RegionCoupling) else result.plot
     page.add_verdict(
-        result.describe(),
+        _wording.regions_answer(result)
+        if isinstance(result, RegionCoupling)
+        else _wording.couplings_answer(result),
         next_step=next_step(result),
-        doubts=doubts(result),
+        doubts=_wording.doubts(result),
         grounds=grounds(result),
         mended=result.cleaning.headline() if result.cleaning else "",
         figure=draw(show=False) if has_any else None,
         caption=BRAIN_CAPTION,
     )
-    add_couplings(page, result, brain=False)
+    add_couplings(page, result, section="Couplings")
     page.add_log(result.cleaning)
     page.add_findings()
-    page.add_methods(methods(result))
+    model = model_methods(result.bands, result.settings)
+    page.add_methods([preparation_methods([result.cleaning]), model, methods(result)])
     page.add_settings(result.settings)
     return page
 
 
-def add_couplings(page: Page, result: Result, *, brain: bool = True) -> None:
-    """Add the section on couplings; without ``brain`` if the verdict shows it."""
+def add_couplings(page: Page, result: Result, *, section: str) -> None:
+    """Add the section on couplings, but for the brain that the verdict shows."""
     found = result.significant
     if isinstance(result, RegionCoupling):
         page.add_figure(
             result.plot(show=False),
             "All pairs of regions",
-            "Grey pairs cannot be resolved from the scalp.",
-            section=SECTION,
-            p_values=True,
-        )
-    elif len(found) and brain:
-        page.add_figure(
-            result.plot(show=False),
-            "Coupled places",
-            BRAIN_CAPTION,
-            section=SECTION,
+            f"Grey pairs cannot be resolved from the scalp. {_wording.FOR_STATISTICS}",
+            section=section,
             p_values=True,
         )
     tolerance = np.degrees(result.settings["tolerance_rad"])
@@ -86,10 +80,10 @@ def add_couplings(page: Page, result: Result, *, brain: bool = True) -> None:
         _readable(found),
         "Each coupling",
         f"'Zero lag' means that the phase's whole 95% interval is within "
-        f"{tolerance:.0f}° of 0° or 180°, and 'lagged' that all of it is further from "
-        "both. Places are MNI millimetres, with the radius that they probably lie in."
-        * bool(len(found)),
-        section=SECTION,
+        f"{tolerance:.0f}° of 0° or 180°, and one place leads if all of it is further "
+        "from both. Places are MNI millimetres, with the radius that they probably "
+        "lie in." * bool(len(found)),
+        section=section,
     )
     if isinstance(result, SourceCouplings) and len(found):
         page.add_figure(
@@ -97,7 +91,7 @@ def add_couplings(page: Page, result: Result, *, brain: bool = True) -> None:
             "Scalp maps of the ends",
             "What each fitted dipole gives at the scalp. A place is less sure if its "
             "map peaks at the rim of the cap, or on mended channels.",
-            section=SECTION,
+            section=section,
         )
     page.add_table(
         _in_words(result.leftover).rename(columns=_LEFTOVER_NAMES),
@@ -106,41 +100,10 @@ def add_couplings(page: Page, result: Result, *, brain: bool = True) -> None:
         "better than the brain does, if the ends may be one patch of cortex, or if the "
         "fit of all places together does not bear them out."
         * isinstance(result, SourceCouplings),
-        section=SECTION,
+        section=section,
     )
     if len(found):
-        page.add_text("How to read couplings", _HOW_TO_READ, section=SECTION)
-
-
-def doubts(result: Result) -> list[Doubt]:
-    """Return the reasons to trust the couplings less, the data's faults aside."""
-    found = result.significant
-    raised = [Doubt(reason) for reason in deep_caution(found)]
-    if len(left := result.leftover["band"][result.leftover["structure_left"]]):
-        raised.append(
-            Doubt(
-                f"The model does not explain all of {list_names(left)}, so "
-                + (
-                    "places and strengths there are less sure than their intervals say."
-                    if found["band"].isin(left).any()
-                    else "a coupling there may be hidden."
-                )
-            )
-        )
-    if len(result.single_lines):
-        raised.append(
-            Doubt(
-                "Some of what is shared is a single spectral line, as interference is.",
-                "Look at the spectrum, and choose bands that leave the line out.",
-            )
-        )
-    if count := (~found["in_both_halves"]).sum():
-        raised.append(
-            Doubt(
-                f"Not shown in both halves of the recording: {count} of {len(found)}."
-            )
-        )
-    return raised + [Doubt(one) for one in coarse_caution(result.settings["rank"])]
+        page.add_text("How to read couplings", _HOW_TO_READ, section=section)
 
 
 def grounds(result: Result) -> list[str]:
@@ -158,27 +121,19 @@ def grounds(result: Result) -> list[str]:
 def next_step(result: Result) -> str:
     """Return what to do with this result, if no doubt asks for something else."""
     if isinstance(result, RegionCoupling):
-        return "Take each participant's values to group_test or compare_groups."
+        return "Repeat this test in other recordings, with the same pairs."
+    how = "with --pair, in the viewer, or with region_coupling"
     if len(result):
-        return (
-            "Confirm these places in other recordings with region_coupling, which "
-            "tests pairs named beforehand."
-        )
+        return f"Confirm these places in other recordings, as named pairs: {how}."
     return (
-        "If you expect particular regions to be coupled, test them with "
-        "region_coupling, which has fewer pairs to correct for."
+        f"If you expect particular regions to be coupled, name them ({how}), which "
+        "leaves fewer pairs to correct for."
     )
 
 
-def methods(result: Result) -> list[str]:
-    """Return the paragraph for a paper's methods."""
+def methods(result: Result) -> str:
+    """Return the paragraph for a paper's methods, to follow that of the model."""
     settings = result.settings
-    bands = ", ".join(f"{n} ({a:g}–{b:g} Hz)" for n, (a, b) in result.bands.items())
-    head = (
-        "a template head (fsaverage; Fischl, 2012)"
-        if settings["head"] == "template"
-        else "an individual head model"
-    )
     if isinstance(result, RegionCoupling):
         test = (
             f"Each of {result.resolved.sum()} pairs of regions was tested by its "
@@ -191,17 +146,14 @@ def methods(result: Result) -> list[str]:
             "best remaining pair was significant over all places and bands, with the "
             "p-value of a band's second coupling divided by 2 and of later ones by 3"
         )
-    return [
-        f"Cross-spectra in {bands}, from {settings['n_epochs']} epochs of "
-        f"{settings['duration']:g} s, were modelled as independent cortical, ocular, "
-        f"muscular and sensor sources in {head}. {test} "
-        f"(α = {settings['alpha']:g}, {settings['n_surrogates']} surrogates with "
-        "perturbed head models). Places, orientations and coherency were fitted to the "
+    return (
+        f"{test} (α = {settings['alpha']:g}). "
+        "Places, orientations and coherency were fitted to the "
         "complex cross-spectrum, and the background by restricted maximum likelihood. "
         "The 95% intervals combine sampling error with errors of the background and of "
         "the head model. A coupling was called zero-lag if the whole interval of its "
         f"phase lay within {np.degrees(settings['tolerance_rad']):.0f}° of 0° or 180°."
-    ]
+    )
 
 
 def _unbroken(text: str) -> str:
@@ -226,6 +178,8 @@ def _readable(table: pd.DataFrame) -> pd.DataFrame:
         for name, words in (("coherence", _COHERENCE), ("lag (ms)", _LAG)):
             cells[name] = " ".join(_unbroken(part.format_map(row)) for part in words)
         cells |= {name: row[name] for name in ("timing", "sign")}
+        if row["timing"] == LAGGED:
+            cells["timing"] = "first leads" if row["lag_ms"] > 0 else "second leads"
         cells |= {"p": row["p_corrected"], "both halves": row["in_both_halves"]}
         if "network" in row and (table["n_places"] > 2).any():
             cells["network"] = row["network"]

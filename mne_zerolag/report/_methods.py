@@ -5,6 +5,7 @@ from typing import Any
 
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._references import Laplacian, reference_from_state
+from mne_zerolag.spectral._bands import Bands
 
 _MENDING = {
     "delays": "delays between sequentially sampled channels were undone",
@@ -30,12 +31,14 @@ _FIRST_RECIPE = (
     "The data were cleaned with PREP (Bigdely-Shamlo et al., 2015), a blink projector "
     "and autoreject (Jas et al., 2017)."
 )
-_NULLS = {
-    "fitted": "Band cross-spectra (Slepian tapers confined to each band) were fitted "
-    "by maximum likelihood with independent cortical sources and patches, and eye, "
-    "muscle and sensor patterns, in {head} whose skull blur and cap position were "
-    "adapted to the recording. Surrogates were Wishart draws from that fit in randomly "
-    "perturbed heads, each refitted alike.",
+_MODEL = (
+    "Cross-spectra in {bands} were fitted by maximum likelihood with independent "
+    "cortical sources and patches, and eye, muscle and sensor patterns, in {head} "
+    "whose skull blur and cap position were adapted to the recording. Surrogates were "
+    "{count} Wishart draws from that fit in randomly perturbed heads, each refitted "
+    "alike (random seed {seed})."
+)
+_PUBLISHED_NULLS = {
     "shuffle": "Surrogates were made by estimating cortical sources with eLORETA in "
     "{head}, permuting their positions and projecting them back (O'Reilly et al., "
     "2021).",
@@ -44,9 +47,10 @@ _NULLS = {
     "ica": "Surrogates were made by shifting each independent component in time.",
 }
 # Results of the first release have no ``head_fit``, and their logs no ``recipe``.
-_FIRST_NULL = (
-    "Band cross-spectra were fitted with independent cortical sources in {head}. "
-    "Surrogates were drawn from that fit in randomly perturbed heads, each refitted."
+_FIRST_MODEL = (
+    "Cross-spectra in {bands} were fitted with independent cortical sources in {head}. "
+    "Surrogates were {count} draws from that fit in randomly perturbed heads, each "
+    "refitted (random seed {seed})."
 )
 _CORRECTIONS = {
     "max": "the maximum statistic",
@@ -77,24 +81,46 @@ def preparation_methods(logs: Iterable[CleaningLog | None], count: int = 1) -> s
     return " ".join(sentences)
 
 
-def channel_test_methods(settings: Mapping[str, Any]) -> str:
-    """Describe the test of channel pairs, from a scalp study's settings."""
-    method, bands = settings["method"], settings["bands"].items()
-    null = _NULLS[method]
-    if method == "fitted" and "head_fit" not in settings:
-        null = _FIRST_NULL
-    head = "an individual head model"
-    if settings["head"] == "template":
-        head = "a three-layer template head (fsaverage; Fischl, 2012)"
-    return (
-        f"The real part of coherency between channels was computed from epochs of "
-        f"{settings['duration']:g} s {in_reference(settings['reference'])}, in "
-        f"{', '.join(f'{name} ({low:g}–{high:g} Hz)' for name, (low, high) in bands)}, "
-        f"and tested against {settings['n_surrogates']} surrogates. "
-        f"{null.format(head=head)} P-values were corrected over pairs and bands by "
-        f"{_CORRECTIONS[settings['correction']]} (α = {settings['alpha']:g}; random "
-        f"seed {settings['seed']})."
+def model_methods(bands: Bands, settings: Mapping[str, Any]) -> str:
+    """Describe the fitted model and its surrogates, from a result's settings."""
+    return (_MODEL if "head_fit" in settings else _FIRST_MODEL).format(
+        bands=f"{list_bands(bands)}, from epochs of {settings['duration']:g} s,",
+        head=head_in_words(settings),
+        count=settings["n_surrogates"],
+        seed=settings["seed"],
     )
+
+
+def channel_test_methods(settings: Mapping[str, Any], with_model: bool = True) -> str:
+    """Describe the test of channel pairs, from a scalp study's settings."""
+    against, before = "those surrogates.", ""
+    if published := _PUBLISHED_NULLS.get(settings["method"]):
+        against = (
+            f"{settings['n_surrogates']} surrogates, in "
+            f"{list_bands(settings['bands'])} and epochs of {settings['duration']:g} s "
+            f"(random seed {settings['seed']}). "
+            + published.format(head=head_in_words(settings))
+        )
+    elif with_model:
+        before = f"{model_methods(settings['bands'], settings)} "
+    return (
+        f"{before}The real part of coherency between channels, "
+        f"{in_reference(settings['reference'])}, was tested against {against} P-values "
+        f"were corrected over pairs and bands by "
+        f"{_CORRECTIONS[settings['correction']]} (α = {settings['alpha']:g})."
+    )
+
+
+def list_bands(bands: Bands) -> str:
+    """Name bands with their edges."""
+    return ", ".join(f"{name} ({a:g}–{b:g} Hz)" for name, (a, b) in bands.items())
+
+
+def head_in_words(settings: Mapping[str, Any]) -> str:
+    """Name the head model of a result, with its article."""
+    if settings["head"] == "template":
+        return "a three-layer template head (fsaverage; Fischl, 2012)"
+    return "an individual head model"
 
 
 def in_reference(state: Any) -> str:

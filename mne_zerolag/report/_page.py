@@ -79,7 +79,7 @@ class Page:
 
     def add_verdict(
         self,
-        finding: Sequence[str],
+        answer: Sequence[str],
         *,
         next_step: str,
         doubts: Sequence[Doubt] = (),
@@ -88,9 +88,9 @@ class Page:
         figure: Figure | None = None,
         caption: str = "",
     ) -> None:
-        """Open the page: the finding, how far to trust it and why, and what to do.
+        """Open the page: the answer, how far to trust it and why, and what to do.
 
-        The first sentence of ``finding`` is the headline. The page's faults join the
+        The first sentence of ``answer`` is the headline. The page's faults join the
         ``doubts``; ``grounds`` speak for the result, or say what it rests on. The
         gravest doubt's step takes the place of ``next_step``.
         """
@@ -103,13 +103,13 @@ class Page:
             _paragraphs(
                 [f"Mending and cleaning: {mended}"] * bool(mended), "text-muted"
             )
-            + _paragraphs(finding[:1], "fs-5 fw-bold")
+            + _paragraphs(answer[:1], "fs-5 fw-bold")
             + f'<div class="alert alert-{_TRUST_LOOKS[level]} py-2 my-2">'
             + f"<b>Trust: {level}.</b> {escape(' '.join(grounds))}"
             + _list(doubt.reason for doubt in doubts)
             + f"</div><p><b>Next step.</b> {escape(step)}</p>"
         )
-        columns = [_paragraphs(finding[1:])] if finding[1:] else []
+        columns = [_paragraphs(answer[1:])] if answer[1:] else []
         if figure is not None:
             columns.append(self._image(figure, "Verdict") + _caption(caption))
         row = "".join(f"<div>{column}</div>" for column in columns)

@@ -5,25 +5,13 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from mne_zerolag.sensors._channels import list_names
-from mne_zerolag.sensors._findings import Finding, fault_name, is_fault
+from mne_zerolag.sensors._findings import Doubt, Finding, fault_name, is_fault
 
 #: Of one recording, or of several by name.
 Findings: TypeAlias = Iterable[Finding] | Mapping[str, Iterable[Finding]]
 
 # Faults in more than this share of a cohort are a grave doubt.
 _FEW_RECORDINGS = 0.2
-
-
-@dataclass(frozen=True)
-class Doubt:
-    """A reason to trust a result less, in one sentence, and the step that removes it.
-
-    A grave one could by itself have made the finding, or have hidden one.
-    """
-
-    reason: str
-    step: str = ""
-    grave: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What a check of a recording found."""
+"""What a check of a recording found, and other reasons to doubt a result."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -87,6 +87,18 @@ class Finding(StoredResult):
 
     def __repr__(self) -> str:
         return f"<Finding | {self.check} {self.severity}: {self.message}>"
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A reason to trust a result less, in one sentence, and the step that removes it.
+
+    A grave one could by itself have made the result, or have hidden one.
+    """
+
+    reason: str
+    step: str = ""
+    grave: bool = False
 
 
 def fault_name(check: str) -> str:

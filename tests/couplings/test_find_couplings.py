@@ -141,7 +141,7 @@ def test_a_deep_end_is_not_taken_at_its_word(planted, quiet, found):
     first, second = rhythms(2, (8, 13), quiet, 4)
     raw = add(quiet, maps, np.array([first, 0.8 * first + 0.6 * second]), (8, 13))
     deep = zl.find_couplings(raw, planted.head, ALPHA, 19, mend=False)
-    assert "deep in the head: 1 of 1" in " ".join(deep.describe())
+    assert "The coupling has an end deep in the head" in " ".join(deep.describe())
     assert "deep in the head" not in " ".join(found.describe())
 
 

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -30,9 +31,12 @@ def test_the_report_leads_with_the_coupling_and_marks_what_was_mended(study, tmp
     order = ["1 channel interpolated", "1 lagged", "Trust:", "Next step", "by 15 ms"]
     assert re.search(".*".join(order), verdict, re.S)
     assert "alert-danger py" not in html and "<td>C3</td>" not in html
-    assert f"<td>{study.test.band_fit['cortex'][0]:.0%}</td>" in html
+    paper = (tmp_path / "paper.html").read_text()
+    assert f"<td>{study.test.band_fit['cortex'][0]:.0%}</td>" in paper
     assert pd.read_csv(tmp_path / "couplings.csv")["timing"].tolist() == ["lagged"]
-    assert len(list(tmp_path.glob("figures/*.svg"))) == html.count("<img data-figure")
+    assert len(list(tmp_path.glob("figures/*.svg"))) == (html + paper).count(
+        "<img data-figure"
+    )
     keys = study.plot_phase(show=False).legends[0].get_texts()
     assert keys[-1].get_text() == "mended channel"
 
@@ -45,3 +49,40 @@ def test_the_simulated_pair_has_the_phase_of_the_simulated_pairs(study):
         drawn = study.plot_pair(signal, show=False).axes[2].lines[0].get_ydata()
         turns = (drawn - study._measures[f"{signal}_phase"][row]) / 6.283185307
         assert turns == pytest.approx(turns.round(), abs=1e-6)
+
+
+@pytest.mark.parametrize(("lag", "leader"), [(15.7, "region1"), (-15.7, "region2")])
+def test_a_lag_is_told_as_who_leads(study, lag, leader):
+    table = study.couplings.table.assign(
+        lag_ms=lag, lag_low_ms=lag - 1, lag_high_ms=lag + 1
+    )
+    told = replace(study.couplings, table=table).describe()[1]
+    assert f"{table[leader][0]} leads by 15.7 ms (14.7 to 16.7)" in told
+
+
+def test_each_caution_is_said_once_and_names_its_row(study, tmp_path):
+    table = pd.concat([study.couplings.table] * 2, ignore_index=True)
+    table = table.assign(depth_mm=[10.0, 60.0], in_both_halves=False)
+    patterns = study.couplings.patterns[[0, 0]]
+    found = replace(study.couplings, table=table, patterns=patterns)
+    test = replace(study.test, band_p_values={"alpha": 0.6})
+    changed = replace(study, couplings=found, test=test, settings=study.settings)
+    html = zl.make_report(changed).html
+    for text in (" ".join(html), " ".join(changed.describe())):
+        assert len(re.findall(r"Coupling 2 \(.*?\) has an end deep", text)) == 1
+        assert text.count("Couplings 1, 2 are not shown in both halves") == 1
+        assert text.count("what was found there is lagged") == 1
+
+
+def test_own_pairs_lead_and_the_papers_figures_can_be_skipped(tmp_path):
+    pair = zl.Coupling(sources=HANDS, strength=0.5)
+    raw, _ = zl.simulate_recording("biosemi32", sfreq=64, couplings=[pair], rng=0)
+    hands = [({"left hand": HANDS[0]}, {"right hand": HANDS[1]})]
+    options = {"n_surrogates": 19, "bands": {"alpha": (8, 13)}, "rng": 0}
+    study = zl.analyze_scalp(raw, pairs=hands, paper=False, **options)
+    assert study.describe()[0].startswith("1 of 1 pair of regions is coupled")
+    zl.write_report(study, tmp_path, figures=None)
+    assert pd.read_csv(tmp_path / "regions.csv")["region1"].tolist() == ["left hand"]
+    assert not (tmp_path / "paper.html").exists()
+    with pytest.raises(ValueError, match="paper=True"):
+        study.plot_phase(show=False)

@@ -1,6 +1,7 @@
 """From one scalp recording to its study."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import mne
 import numpy as np
@@ -31,6 +32,7 @@ from mne_zerolag.spectral._bands import Bands, warn_if_filtered
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.studies.scalp._measures import example_pair, head_check, paper_measures
 from mne_zerolag.studies.scalp._study import ScalpStudy
+from mne_zerolag.studies.scalp._wording import is_decidable
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.surrogates._shuffle import ShuffleNull
@@ -58,6 +60,9 @@ def analyze_scalp(
     head: HeadModel | None = None,
     *,
     subject: str = "recording",
+    atlas: Any = None,
+    pairs: Any = None,
+    paper: bool = True,
     method: str = "fitted",
     bands: Bands | None = None,
     n_surrogates: int = 199,
@@ -85,7 +90,7 @@ def analyze_scalp(
     rng: Rng = None,
     verbose: Verbose = None,
 ) -> ScalpStudy:
-    """Mend a scalp recording, test its pairs of channels and find coupled sources.
+    """Mend a scalp recording, and give its connectome and its single couplings.
 
     Parameters
     ----------
@@ -94,6 +99,13 @@ def analyze_scalp(
     %(head)s
     subject : str
         Its name in tables and reports.
+    atlas : None | str | path-like | list of mne.Label | dict | Regions
+        The regions of the connectome and of ``pairs``, as for :func:`make_regions`.
+        ``None`` is the default of :func:`compute_connectome`.
+    pairs : "homotopic" | list of tuple | None
+        Pairs of regions to test, as in :func:`region_coupling`.
+    paper : bool
+        Whether to add the scalp paper's descriptive analyses and their figures.
     method, bands, n_surrogates, correction, alpha, reference, head_error
         As in :func:`surrogate_test`.
     %(mend)s
@@ -171,6 +183,10 @@ def analyze_scalp(
     options = ModelOptions(head_error, bandwidth=bandwidth)
     model = FittedModel(prepared, head, sampling, options)
     is_calibrated = NULLS[method].is_calibrated
+    # First, so that a slip in a name does not have to wait for the surrogates.
+    regions = None
+    if pairs is not None:
+        regions = model.test_regions(pairs, atlas=atlas, alpha=alpha)
     test = model.test_channels(
         method=method,
         correction=correction,
@@ -182,29 +198,32 @@ def analyze_scalp(
         prepared,
         head,
         test,
+        paper=paper,
         fmin=fmin,
         fmax=fmax,
         laplacian=laplacian,
         frequencies=frequencies,
         n_shuffles=n_shuffles,
     )
-    study.subject = str(subject)
+    study.subject, study.regions = str(subject), regions
     if is_calibrated:
-        add_couplings(study, model, homotopic=head_rng is not None)
+        add_couplings(study, model, homotopic=head_rng is not None, atlas=atlas)
     return study
 
 
-def add_couplings(study: ScalpStudy, model: FittedModel, *, homotopic: bool) -> None:
+def add_couplings(
+    study: ScalpStudy, model: FittedModel, *, homotopic: bool, atlas: Any = None
+) -> None:
     """Look for coupled sources at the level of the study's test."""
-    alpha, n_surrogates = (study.test.settings[k] for k in ("alpha", "n_surrogates"))
+    alpha = study.test.settings["alpha"]
     rank = covariance_model(model).basis.shape[1]
-    if (1 + n_surrogates) * alpha < 1 - 1e-9 or rank < FEWEST_DIMENSIONS:
+    if not is_decidable(study.test) or rank < FEWEST_DIMENSIONS:
         study.notes.append(
             f"Coupled sources were not looked for. That takes {FEWEST_DIMENSIONS} "
             f"independent signals, and enough surrogates for p to reach {alpha:g}."
         )
         return
-    study.couplings = model.find_couplings(alpha=alpha)
+    study.couplings = model.find_couplings(alpha=alpha, atlas=atlas)
     if homotopic:
         study.homotopic = model.test_regions("homotopic", alpha=alpha)
 
@@ -214,6 +233,7 @@ def describe_scalp(
     head: HeadModel,
     test: SurrogateTest,
     *,
+    paper: bool = True,
     fmin: float = 5.0,
     fmax: float | None = None,
     laplacian: Laplacian | None = None,
@@ -251,14 +271,17 @@ def describe_scalp(
             segments, fmin=fmin, fmax=fmax, reference="average", bandwidth=bandwidth
         )
     frequencies, notes = _within(frequencies, average.freqs)
-    null = ShuffleNull(recording, head)
-    rng = np.random.default_rng([seed, 3])
-    measures = paper_measures(
-        average, null, reference, laplacian, frequencies, n_shuffles, rng
-    )
     con = average if reference == "average" else average.with_reference(reference)
-    with warning_listener(lambda _: None):
-        example = example_pair(segments, con, measures["pairs"], seed)
+    measures: dict[str, Any] = {}
+    checks, example = {}, None
+    if paper:
+        null, rng = ShuffleNull(recording, head), np.random.default_rng([seed, 3])
+        measures = paper_measures(
+            average, null, reference, laplacian, frequencies, n_shuffles, rng
+        )
+        with warning_listener(lambda _: None):
+            example = example_pair(segments, con, measures["pairs"], seed)
+        checks = head_check(head, null, reference, rng)
     recipe = prepared.settings["recipe"]
     settings = test.settings | prepared.settings
     settings |= {
@@ -270,17 +293,18 @@ def describe_scalp(
         "laplacian": reference_to_state(laplacian),
         "frequencies": frequencies,
         "n_shuffles": n_shuffles,
+        "paper": bool(paper),
     }
     return ScalpStudy(
         subject="recording",
         connectivity=con,
         test=test,
         findings=list(test.findings),
-        notes=prepared.notes + notes,
+        notes=prepared.notes + notes * bool(paper),
         cleaning=prepared.log,
         settings=settings,
         _measures=measures,
-        _head=head_check(head, null, reference, rng),
+        _head=checks,
         _example=example,
     )
 

@@ -47,6 +47,8 @@ class ScalpStudy(StudyPlots, StoredResult):
         null, whose surrogates it shares with ``test``.
     homotopic : RegionCoupling | None
         The test of homotopic regions, if the study was made for a cohort.
+    regions : RegionCoupling | None
+        The test of your own ``pairs`` of regions.
     """
 
     subject: str
@@ -62,6 +64,7 @@ class ScalpStudy(StudyPlots, StoredResult):
     _planted: pd.DataFrame | None = None
     couplings: SourceCouplings | None = None
     homotopic: RegionCoupling | None = None
+    regions: RegionCoupling | None = None
 
     @property
     def mended_channels(self) -> dict[str, str]:
@@ -88,7 +91,7 @@ class ScalpStudy(StudyPlots, StoredResult):
         Returns
         -------
         sentences : list of str
-            The finding first.
+            The answer first.
         """
         return describe_study(self)
 
@@ -120,11 +123,20 @@ class ScalpStudy(StudyPlots, StoredResult):
             projected back) or ``"surrogate"`` (shuffled; ``draw`` numbers them).
             Then ``direction, n_pairs``, and a column for each class.
         """
-        return phase_shares(self._measures)
+        return phase_shares(self._paper()[0])
+
+    def _paper(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the scalp paper's measures, and its checks of the head."""
+        if not self._measures:
+            raise ValueError(
+                "This study was made without the scalp paper's analyses. Run "
+                "analyze_scalp again with paper=True."
+            )
+        return self._measures, self._head
 
     def __repr__(self) -> str:
         return f"<ScalpStudy | {self.subject}, {self.test!r}>"
 
     def _repr_html_(self) -> str:
-        rows = {"Subject": self.subject, "Findings": len(self.findings)}
+        rows = {"Subject": self.subject, "Result": self.describe()[0]}
         return html_table(rows, "ScalpStudy") + self.test._repr_html_()

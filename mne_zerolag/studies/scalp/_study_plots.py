@@ -80,7 +80,7 @@ class StudyPlots:
         rows = np.concatenate(pair_rows([example["pair"]], con.ch_names))
         psd, coherency, bounds = con.psd[rows], con.coherency[tuple(rows)], example
         if signal != "recorded":
-            if (csd := self._measures.get(f"{signal}_pair")) is None:
+            if (csd := self._paper()[0].get(f"{signal}_pair")) is None:
                 raise ValueError(
                     f"This file is from a release that kept no {signal} pair. Repeat "
                     "the analysis to draw it."
@@ -110,8 +110,8 @@ class StudyPlots:
         from mne_zerolag.viz._phase import plot_directions
 
         check_option("signal", signal, SIGNALS)
-        con, pairs = self.connectivity, self._measures["pairs"]
-        phases = self._measures.get(f"{signal}_phase")
+        con, pairs = self.connectivity, self._paper()[0]["pairs"]
+        phases = self._paper()[0].get(f"{signal}_phase")
         if phases is None:
             phases = np.angle(con.coherency[pair_rows(pairs, con.ch_names)])
         return plot_directions(
@@ -136,7 +136,7 @@ class StudyPlots:
         """
         from mne_zerolag.viz._phase import plot_shuffles
 
-        table = pair_classes(self._measures)
+        table = pair_classes(self._paper()[0])
         first = table[(table["signal"] == "surrogate") & (table["draw"] < MOST_HEADS)]
         classes = {f"Shuffle {1 + draw}": own for draw, own in first.groupby("draw")}
         return plot_shuffles(
@@ -170,7 +170,12 @@ class StudyPlots:
         info = self.connectivity.info
         probes = default_probes(info) if probes is None else probes
         return plot_leadfield(
-            info, self._head["correlation"], probes, self._measures["pairs"], fig, show
+            info,
+            self._paper()[1]["correlation"],
+            probes,
+            self._paper()[0]["pairs"],
+            fig,
+            show,
         )
 
     @fill_doc
@@ -192,7 +197,7 @@ class StudyPlots:
         """
         from mne_zerolag.viz._head_checks import plot_coregistration
 
-        return plot_coregistration(self._head, axes, show)
+        return plot_coregistration(self._paper()[1], axes, show)
 
     @fill_doc
     def plot_signals(self: Any, *, fig: FigureLike = None, show: bool = True) -> Figure:
@@ -212,7 +217,7 @@ class StudyPlots:
 
         info = self.connectivity.info
         names = default_probes(info)[:3]
-        recorded, simulated, surrogate = signals = self._head["signals"]
+        recorded, simulated, surrogate = signals = self._paper()[1]["signals"]
         fit = np.corrcoef(recorded.ravel(), simulated.ravel())[0, 1]
         gain = recorded.std() / surrogate.std()
         return plot_signals(info, signals, names, fit, gain, fig, show)

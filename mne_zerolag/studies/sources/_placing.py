@@ -12,6 +12,7 @@ import pandas as pd
 
 from mne_zerolag.connectivity._phase import UNDETERMINED, classify_sign
 from mne_zerolag.couplings._results import SourceCouplings
+from mne_zerolag.couplings._wording import doubts
 from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.head._source_regions import Regions
 from mne_zerolag.sensors._channels import list_names
@@ -71,9 +72,8 @@ def search_cautions(couplings: SourceCouplings) -> list[str]:
     The bands touch, so a rhythm's edge in the next band would pass for a single line.
     """
     widest = [same["width_hz"].idxmax() for same in _by_places(couplings.table)]
-    return replace(
-        couplings, table=couplings.table.loc[widest], findings=[]
-    )._cautions()
+    distinct = replace(couplings, table=couplings.table.loc[widest])
+    return [doubt.reason for doubt in doubts(distinct)]
 
 
 def _by_places(couplings: pd.DataFrame) -> Iterator[pd.DataFrame]:
