@@ -263,7 +263,9 @@ def rename(inst: Recording, changes: dict[str, str]) -> None:
 def _rename(inst: Recording, matched: dict[str, str], notes: list[str]) -> None:
     changes = {old: new for old, new in matched.items() if old != new}
     if changes:
-        rename(inst, changes)
+        # One that is left out may have the spelling that another is to get.
+        taken = (set(inst.ch_names) - set(changes)) & set(changes.values())
+        rename(inst, changes | {name: f"{name} (unused)" for name in taken})
         shown = list_names((f"{old} as {new}" for old, new in changes.items()), 4)
         notes.append(f"Channel names were matched to the montage: {shown}.")
 

@@ -22,6 +22,7 @@ from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.spectral._stream import Stream, loaded, loads_on_demand, n_values
 from mne_zerolag.utils._arguments import Rng, check_number, check_option
 from mne_zerolag.utils._docs import fill_doc
+from mne_zerolag.utils._limits import memory_limit
 from mne_zerolag.utils._logging import Verbose, verbose
 
 _OF_BANDS = ("drift", "line noise", "epochs")  # the checks that depend on the bands
@@ -266,7 +267,8 @@ def _with_bands(prepared: Prepared, head: HeadModel | None, bands: Bands) -> Pre
 
 def _loaded(inst: Recording) -> Recording:
     """Read a short recording once, so that no later stage goes back to its file."""
-    return inst if inst.preload or n_values(inst) > _LOADED_VALUES else loaded(inst)
+    is_long = n_values(inst) > min(_LOADED_VALUES, memory_limit() / 8)
+    return inst if inst.preload or is_long else loaded(inst)
 
 
 def _band_notes(bands: Bands, held: tuple[float, float]) -> list[str]:

@@ -230,7 +230,7 @@ def event_samples(raw: mne.io.BaseRaw) -> dict[str, np.ndarray]:
     if not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(
             f"Events are taken from MNE's Raw, got {type(raw).__name__}. Epochs are "
-            "cut already: leave the window out, and choose among them by name."
+            "cut already: leave out events and window, and choose among them by name."
         )
     marks = raw.annotations
     onsets = np.rint((marks.onset - raw.first_time) * raw.info["sfreq"]).astype(int)

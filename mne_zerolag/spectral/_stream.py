@@ -101,8 +101,8 @@ def loaded(inst: mne.io.BaseRaw | mne.BaseEpochs) -> mne.io.BaseRaw | mne.BaseEp
     require_memory(
         8.0 * n_values(inst),
         "loading this recording",
-        "Crop it, or let an analysis read and mend it, which needs only a piece at "
-        "a time",
+        "Crop it. Without cleaning, prepare and the scalp analyses need only a piece "
+        "at a time",
     )
     with mne.use_log_level("error"):
         return inst.copy().load_data()

@@ -134,14 +134,15 @@ def _slepian_windows(n_times: int, sfreq: float, bandwidth: float | None) -> np.
     half = _DEFAULT_HALF_BANDWIDTH
     if bandwidth is not None:
         half = check_positive("bandwidth", bandwidth) * n_times / (2 * sfreq)
-    if not 0.5 <= half < n_times / 2:
+    if not 0.5 - 1e-9 <= half < n_times / 2:
+        narrowest = np.ceil(1e3 * sfreq / n_times) / 1e3
         raise ValueError(
             f"A bandwidth of {2 * half * sfreq / n_times:g} Hz does not fit epochs of "
-            f"{n_times} samples. Choose one from {sfreq / n_times:g} Hz to below "
+            f"{n_times} samples. Choose one from {narrowest:g} Hz to below "
             f"{sfreq:g} Hz, or use longer epochs."
         )
     windows, concentrations = mne.time_frequency.dpss_windows(
-        n_times, half, int(2 * half), sym=False, low_bias=True
+        n_times, half, max(int(2 * half), 1), sym=False, low_bias=True
     )
     return windows * np.sqrt(concentrations)[:, np.newaxis]
 

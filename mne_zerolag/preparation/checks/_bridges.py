@@ -92,5 +92,6 @@ def _bridge(names: list[str]) -> Finding:
         names,
         f"{list_names(names)} carry almost the same signal, as when gel bridges "
         "electrodes or a channel was copied. That reads as perfect zero-lag coupling. "
-        "Mark them as bad (--bad), or let mend_recording interpolate them.",
+        "Mark them as bad (--bad). In a cap of 12 channels or more that is mostly "
+        "sound, mend_recording can interpolate them.",
     )

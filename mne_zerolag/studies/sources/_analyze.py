@@ -227,14 +227,15 @@ def analyze_sources(
         ica=ica,
         rng=seed,
     )
-    fmin, fmax = frequency_range(prepared.inst.info, fmin, fmax, prepared.held)
+    fmin, fmax = frequency_range(prepared.segments.info, fmin, fmax, prepared.held)
     source_model, head = _resolve_models(_cleaned_info(prepared), model, head)
 
     def extract(part: str | None) -> CleanSignals:
-        samples = prepared.segments.window
-        own = extract_signals(
-            prepared.inst, source_model.info, fmin, fmax, samples, part
-        )
+        stream, samples = prepared.segments.stream, prepared.segments.window
+        if prepared.segments.starts is not None:  # load no more than is analysed
+            stream = stream.cropped(samples)
+            samples = slice(0, stream.header.n_times)
+        own = extract_signals(stream.inst, source_model.info, fmin, fmax, samples, part)
         return own.on_axis_of(original)
 
     nodes, seed_names, pairs = choose_nodes(source_model, regions, seeds, pairs)
