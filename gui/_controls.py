@@ -13,6 +13,7 @@ from qtpy.QtWidgets import (
     QFrame,
     QHBoxLayout,
     QLabel,
+    QLineEdit,
     QScrollArea,
     QSlider,
     QWidget,
@@ -68,6 +69,19 @@ class Switch(QCheckBox):
         """Show a value without emitting anything."""
         with QSignalBlocker(self):
             self.setChecked(value)
+
+
+class Text(QLineEdit):
+    """A line of text that answers as the other controls do."""
+
+    def value(self) -> str | None:
+        """Return the text, if there is any."""
+        return self.text().strip() or None
+
+    def set_value(self, value: str | None) -> None:
+        """Show a text from its start, without emitting anything."""
+        self.setText(value or "")
+        self.setCursorPosition(0)
 
 
 class Choice(_LeavesTheWheel, QComboBox):
@@ -171,7 +185,7 @@ class ControlPanel(QScrollArea):
         return widget
 
     def add_option(self, key: str, label: str, widget: _W, tip: str = "") -> _W:
-        """Add a ``Choice``, ``Number`` or ``Switch`` as the option of this key."""
+        """Add one of this module's controls as the option of this key."""
         if isinstance(widget, Switch):
             widget.setText(label)
         self.add(None if isinstance(widget, Switch) else label, widget, tip)
@@ -181,7 +195,9 @@ class ControlPanel(QScrollArea):
         """Make an option of a control that is laid out in another way."""
         self._options[key] = (label.lower(), widget)
         signals = {Choice: "activated", Number: "valueChanged", Switch: "toggled"}
-        getattr(widget, signals[type(widget)]).connect(lambda: self.changed.emit())
+        signals[Text] = "editingFinished"
+        name = next(signals[kind] for kind in signals if isinstance(widget, kind))
+        getattr(widget, name).connect(lambda: self.changed.emit())
         return widget
 
     def add_surrogates(self) -> tuple[Number, Number]:

@@ -9,7 +9,6 @@ from qtpy.QtCore import Signal
 
 from mne_zerolag.connectivity._phase import LAGGED, UNDETERMINED, ZERO_LAG
 from mne_zerolag.couplings._results import SourceCouplings
-from mne_zerolag.fitting._one_call import find_couplings
 from mne_zerolag.viz._couplings import draw_intervals
 from mne_zerolag.viz._head_checks import draw_shares
 from mne_zerolag.viz._style import LABEL_COLOURS
@@ -23,7 +22,7 @@ from ._head_maps import HeadMaps, Panel
 from ._messages import Summary
 from ._page import Exportable, Page, split
 from ._scene import VIEWS, arcs_between
-from ._script import script
+from ._script import call, script
 from ._session import Session, Setup, mended_in
 from ._table import TableView
 from ._worker import Worker
@@ -170,12 +169,13 @@ class CouplingsPage(Page):
         session = self.session
 
         def work(setup: Setup, options: dict[str, Any]) -> tuple:
-            ready, options = session.ready(setup), dict(options)
-            options["tolerance_rad"] = float(np.radians(options.pop("tolerance")))
-            found = find_couplings(ready.prepared, ready.head, **options)
+            ready = session.ready(setup)
+            asked = {"atlas": options["atlas"]}
+            asked["tolerance_rad"] = float(np.radians(options["tolerance"]))
+            found = session.model(ready, options).find_couplings(**asked)
             found.notes[:0] = [*session.document.notes, *setup.notes()]
-            again = session.calling_code(ready, "found = zl.find_couplings", **options)
-            return found, again
+            line = call("found = model.find_couplings", **asked)
+            return found, [*session.fitting_code(ready, options), line]
 
         self.compute("Finding couplings", work, self._show)
 
@@ -218,6 +218,8 @@ class CouplingsPage(Page):
     def _add_controls(self, can_run: bool) -> None:
         panel = self.panel
         panel.add_heading("Analysis")
+        self.atlas = self.add_atlas()
+        panel.set_shown(self.atlas, can_run)
         self.n_surrogates, self.rng = panel.add_surrogates()
         self.tolerance = panel.add_option(
             "tolerance",
@@ -239,9 +241,8 @@ class CouplingsPage(Page):
         assert self.found is not None
         settings = self.found.settings
         degrees = np.degrees(settings["tolerance_rad"])
-        self.panel.show_options(
-            settings | {"rng": settings["seed"], "tolerance": degrees}
-        )
+        own = {"rng": settings["seed"], "tolerance": degrees, "atlas": None}
+        self.panel.show_options(settings | own)
 
     def _show(self, outcome: tuple[SourceCouplings, list[str]]) -> None:
         found, self._code = outcome

@@ -1,6 +1,7 @@
 """The questions that the window asks."""
 
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,14 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ._controls import Choice, Number, plain_label, side_by_side
+from mne_zerolag.head._gyri import COARSE_ATLAS
+from mne_zerolag.spectral._bands import DEFAULT_BANDS, Bands
+
+from ._controls import Choice, Number, Text, plain_label, side_by_side
 from ._session import Setup
 
 Button = QMessageBox.StandardButton
+_SPARE_BANDS = 3
 _OK_OR_CANCEL = (
     QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
 )
@@ -80,6 +85,78 @@ def ask_about_unsaved(parent: QWidget, what: str) -> Any:
     box.setDefaultButton(Button.Save)
     accepted(box)
     return box.standardButton(box.clickedButton())
+
+
+class FileChoice(Choice):
+    """Some fixed values, or a file that the user is asked for."""
+
+    def __init__(
+        self, fixed: Mapping[str, Any], title: str, kinds: str, width: int = 1
+    ) -> None:
+        super().__init__(width=width)
+        self._fixed, self._title, self._kinds = dict(fixed), title, kinds
+        self.set_value(next(iter(fixed.values())))
+        # Connected first, so that other slots see the answer.
+        self.activated.connect(lambda: self._ask())
+
+    def set_value(self, value: Any) -> None:
+        """Show a fixed value, a path, or a list of paths."""
+        self._chosen, own = value, {}
+        if value not in self._fixed.values():
+            own = {Path(value[0] if isinstance(value, list) else value).name: value}
+        self.set_options(self._fixed | own | {"From a file…": ...})
+        super().set_value(value)
+
+    def _ask(self) -> None:
+        if (value := self.value()) is ...:
+            path = ask_to_open(self, self._title, Path.cwd(), self._kinds)
+            value = path or self._chosen
+        self.set_value(value)
+
+
+class AtlasChoice(FileChoice):
+    """The default regions, a built-in atlas, or one from a file."""
+
+    def __init__(self, default: str) -> None:
+        fixed = {default: None, "20 regions": COARSE_ATLAS, "68 gyri": "desikan"}
+        super().__init__(fixed, "Atlas", "Atlases (*.annot *.nii *.nii.gz *.mgz)")
+
+
+class BandsDialog(QDialog):
+    """Asks for the names and edges of the bands."""
+
+    def __init__(self, parent: QWidget, bands: Bands | None) -> None:
+        super().__init__(parent, windowTitle="Bands")
+        layout = QVBoxLayout(self)
+        layout.addWidget(plain_label("A row without a name is left out."))
+        #: Each band's name, lower edge and upper edge.
+        self.rows = [
+            (Text(), Number(0, 0, 1e4, 0.1, "Hz"), Number(0, 0, 1e4, 0.1, "Hz"))
+            for _ in range(max(len(bands or ()), len(DEFAULT_BANDS)) + _SPARE_BANDS)
+        ]
+        for row in self.rows:
+            layout.addWidget(side_by_side(*row))
+        defaults = QDialogButtonBox.StandardButton.RestoreDefaults
+        self.buttons = QDialogButtonBox(_OK_OR_CANCEL | defaults)
+        self.buttons.accepted.connect(self.accept)
+        self.buttons.rejected.connect(self.reject)
+        self.buttons.button(defaults).clicked.connect(lambda: self._show(DEFAULT_BANDS))
+        layout.addWidget(self.buttons)
+        self._show(bands or DEFAULT_BANDS)
+
+    def bands(self) -> Bands | None:
+        """Return the bands; ``None`` for the default ones, which suit the recording."""
+        rows = [[box.value() for box in row] for row in self.rows if row[0].value()]
+        bands = {name: (low, high) for name, low, high in rows}
+        if len(bands) < len(rows):
+            raise ValueError("Two bands have the same name. Rename one.")
+        return None if bands in ({}, DEFAULT_BANDS) else bands
+
+    def _show(self, bands: Bands) -> None:
+        cells = [(name, *edges) for name, edges in bands.items()]
+        for row, values in zip_longest(self.rows, cells, fillvalue=("", 0, 0)):
+            for box, value in zip(row, values, strict=True):
+                box.set_value(value)
 
 
 class PositionsDialog(QDialog):

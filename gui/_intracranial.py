@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from qtpy.QtWidgets import QPushButton
 
 from mne_zerolag.studies.intracranial._analyze import (
     analyze_ieeg,
@@ -25,7 +24,7 @@ from mne_zerolag.viz._style import ANTIPHASE, GREY, IN_PHASE
 
 from ._brain import GlassBrain
 from ._controls import Choice, Number, Switch, side_by_side
-from ._dialogs import ask_to_open
+from ._dialogs import FileChoice
 from ._figure import FigureView
 from ._messages import Summary
 from ._page import Exportable, Page, split
@@ -244,13 +243,9 @@ class IntracranialPage(Page):
         self.electrodes = add(
             "table",
             "Positions",
-            Choice({"The data's own": None}),
-            "Those in the data, or those of an electrode table.",
-        )
-        self.open_table = panel.add(
-            None,
-            QPushButton("Electrode table…", enabled=not self._is_saved),
-            "A table with name, x, y, z and optionally region and hemisphere.",
+            FileChoice({"The data's own": None}, "Electrode table", _TABLE_KINDS),
+            "Those in the data, or those of a table with name, x, y, z and optionally "
+            "region and hemisphere.",
         )
         self.state = add(
             "state", "State", Choice(), "The vigilance state, or the task."
@@ -299,11 +294,10 @@ class IntracranialPage(Page):
         shown = {"low": low, "high": high, "offset": 1000 * settings["offset"]}
         shown |= {"threshold_pli": settings["threshold"], "rng": settings["seed"]}
         self.panel.show_options(settings | shown)
-        for widget in (self.electrodes, self.open_table, self.state):
+        for widget in (self.electrodes, self.state):
             self.panel.set_shown(widget, False)
 
     def _connect(self) -> None:
-        self.open_table.clicked.connect(lambda: self._ask_for_electrodes())
         self.electrodes.activated.connect(lambda: self._read_channels())
         for signal in (self.patient.activated, self.selection.activated):
             signal.connect(lambda: self._list_pairs())
@@ -311,13 +305,6 @@ class IntracranialPage(Page):
         self.camera.activated.connect(lambda: self.brain.look_from(self.camera.value()))
         self.brain.picked.connect(lambda _, row: self._pick_contact(row))
         self.pairs.row_chosen.connect(lambda row: self._choose(self.listed.index[row]))
-
-    def _ask_for_electrodes(self) -> None:
-        folder = self.document.path.parent if self.document.path else Path.cwd()
-        if path := ask_to_open(self, "Open an electrode table", folder, _TABLE_KINDS):
-            self.electrodes.set_options({"The data's own": None, path.name: path})
-            self.electrodes.set_value(path)
-            self._read_channels()
 
     def _read_channels(self) -> None:
         self.started.emit()

@@ -239,7 +239,8 @@ class Summary(QTextBrowser):
         first, *rest = sentences
         # Some results end with the same caveat.
         rest = [html.escape(one) for one in rest if not (left and left in one)]
+        is_new = bool(left) and left not in first
         doubt = f' <b style="color:{WARNING_COLOUR}">⚠ {html.escape(left)}.</b>'
         self.setHtml(
-            "<br>".join([f"<b>{html.escape(first)}</b>{doubt * bool(left)}", *rest])
+            "<br>".join([f"<b>{html.escape(first)}</b>{doubt * is_new}", *rest])
         )

@@ -21,6 +21,7 @@ from mne_zerolag.sensors._findings import Finding, caveat
 from mne_zerolag.utils._logging import warning_listener
 
 from ._controls import ControlPanel, plain_tip
+from ._dialogs import AtlasChoice
 from ._messages import NotesView, Notices
 from ._scene import Scene
 from ._session import Session, Setup
@@ -75,6 +76,7 @@ class Page(QWidget):
         self.panel, self.footer = ControlPanel(), QVBoxLayout()
         self.notices, self.notes = Notices(), NotesView()
         self.tabs = QTabWidget(documentMode=True)
+        self.panel.changed.connect(self._share_options)
         self.panel.changed.connect(self.mark)
         self.notices.details_wanted.connect(self.show_notes)
         self._lay_out()
@@ -92,6 +94,16 @@ class Page(QWidget):
         button.clicked.connect(lambda: self.run())
         self.footer.addWidget(button)
         return button
+
+    def add_atlas(self, key: str = "atlas", default: str = "Default") -> AtlasChoice:
+        """Add the choice of regions."""
+        tip = "Desikan-Killiany's gyri, or a NIfTI or FreeSurfer atlas of your own."
+        return self.panel.add_option(key, "Regions", AtlasChoice(default), tip)
+
+    def take_options(self) -> None:
+        """Show the options that the user has set on another page."""
+        if not isinstance(self.document.content, StoredResult):
+            self.panel.show_options(self.session.options)
 
     def wanted_setup(self) -> Setup:
         """Return those of the shared choices that this page depends on."""
@@ -193,6 +205,10 @@ class Page(QWidget):
         """Let go of the 3D views. The worker has stopped calling back by now."""
         for scene in self.findChildren(Scene):
             scene.release()
+
+    def _share_options(self) -> None:
+        shared, own = self.session.options, self.panel.options()
+        shared.update({key: own[key] for key in shared if key in own})
 
     def _lay_out(self) -> None:
         column, self._views = QWidget(), QVBoxLayout()

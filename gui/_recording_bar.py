@@ -9,7 +9,7 @@ from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QPushButton, QWidget
 
 from ._controls import Choice, Number, plain_label, plain_tip
-from ._dialogs import ChecklistDialog, EventsDialog, accepted, ask_to_open
+from ._dialogs import BandsDialog, ChecklistDialog, EventsDialog, FileChoice, accepted
 from ._document import is_recording, pages_for
 from ._session import Session, Setup, data_names
 
@@ -44,8 +44,11 @@ class RecordingBar(QWidget):
         )
         self.head = self._add(
             "Head",
-            Choice(width=7),
+            FileChoice({"Template": None}, "Head", _HEADS, width=7),
             "The built-in template, or your own forward solution or saved head model.",
+        )
+        self.bands = self._add(
+            "", QPushButton(), "Choose the frequency bands of every page."
         )
         self.bads = self._add(
             "", QPushButton(), "Choose the channels to leave out of everything."
@@ -58,7 +61,8 @@ class RecordingBar(QWidget):
         )
         self.part.activated.connect(lambda: self._choose_part())
         self.duration.valueChanged.connect(lambda value: self._set(duration=value))
-        self.head.activated.connect(lambda: self._choose_head())
+        self.head.activated.connect(lambda: self._set(head_path=self.head.value()))
+        self.bands.clicked.connect(lambda: self._choose_bands())
         self.bads.clicked.connect(lambda: self._choose_bads())
         self.mend.toggled.connect(lambda value: self._set(mend=value))
         self.show_session(None)
@@ -73,9 +77,8 @@ class RecordingBar(QWidget):
         setup = Setup() if session is None else session.setup
         self._show_parts(session, setup, "scalp" in pages)
         self.duration.set_value(setup.duration)
-        own = {} if setup.head_path is None else {setup.head_path.name: setup.head_path}
-        self.head.set_options({"Template": None} | own | {"From a file…": _ASK})
         self.head.set_value(setup.head_path)
+        self.bands.setText(f"Bands: {len(setup.bands)}…" if setup.bands else "Bands…")
         self.bads.setText(f"Bad: {len(setup.bads) or 'none'}…")
         with QSignalBlocker(self.mend):
             self.mend.setChecked(setup.mend)
@@ -85,6 +88,7 @@ class RecordingBar(QWidget):
             self.part: self.part.count() > 1 and "part" not in unused,
             self.duration: cut and "scalp" in pages and "duration" not in unused,
             self.head: "scalp" in pages,
+            self.bands: is_recording(content) and "scalp" in pages,
             self.bads: is_recording(content),
             self.mend: is_recording(content) or isinstance(content, Path),
         }.items():
@@ -129,12 +133,10 @@ class RecordingBar(QWidget):
         dialog = EventsDialog(self, self.session.parts()[1], self.session.setup)
         self._set(**{"condition": None, **dialog.choices()} if accepted(dialog) else {})
 
-    def _choose_head(self) -> None:
-        if (path := self.head.value()) != _ASK:
-            self._set(head_path=path)
-        else:
-            path = ask_to_open(self, "Head", Path.cwd(), _HEADS)
-            self._set(**{} if path is None else {"head_path": path})
+    def _choose_bands(self) -> None:
+        assert self.session is not None
+        if accepted(dialog := BandsDialog(self, self.session.setup.bands)):
+            self._set(bands=dialog.bands())
 
     def _choose_bads(self) -> None:
         assert self.session is not None

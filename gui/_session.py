@@ -1,22 +1,24 @@
-"""The choices that all pages share, and the prepared recording that follows. No Qt.
+"""The choices that all pages share, and the recording's one model. No Qt.
 
 A page notes the ``Setup`` of whatever it computes. If the session's differs from that,
 the page is out of date, and says so.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
 
+from mne_zerolag.fitting._fitted_model import FittedModel, ModelOptions, make_sampling
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.preparation._prepared import Prepared, prepare
 from mne_zerolag.sensors._channels import channel_types, pick_info, pick_names
 from mne_zerolag.sensors._findings import Finding, fault_name
+from mne_zerolag.spectral._bands import check_bands
 from mne_zerolag.spectral._conditions import (
     OTHER_CONDITION,
     list_conditions,
@@ -73,6 +75,7 @@ class Setup:
     remove_evoked: bool = _choice(False, "evoked response")
     duration: float = _choice(1.0, "epoch length")
     head_path: Path | None = _choice(None, "head")
+    bands: dict[str, tuple[float, float]] | None = _choice(None, "bands")
 
     def differences(self, other: "Setup") -> list[str]:
         """Name the choices in which another differs."""
@@ -120,10 +123,14 @@ class Session:
         self.document, content = document, document.content
         bads = tuple(content.info["bads"]) if is_recording(content) else ()
         self.setup = Setup(bads=tuple(sorted(bads)))
+        #: The options that follow the user from page to page, so that one model serves.
+        self.options: dict[str, Any] = {"n_surrogates": 199, "rng": 0}
+        self.options["atlas"] = choices.pop("atlas", None)
         self.listeners: list[Callable[[], None]] = []
         #: A few words on each channel that was warned of, or mended.
         self.remarks: dict[str, str] = {}
         self._ready: Ready | None = None
+        self._model: tuple[object, FittedModel] | None = None
         self._parts: tuple[object, list[str], dict[str, int]] = (None, [], {})
         self.set(**choices)
 
@@ -133,6 +140,8 @@ class Session:
             changes[name] = tuple(sorted(set(changes[name])))
         for name in {"events", "window"} & set(changes):
             changes[name] = tuple(changes[name])
+        if changes.get("bands") is not None:
+            changes["bands"] = check_bands(changes["bands"])
         before, setup = self.setup, replace(self.setup, **changes)
         self.setup = setup if setup.events else replace(setup, **_WITHOUT_EVENTS)
         for listener in self.listeners if self.setup != before else ():
@@ -180,6 +189,7 @@ class Session:
     def ready(self, setup: Setup) -> Ready:
         """Prepare the recording, unless the last call did. For the worker's thread."""
         if self._ready is None or self._ready.setup != setup:
+            self._model = None
             inst, warnings = self.marked(setup), list[str]()
             with warning_listener(warnings.append):
                 head = head_for(inst, setup)
@@ -188,6 +198,13 @@ class Session:
         for message in self._ready.warnings:
             warn(message)
         return self._ready
+
+    def model(self, ready: Ready, options: Mapping[str, Any]) -> FittedModel:
+        """Return the model that every page asks. It fits at the first question."""
+        key = ready, options["n_surrogates"], options["rng"]
+        if self._model is None or self._model[0] != key:
+            self._model = key, new_model(ready.prepared, ready.head, options)
+        return self._model[1]
 
     def marking_code(self, setup: Setup) -> list[str]:
         """Return the lines of a script that put ``marked`` in ``inst``."""
@@ -218,6 +235,10 @@ class Session:
             call("prepared = zl.prepare", Code("inst"), Code("head"), **options),
         ]
 
+    def fitting_code(self, ready: Ready, options: Mapping[str, Any]) -> list[str]:
+        """Return the lines of a script that give ``model``."""
+        return [*self.preparing_code(ready), model_code(options)]
+
     def calling_code(
         self, ready: Ready, function: str, *args: Any, **options: Any
     ) -> list[str]:
@@ -226,9 +247,29 @@ class Session:
         return [*self.preparing_code(ready), line]
 
 
+def new_model(
+    prepared: Prepared, head: HeadModel | None, options: Mapping[str, Any]
+) -> FittedModel:
+    """Return a model, not yet fitted, with a page's surrogates and seed."""
+    sampling = make_sampling(options["n_surrogates"], options["rng"], None)
+    return FittedModel(prepared, head, sampling, ModelOptions())
+
+
+def model_code(options: Mapping[str, Any]) -> str:
+    """Return the line of a script that does what ``new_model`` did."""
+    given, seed = (Code("prepared"), Code("head")), options["rng"]
+    own = {"n_surrogates": options["n_surrogates"], "rng": seed, "head_rng": seed}
+    return call("model = zl.fit_model", *given, **own)
+
+
 def mended_in(log: CleaningLog | None) -> dict[str, str]:
     """Return why each mended channel was mended."""
     return {} if log is None else log.mended_channels
+
+
+def band_options(setup: Setup) -> dict[str, Any]:
+    """Return the keyword of the user's own bands; none for the default ones."""
+    return {"bands": setup.bands} if setup.bands else {}
 
 
 def event_options(setup: Setup) -> dict[str, Any]:
@@ -296,4 +337,4 @@ def _is_saved_head(path: Path) -> bool:
 
 def _preparing_options(info: mne.Info, setup: Setup) -> dict[str, Any]:
     options = {"picks": data_types(info)[0], "duration": setup.duration}
-    return options | {"mend": setup.mend} | event_options(setup)
+    return options | {"mend": setup.mend} | band_options(setup) | event_options(setup)

@@ -8,8 +8,9 @@ import pandas as pd
 from qtpy.QtWidgets import QPushButton
 
 from mne_zerolag.head._source_model import INVERSES, map_coordinates
+from mne_zerolag.preparation._cleaning import frequency_range
 from mne_zerolag.studies.sources._analyze import analyze_sources
-from mne_zerolag.studies.sources._networks import SeedNetwork
+from mne_zerolag.studies.sources._networks import ALPHA, SeedNetwork
 from mne_zerolag.studies.sources._nodes import PAPER_SEEDS
 from mne_zerolag.studies.sources._study import SourceStudy
 from mne_zerolag.viz._source_pairs import NULL_NAMES
@@ -18,15 +19,21 @@ from mne_zerolag.viz._style import SIGNED
 from ._brain import LAYOUTS, CortexView, SlicesView, SourceMap, describe_places
 from ._controls import Choice, Number, Switch, side_by_side
 from ._figure import FigureView
+from ._messages import Summary
 from ._page import Exportable, Page, split
 from ._script import Code, call, literal, script
-from ._session import Session, Setup, event_options, head_code, head_for
+from ._session import Session, Setup, band_options, event_options, head_code, head_for
 from ._table import TableView
 from ._worker import Worker
 
 Seed = str | dict[str, list[float]]
 
-_PAIR_COLUMNS = ["region1", "region2", "band", "observed", "expected", "p_corrected"]
+_PAIR_COLUMNS = ["region1", "region2", "band", "p_corrected", "placed", "observed"]
+_PAIR_COLUMNS += ["expected"]
+_WAITING = (
+    "Press Run for the source study of Seeber and Michel: maps of how the cortex "
+    "follows a seed, and curves of pairs of regions, each beside its leakage."
+)
 _PEAK_COLUMNS = ["region", "x_mm", "y_mm", "z_mm", "value", "p_corrected"]
 
 
@@ -53,9 +60,11 @@ class SourcesPage(Page):
         self.notes.add_to(self.tabs)
         left = split("sources left", (self.brain, 7), (self.slices, 3), vertical=True)
         right = split("sources-right", (self.curves, 3), (self.tabs, 2), vertical=True)
-        self.set_views(split("sources", (left, 1), (right, 1)))
+        self.summary = Summary(_WAITING)
+        views = split("sources", (left, 1), (right, 1))
+        parts = (self.summary, 1), (views, 7)
+        self.set_views(split("sources all", *parts, vertical=True))
         self._connect()
-        self.brain.set_caption("Press Run to estimate the sources.")
         self.slices.show_message("Slices appear here after Run.")
         self.curves.show_message("A node pair's curves appear here after Run.")
         if self._is_saved:
@@ -78,7 +87,11 @@ class SourcesPage(Page):
         def work(setup: Setup, options: dict[str, Any]) -> tuple:
             options = dict(options, subject=session.document.name, mend=setup.mend)
             options["model"] = {k: options.pop(k) for k in ("inverse", "conductor")}
-            options |= event_options(setup)
+            options |= band_options(setup) | event_options(setup)
+            if setup.bands:  # the filter must pass them
+                edges = np.ravel(list(setup.bands.values())).tolist()
+                edges += frequency_range(session.document.content.info, None, None)
+                options |= {"fmin": min(edges), "fmax": max(edges)}
             options |= {"seeds": [*picked, *PAPER_SEEDS]} if picked else {}
             # The study prepares by itself, since it looks below the scalp page's bands.
             inst = session.marked(setup)
@@ -134,6 +147,8 @@ class SourcesPage(Page):
     def _add_analysis_controls(self) -> None:
         panel, add = self.panel, self.panel.add_option
         panel.add_heading("Analysis")
+        self.regions = self.add_atlas("regions", "The paper's")
+        panel.set_shown(self.regions, not self._is_saved)
         self.inverse = add("inverse", "Inverse", Choice(INVERSES))
         heads = {"BEM": "bem", "LSMAC": "lsmac"}
         self.conductor = add(
@@ -223,7 +238,7 @@ class SourcesPage(Page):
         settings = (
             study.model.settings | study.settings | {"rng": study.settings["seed"]}
         )
-        self.panel.show_options(settings)
+        self.panel.show_options(settings | {"regions": None})
 
     def _show_study(self, study: SourceStudy) -> None:
         before, self.network = self.pair, None
@@ -295,6 +310,17 @@ class SourcesPage(Page):
         self.brain.set_colour_bar(label, SIGNED, (-limit, limit))
         self._draw_cortex()
         self._draw_slices()
+        self._show_verdict()
+
+    def _show_verdict(self) -> None:
+        """Say of the study, the map and the pair on show whether it passed a test."""
+        assert self.study is not None
+        told = self.study.describe()[:1]
+        if self.network is not None:
+            told.append(" ".join(self.network.describe()))
+        if self.pair[0] != self.pair[1]:
+            told.append(_pair_verdict(self._tests, self.pair))
+        self.summary.set_sentences(told, self.caveat)
 
     def _draw_cortex(self) -> None:
         if self.study is not None and self.network is not None:
@@ -325,6 +351,7 @@ class SourcesPage(Page):
     def _draw_pair(self) -> None:
         if self.study is None:
             return
+        self._show_verdict()
         if self.layout_of_brain.value() == "See-through":
             self._draw_cortex()
         if self.pair[0] == self.pair[1]:
@@ -337,3 +364,16 @@ class SourcesPage(Page):
             fig=self.curves.figure,
             show=False,
         )
+
+
+def _pair_verdict(tests: pd.DataFrame, pair: tuple[str, str]) -> str:
+    rows = tests[tests["region1"].isin(pair) & tests["region2"].isin(pair)]
+    name, found = " with ".join(pair), rows[rows["p_corrected"] <= ALPHA]
+    if rows.empty:
+        return f"The pair {name} was not tested: its curves may all be leakage."
+    p_value = f"corrected p = {rows['p_corrected'].min():.2g}"
+    if found.empty:
+        return f"The pair {name} does not differ from leakage ({p_value})."
+    spill = "" if found["placed"].any() else " It may be the spill of another coupling."
+    bands = ", ".join(found["band"])
+    return f"The pair {name} differs from leakage in {bands} ({p_value}).{spill}"

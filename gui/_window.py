@@ -306,6 +306,7 @@ class MainWindow(QMainWindow):
         page.started.connect(self.clear_messages)
         page.result_wanted.connect(self._open_beside)
         page.laid_out.connect(lambda: self.memory.restore_page(page))
+        page.take_options()
         self.memory.restore_page(page)
         self._stack.addWidget(page)
         return page
@@ -325,6 +326,7 @@ class MainWindow(QMainWindow):
     def _follow_session(self) -> None:
         self.clear_messages()
         if self.page is not None:
+            self.page.take_options()
             self.bar.show_session(self.page.session, self.page.unused)
             self.page.enter()
         for page in self.pages.values():

@@ -10,7 +10,7 @@ import numpy as np
 from mne_zerolag.connectivity._compute import zerolag_of_segments
 from mne_zerolag.connectivity._epochs import EpochsZeroLag
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
-from mne_zerolag.fitting._fitted_model import FittedModel, ModelOptions, make_sampling
+from mne_zerolag.fitting._fitted_model import FittedModel, null_of
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._findings import Finding
@@ -20,13 +20,20 @@ from mne_zerolag.spectral._traces import Traces
 from mne_zerolag.studies.scalp._analyze import add_couplings, describe_scalp
 from mne_zerolag.studies.scalp._study import ScalpStudy
 from mne_zerolag.surrogates._null_ranges import NullRanges, null_ranges
-from mne_zerolag.surrogates._registry import fit_null
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.utils._logging import warning_listener
 from mne_zerolag.viz._topomaps import Cap
 
 from .._document import Document, is_recording
-from .._session import Ready, Session, Setup, data_types, make_head, mended_in
+from .._session import (
+    Ready,
+    Session,
+    Setup,
+    data_types,
+    make_head,
+    mended_in,
+    new_model,
+)
 
 Band = tuple[float, float]
 
@@ -136,14 +143,18 @@ def analyse(session: Session, setup: Setup, spectra: Spectra) -> Analysis:
 
 
 def _spectral_options(ready: Ready, spectra: Spectra) -> dict[str, Any]:
-    fmax = spectra.fmax or float(min(DEFAULT_FMAX, ready.prepared.held[1]))
-    return {"fmin": FMIN, "fmax": fmax, "reference": spectra.reference}
+    edges = np.ravel(list((ready.setup.bands or {}).values())).tolist()
+    usual = float(min(DEFAULT_FMAX, ready.prepared.held[1]))
+    fmin, fmax = min([FMIN, *edges]), spectra.fmax or max([usual, *edges])
+    return {"fmin": fmin, "fmax": fmax, "reference": spectra.reference}
 
 
 def _analyse_recording(ready: Ready, spectra: Spectra) -> Analysis:
     prepared, segments = ready.prepared, ready.prepared.segments
     options = _spectral_options(ready, spectra)
-    n_freqs = (options["fmax"] - FMIN) * segments.n_times / segments.sfreq + 1
+    n_freqs = (
+        options["fmax"] - options["fmin"]
+    ) * segments.n_times / segments.sfreq + 1
     n_values = n_freqs * len(segments.ch_names) * len(segments) * _N_TAPERS
     epochs = None
     if 16 * n_values <= _MOST_BYTES_OF_EPOCHS:
@@ -211,8 +222,8 @@ class Tested:
     #: The page's options that it was run with; none if it was read from a file.
     options: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    #: The model, until the study has taken its couplings from it.
-    search: FittedModel | None = None
+    #: The model that was asked, until the study and the ranges are taken from it.
+    model: FittedModel | None = None
 
     def applies_to(self, analysis: Analysis) -> bool:
         """Tell whether the test is of the data of an analysis."""
@@ -233,29 +244,27 @@ class Tested:
         return np.pad(values, (0, 1), constant_values=np.nan)[np.ix_(order, order)]
 
 
-def run_test(analysis: Analysis, bands: dict[str, Band], **options: Any) -> Tested:
+def run_test(
+    session: Session, analysis: Analysis, bands: dict[str, Band], **options: Any
+) -> Tested:
     """Test the recording of an analysis with ``method``, ``n_surrogates``, ``rng``."""
-    assert analysis.ready is not None
-    warnings: list[str] = []
+    ready, warnings = analysis.ready, list[str]()
+    assert ready is not None
+    if bands == ready.prepared.bands:
+        model = session.model(ready, options)
+    else:  # frequencies of this page's own take a fit of their own
+        model = new_model(replace(ready.prepared, bands=bands), ready.head, options)
     with warning_listener(warnings.append):
-        model = FittedModel(
-            replace(analysis.ready.prepared, bands=bands),
-            analysis.head,
-            make_sampling(options["n_surrogates"], options["rng"], None),
-            ModelOptions(),
-        )
         test = model.test_channels(
             method=options["method"], reference=analysis.spectra.reference
         )
-    search = None if test.band_fit is None else model
-    return Tested(test, analysis, options=options, warnings=warnings, search=search)
+    return Tested(test, analysis, options=options, warnings=warnings, model=model)
 
 
 def add_study(tested: Tested, document: Document) -> Tested:
     """Put couplings and the paper's measures round a test. It stands if they fail."""
     analysis, setup = tested.analysis, tested.analysis.setup
-    search, tested.search = tested.search, None
-    assert analysis.ready is not None
+    assert analysis.ready is not None and tested.model is not None
     try:
         if analysis.head is None or analysis.spectra.reference is None:
             raise ValueError("It needs potentials, and the average or the Laplacian.")
@@ -264,11 +273,11 @@ def add_study(tested: Tested, document: Document) -> Tested:
                 analysis.ready.prepared,
                 analysis.head,
                 tested.test,
-                fmin=FMIN,
+                fmin=analysis.spectral_options()["fmin"],
                 fmax=analysis.spectral_options()["fmax"],
             )
-            if search is not None:
-                add_couplings(study, search, homotopic=False)
+            if tested.test.band_fit is not None:
+                add_couplings(study, tested.model, homotopic=False)
     except (ValueError, MemoryError) as error:
         tested.warnings.append(f"This test can be saved, but has no report. {error}")
         return tested
@@ -279,16 +288,10 @@ def add_study(tested: Tested, document: Document) -> Tested:
 
 def draw_ranges(tested: Tested) -> NullRanges:
     """Draw the null's ranges of coherence and phase, which the test does not keep."""
-    analysis, test = tested.analysis, tested.test
-    assert analysis.ready is not None
-    with warning_listener(lambda _: None):  # the test has warned of the same
-        null = fit_null(
-            replace(analysis.ready.prepared, bands=test.bands),
-            analysis.head,
-            method=test.method,
-            reference=analysis.spectra.reference,
-        )
-        return null_ranges(null, test.settings["seed"])
+    model, tested.model, test = tested.model, None, tested.test
+    assert model is not None
+    null = null_of(model, test.method, tested.analysis.spectra.reference)
+    return null_ranges(null, test.settings["seed"])
 
 
 @dataclass(eq=False)

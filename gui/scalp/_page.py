@@ -102,6 +102,7 @@ class ScalpPage(Page):
             return
         test = partial(
             run_test,
+            self.session,
             self.model.state.analysis,
             self.model.bands_to_test,
             **self.panel.options(),
@@ -194,6 +195,7 @@ class ScalpPage(Page):
         self.notes.add_to(self.tabs)
         self.view = ViewControls(self.panel, model, self.head)
         self.null = NullControls(self, model)
+        self.take_options()
         left = split("scalp left", (self.head, 3), (self.tabs, 2), vertical=True)
         right = split(
             "scalp right", (self.maps, 3), (self.pair_panel, 5), vertical=True

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._script import Code, call, literal, script
-from .._session import Session, head_code
+from .._session import Session, head_code, model_code
 from ._analysis import BOOTSTRAP_SEED, N_RESAMPLES, Analysis, spectra_in
 from ._model import ALPHA, ScalpModel
 
@@ -55,8 +55,8 @@ def scalp_script(session: Session, model: ScalpModel) -> str:
     if model.pair is not None and analysis.connectivity is not None:
         lines += ["", "# The pair", *_pair(analysis)]
     lines += ["", "print(table.to_string(max_rows=60))"]
-    tests = analysis.ready is not None and model.tested is not None
-    return script(lines, ["import dataclasses"] * tests)
+    replaces = any("dataclasses.replace(" in line for line in lines)
+    return script(lines, ["import dataclasses"] * replaces)
 
 
 def _saved(session: Session, model: ScalpModel) -> list[str]:
@@ -81,12 +81,13 @@ def _saved(session: Session, model: ScalpModel) -> list[str]:
 def _test(model: ScalpModel) -> list[str]:
     if (tested := model.tested) is None:
         return []
-    bands = literal(tested.test.bands)
-    options = tested.options | {"reference": tested.test.reference}
-    return [
-        f"in_bands = dataclasses.replace(prepared, bands={bands})",
-        call("test = zl.surrogate_test", Code("in_bands"), Code("head"), **options),
-    ]
+    test, options, ready = tested.test, tested.options, model.state.analysis.ready
+    assert ready is not None
+    asked = {"method": options["method"], "reference": test.reference}
+    if test.bands == ready.prepared.bands and test.method == "fitted" and ready.head:
+        return [model_code(options), call("test = model.test_channels", **asked)]
+    in_bands = Code(f"dataclasses.replace(prepared, bands={literal(test.bands)})")
+    return [call("test = zl.surrogate_test", in_bands, Code("head"), **options | asked)]
 
 
 def _selection(model: ScalpModel) -> list[str]:

@@ -94,8 +94,8 @@ def test_settings_changed_in_random_order(window, raw):
         choice.activated.emit(place)
 
     def reseed():
-        for _, seed in controls.values():
-            seed.setValue(1 - seed.value())
+        seed = window.page.rng if window.page is not scalp else scalp.null.seed
+        seed.setValue(1 - seed.value())  # the other pages follow
 
     changes = [
         lambda: session.set(bads=[] if session.setup.bads else ["Fz"]),

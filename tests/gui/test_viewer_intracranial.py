@@ -82,7 +82,7 @@ def test_options_and_a_table_reach_the_study_and_its_script(
     window.wait()
     page = window.page
     user.will_answer(user.naming(tmp_path / "contacts.csv"))
-    user.click(page.open_table)
+    user.choose(page.electrodes, "From a file…")
     window.wait()
     user.tick(page.bipolar)
     user.type(page.low, 60)

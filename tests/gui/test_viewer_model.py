@@ -64,7 +64,8 @@ def model_of(content, **choices):
 
 def run_test(model, method="shuffle"):
     analysis, options = model.state.analysis, {"n_surrogates": 19, "rng": 3}
-    tested = _analysis.run_test(analysis, model.bands_to_test, method=method, **options)
+    session, bands = Session(Document(None, "name")), model.bands_to_test
+    tested = _analysis.run_test(session, analysis, bands, method=method, **options)
     model.set(tested=tested)
 
 
@@ -153,7 +154,7 @@ def test_a_test_is_shown_only_for_what_it_tested(raw):
             False,
         ),
         ({"events": ["cue"], "window": (-0.25, 1.0), "remove_evoked": True}, {}, True),
-        ({"mend": False}, {}, False),
+        ({"mend": False, "bands": {"δ": (2, 4), "high": (40, 50)}}, {}, False),
         (
             {"reference": None, "fmax": 30.0},
             {"pair_set": "all", "tolerance": 35},
