@@ -1,58 +1,46 @@
-"""Tests over participants: of one group, and of two conditions or groups.
+"""The one test over participants, of any design and any kind of value.
 
-A participant is one array of signed values, of any shape that all share, with NaN for
-what that participant lacks. With ``surrogates=True`` it has one more axis in front: the
-observed values, then those of each surrogate. Surrogate ``k`` must have the same error
-of the head model in everybody. Participants are read one at a time.
+An estimate is off for two reasons: these people are a sample, and the head model is
+wrong in much the same way for all of them. The two add, so the null adds them too. The
+first is drawn by rearranging people's residuals, the second from draws of the error
+that are alike in everybody. Recordings' draws are read one at a time.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.stats
 
-from mne_zerolag.stats._p_values import adjusted_p, corrected_p, pointwise_p
-from mne_zerolag.stats._permutations import (
-    FEWEST_PARTICIPANTS,
-    Permuted,
-    exchange_labels,
-    flip_signs,
-    mean_and_error,
-)
+from mne_zerolag.stats._design import Design
+from mne_zerolag.stats._linear import Fit, fit_all, squared_error
+from mne_zerolag.stats._p_values import adjusted_p
+from mne_zerolag.stats._permutations import Networks, Tally, exchanges, sign_flips
+from mne_zerolag.utils._limits import require_memory
+from mne_zerolag.utils._logging import track
 
-# In standard deviations of the other rows. Chance alone hardly ever gets there.
-_FAR_OUT = 4.0
+POWER = 0.8
+
+_BATCH_VALUES = 2**20
+# One draw in 1 + n stands for a head worse than any of the n, by this factor.
+_UNSEEN = 2.0
+
+#: Gives a cell's (n_draws, n_values) errors. Draw k has the same head in everybody.
+Errors = Callable[[int], np.ndarray]
 
 
 @dataclass(frozen=True)
 class GroupStatistics:
-    """Arrays shaped like one participant's values; NaN where too few have a value.
+    """A test's outcome.
 
     Attributes
     ----------
-    effect : the mean, or the first side's less the second's
-    error : its standard error over participants
-    p_values, p_corrected : two-sided; the second allows for all values
-    counts : how many participants have each value
+    columns : (n_contrasts, n_values) arrays under the names that tables use
     smallest_p : the lowest corrected p-value that was possible
     """
 
-    effect: np.ndarray
-    error: np.ndarray
-    p_values: np.ndarray
-    p_corrected: np.ndarray
-    counts: np.ndarray
+    columns: dict[str, np.ndarray]
     smallest_p: float
-
-    def columns(self) -> dict[str, np.ndarray]:
-        """Return the arrays, flattened, under the names that tables use."""
-        return {
-            "n_subjects": self.counts.ravel(),
-            "effect": self.effect.ravel(),
-            "error": self.error.ravel(),
-            "p_value": self.p_values.ravel(),
-            "p_corrected": self.p_corrected.ravel(),
-        }
 
 
 def combine(recordings: Iterable[np.ndarray]) -> np.ndarray:
@@ -64,130 +52,245 @@ def combine(recordings: Iterable[np.ndarray]) -> np.ndarray:
     return total * (1 / np.where(count > 0, count, np.nan))
 
 
-def one_group(
-    participants: Iterable[np.ndarray],
+def estimate(design: Design, values: np.ndarray) -> np.ndarray:
+    """Return the (n_contrasts, n_values) effects alone."""
+    effects = np.full(len(design.contrasts) * values.shape[1], np.nan)
+    for fit in fit_all(design, values):
+        effects[fit.tests] = fit.effect
+    return effects.reshape(len(design.contrasts), -1)
+
+
+def infer(
+    design: Design,
+    values: np.ndarray,
+    errors: Errors | None = None,
     *,
-    surrogates: bool = False,
+    allowance: np.ndarray | None = None,
     correction: str = "max",
+    ends: np.ndarray | None = None,
+    edge_alpha: float = 0.01,
+    alpha: float = 0.05,
     n_permutations: int = 4999,
     rng: int | np.random.Generator | None = None,
 ) -> GroupStatistics:
-    """Test the mean against the surrogates' means, or else against zero by sign flips.
+    """Test (n_cells, n_values) values, which are NaN where a cell lacks one.
 
-    Sign flips take any bias that the participants share for an effect.
+    ``allowance`` is how much of each effect's size has another cause. Only the rest is
+    tested, and ``p_any_cause`` is the corrected p-value of the whole. For "nbs",
+    ``ends`` has each value's two nodes, and ``edge_alpha`` is the p-value of an edge.
     """
-    pools = [_Pool(_rows(one, surrogates) for one in participants)]
-    return _test(pools, not surrogates, correction, n_permutations, rng)
+    fits = _testable(design, values)
+    tests = np.concatenate([fit.tests for fit in fits])
+    sizes = [len(fit.tests) for fit in fits]
+    effect = np.concatenate([fit.effect for fit in fits])
+    own = np.concatenate([fit.variance for fit in fits])
+    df = np.repeat([fit.df for fit in fits], sizes)
+    shared, draws = np.zeros(len(tests)), None
+    if errors is not None:
+        shared, draws = _shared_error(design, fits, errors, values.shape[1])
+        part = shared / (own + shared)  # Satterthwaite's sum
+        df = 1 / ((1 - part) ** 2 / df + part**2 / len(draws))
+    error = np.sqrt(own + shared)
+    margin = np.zeros(len(tests))
+    effects = [effect]
+    if allowance is not None:
+        margin = np.nan_to_num(allowance.ravel()[tests])
+        effects.append(np.sign(effect) * np.maximum(np.abs(effect) - margin, 0))
+    observed = _z_scores(np.array(effects) / error, df)
+    networks = None
+    if correction == "nbs" and ends is not None:
+        contrast, value = np.divmod(tests, values.shape[1])
+        nodes = ends[value] + (ends.max() + 1) * contrast[:, np.newaxis]
+        networks = Networks(nodes, scipy.stats.norm.isf(edge_alpha / 2))
+
+    random = np.random.default_rng(rng)
+    schemes = {False: sign_flips(len(design.people), n_permutations, random)}
+    # Flips hold with unequal spreads, and exchanges with skewed values: pass both.
+    if design.can_exchange:
+        has_gaps = any(len(fit.cells) < len(values) for fit in fits)
+        schemes[True] = exchanges(design, n_permutations, random, has_gaps)
+    is_pooled = correction in ("fdr", "bonferroni")
+    pointwise, corrected = np.zeros((2, *observed.shape))
+    counts = _counts(design, values)
+    # A value that too few have can never be found, and must not hide the others.
+    floor = 0.5 ** (counts.ravel()[tests] - 1)
+    rivals = floor <= max(alpha, floor.min())
+    critical, floors = 0.0, np.zeros(len(fits))
+    for exchange, distinct in schemes.items():
+        tally = Tally(observed, rivals, networks, is_pooled)
+        repeats = 1 if draws is None else (n_permutations + 1) // len(distinct)
+        rows = np.tile(distinct, (repeats, 1))
+        ties = _rearrange(fits, rows, exchange, shared, draws, df, tally)
+        floors = np.maximum(floors, ties)
+        pointwise = np.maximum(pointwise, tally.pointwise(len(distinct)))
+        corrected = np.maximum(corrected, tally.against_largest())
+        critical = max(critical, tally.critical(alpha))
+    smallest_p = design.smallest_p(n_permutations)
+    if is_pooled:
+        corrected = np.array([adjusted_p(row, correction) for row in pointwise])
+    corrected = np.maximum(corrected, np.where(rivals, smallest_p, floor))
+
+    reach = scipy.stats.t.isf(alpha / 2, df) * error
+    unit = np.concatenate([fit.unit for fit in fits])
+    detectable = margin + _detectable(critical, df) * error
+    detectable[np.repeat(np.maximum(floors, smallest_p), sizes) > alpha] = np.inf
+    found = {
+        "effect": effect,
+        "effect_low": effect - reach,
+        "effect_high": effect + reach,
+        "error": np.sqrt(own),
+        "head_error": np.sqrt(shared),
+        "effect_size": effect / np.where(unit > 0, unit, np.nan),
+        "smallest_detectable": detectable,
+        "p_value": pointwise[0],
+        "p_corrected": corrected[-1],
+    }
+    if allowance is not None:
+        found["p_any_cause"] = corrected[0]
+    if networks is not None:
+        numbers = networks.find(observed[-1:])[0][0]
+        order = np.argsort(corrected[-1], kind="stable")
+        ranked = list(dict.fromkeys(numbers[order][numbers[order] >= 0]))
+        places = {number: place for place, number in enumerate(ranked, start=1)}
+        found["network"] = np.array([places.get(one, np.nan) for one in numbers])
+    placed = np.full((len(found), len(design.contrasts) * values.shape[1]), np.nan)
+    placed[:, tests] = list(found.values())
+    placed = placed.reshape(len(found), len(design.contrasts), -1)
+    columns = {"n_subjects": counts}
+    return GroupStatistics(columns | dict(zip(found, placed, strict=True)), smallest_p)
 
 
-def two_sides(
-    first: Iterable[np.ndarray],
-    second: Iterable[np.ndarray],
-    *,
-    paired: bool,
-    surrogates: bool = False,
-    correction: str = "max",
-    n_permutations: int = 4999,
-    rng: int | np.random.Generator | None = None,
-) -> GroupStatistics:
-    """Test a difference by permuting participants, and against any surrogates too.
-
-    Paired sides hold the same participants in the same order.
-    """
-    sides = [(_rows(one, surrogates) for one in side) for side in (first, second)]
-    if paired:
-        sides = [(one - other for one, other in zip(*sides, strict=True))]
-    return _test(list(map(_Pool, sides)), True, correction, n_permutations, rng)
-
-
-def _rows(values: np.ndarray, surrogates: bool) -> np.ndarray:
-    """Return the observation and any surrogates, about the surrogates' mean."""
-    values = np.asarray(values, dtype=float)
-    return values - values[1:].mean(axis=0) if surrogates else values[np.newaxis]
-
-
-class _Pool:
-    """Sums over participants, for the observation and every surrogate."""
-
-    def __init__(self, participants: Iterable[np.ndarray]) -> None:
-        self._sum, self._squares, observed = np.zeros(()), np.zeros(()), []
-        for rows in participants:
-            known = np.isfinite(rows).all(axis=0)
-            observed.append(np.where(known, rows[0], np.nan))
-            present = np.where(known, rows, 0.0)
-            self._sum, self._squares = self._sum + present, self._squares + present**2
-        self.observed = np.array(observed)
-        self.counts = np.isfinite(self.observed).sum(axis=0)
-
-    def moments(self, tested: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the mean and its squared standard error."""
-        return mean_and_error(
-            self._sum[:, tested], self._squares[:, tested], self.counts[tested]
-        )
-
-
-def _test(
-    pools: list[_Pool],
-    permute: bool,
-    correction: str,
-    n_permutations: int,
-    rng: int | np.random.Generator | None,
-) -> GroupStatistics:
-    """Hold one pool, or the difference of two, to every null that applies."""
-    tested = np.min([pool.counts for pool in pools], axis=0) >= FEWEST_PARTICIPANTS
-    if not tested.any():
+def check_design(design: Design) -> None:
+    """Refuse a design that could not be fitted even if no value were missing."""
+    if not fit_all(design, np.zeros((len(design.person), 1))):
+        others = ", ".join(design.covariates)
         raise ValueError(
-            f"No pair has a value in {FEWEST_PARTICIPANTS} participants"
-            f"{' on each side' * permute}. Channels and regions are joined by name: "
-            "give them the same names in all recordings."
+            f"The {'mean' if design.effect is None else f'effect of {design.effect}'} "
+            f"cannot be estimated from these {len(design.people)} participants: it "
+            "rests on one of them alone"
+            + f", or cannot be told from that of {others}. Give fewer covariates"
+            * bool(others)
+            + "."
         )
-    mean, error = pools[0].moments(tested)
-    if len(pools) == 2:
-        other_mean, other_error = pools[1].moments(tested)
-        mean, error = mean - other_mean, error + other_error
-    nulls = []
-    if len(mean) > 1:
-        sizes = _sizes(mean, error)
-        nulls.append(
-            Permuted(pointwise_p(sizes), corrected_p(sizes, "max"), 1 / len(sizes))
-        )
-    if permute:
-        values = [pool.observed[:, tested] for pool in pools]
-        draws = n_permutations, np.random.default_rng(rng)
-        nulls.append(
-            flip_signs(values[0], *draws)
-            if len(pools) == 1
-            else exchange_labels(values[0], values[1], *draws)
-        )
-    p_values = np.max([null.pointwise for null in nulls], axis=0)
-    smallest = max(null.smallest for null in nulls)
-    if correction == "max":
-        p_corrected = np.max([null.against_max for null in nulls], axis=0)
-    else:
-        p_corrected = adjusted_p(p_values, correction)
-    if correction == "bonferroni":
-        smallest = min(1.0, smallest * p_values.size)
-    placed = np.full((4, *tested.shape), np.nan)
-    placed[:, tested] = mean[0], np.sqrt(error[0]), p_values, p_corrected
-    counts = np.sum([pool.counts for pool in pools], axis=0)
-    return GroupStatistics(placed[0], placed[1], placed[2], placed[3], counts, smallest)
 
 
-def _sizes(mean: np.ndarray, error: np.ndarray) -> np.ndarray:
-    """Return each row's size against the null's spread and the participants' own.
+def _testable(design: Design, values: np.ndarray) -> list[Fit]:
+    if fits := fit_all(design, values):
+        return fits
+    check_design(design)
+    raise ValueError(
+        f"No pair has a value in 2 participants{' on each side' * bool(design.levels)}."
+        " Channels and regions are joined by name: give them the same names in all "
+        "recordings."
+    )
 
-    The null's spread holds the shared head error, which more participants do not
-    shrink. Their own keeps one of them from making a group effect: alone, a participant
-    gives a size of about 1 however extreme. A row that lies far out is kept from the
-    null's spread, where it would shrink all others to less than that. Row 0, the data,
-    is treated like every surrogate, which keeps them exchangeable.
+
+def _counts(design: Design, values: np.ndarray) -> np.ndarray:
+    """Return how many people add to each contrast of each value."""
+    members = 1.0 * (design.person == np.arange(len(design.people))[:, np.newaxis])
+    known, counts = np.isfinite(values), []
+    for contrast in design.contrasts:
+        first, second = ((members * side) @ known for side in contrast.sides)
+        if design.paired:
+            enough = first * second > 0 if design.levels else first + second > 1
+        else:
+            enough = first + second > 0
+        counts.append(enough.sum(axis=0))
+    return np.array(counts)
+
+
+def _shared_error(
+    design: Design, fits: list[Fit], errors: Errors, n_values: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the variance that shared errors give each effect, and draws of it.
+
+    What a draw does to the effect, less its standard error over people, which their
+    spread already holds. Each draw is scaled by the size of the others, since the true
+    error is not among those that gave the variance either.
     """
-    count, centred = len(mean), mean - mean.mean(axis=0)
-    squares = (centred**2).sum(axis=0)
-    furthest = np.take_along_axis(centred, np.abs(centred).argmax(axis=0)[None], 0)[0]
-    gap = furthest * count / (count - 1)
-    of_others = np.maximum(squares - furthest * gap, 0) / (count - 1)
-    is_far = gap**2 > _FAR_OUT**2 * of_others
-    centred += is_far * furthest / (count - 1)
-    variance = np.where(is_far, of_others, squares / count)
-    return np.abs(centred) / np.sqrt(variance + error + 1e-24)
+    width = max(len(fit.gram) for fit in fits)
+    columns = np.concatenate([fit.tests for fit in fits]) % n_values
+    terms = np.zeros((len(design.person), 2 + 2 * width, len(columns)))
+    gram, start = np.zeros((width, width, len(columns))), 0
+    for fit in fits:
+        own, rank = slice(start, start + len(fit.tests)), len(fit.gram)
+        rows = np.r_[: 1 + rank, 1 + width : 1 + width + rank, -1]
+        padded = np.zeros(terms.shape[:2])
+        padded[np.ix_(fit.cells, rows)] = np.c_[fit.terms.T, fit.scores]
+        terms[..., own], gram[:rank, :rank, own] = (
+            padded[..., None],
+            fit.gram[..., None],
+        )
+        start = own.stop
+    sums = squares = np.zeros(0)
+    for person in track(range(len(design.people)), "Group test"):
+        score = np.zeros(())
+        for cell in np.flatnonzero(design.person == person):
+            drawn = errors(cell)[:, columns]
+            drawn[~np.isfinite(drawn)] = 0
+            if not sums.size:
+                require_memory(
+                    8.0 * drawn.size * (6 + 4 * width),
+                    f"a group test of {len(columns)} effects",
+                    "Test fewer pairs, bands, levels or surrogates",
+                )
+                sums = np.zeros((1 + 2 * width, *drawn.shape))
+            for total, term in zip(sums, terms[cell], strict=False):
+                total += term * drawn
+            score = score + terms[cell, -1] * drawn
+        squares = squares + score**2 if squares.size else score**2
+    moved = sums[0] ** 2
+    shared = np.maximum((moved - squared_error(sums, squares, gram)).mean(axis=0), 0)
+    of_others = (moved.sum(axis=0) - moved) / max(len(moved) - 1, 1)
+    # The floor bounds a draw that dwarfs all others.
+    of_others = np.maximum(of_others, 0.25 * moved.mean(axis=0) + 1e-200)
+    return shared, sums[0] * np.sqrt(shared / of_others)
+
+
+def _rearrange(
+    fits: list[Fit],
+    arrangements: np.ndarray,
+    exchange: bool,
+    shared: np.ndarray,
+    draws: np.ndarray | None,
+    df: np.ndarray,
+    tally: Tally,
+) -> np.ndarray:
+    """Tally all arrangements; return for each fit the share that change nothing."""
+    # Heads have a seed of their own, so a test of all arrangements needs none.
+    ties, random = np.zeros(len(fits)), np.random.default_rng([1, 1])
+    widest = max(fit.terms.size for fit in fits)
+    step = max(1, _BATCH_VALUES // max(len(df), widest))
+    starts = range(0, len(arrangements), step)
+    for start in track(starts, "Permutations"):
+        batch = arrangements[start : start + step]
+        parts = [fit.rearranged(batch, exchange) for fit in fits]
+        if draws is not None:
+            picks = random.integers(len(draws), size=len(batch))
+            factors = random.choice((-1.0, 1.0), len(batch))
+            factors[random.integers(len(draws) + 1, size=len(batch)) == 0] *= _UNSEEN
+        effects, variances = (np.hstack([one[k] for one in parts]) for k in (0, 1))
+        is_same = np.array([one[2] for one in parts]).T
+        ties += is_same.sum(axis=0)
+        if draws is not None:
+            moves = draws[picks] * factors[:, np.newaxis]
+            moves[np.repeat(is_same, [len(fit.tests) for fit in fits], axis=1)] = 0
+            effects += moves
+        tally.add(_z_scores(effects / np.sqrt(variances + shared), df))
+    return ties / len(arrangements)
+
+
+def _z_scores(t: np.ndarray, df: np.ndarray) -> np.ndarray:
+    """Put t of unlike degrees of freedom on one scale (Wallace 1959)."""
+    return np.copysign(np.sqrt(_wallace(df) * np.log1p(t * t / df)), t)
+
+
+def _wallace(df: np.ndarray) -> np.ndarray:
+    return df * ((8 * df + 1) / (8 * df + 3)) ** 2
+
+
+def _detectable(critical: float, df: np.ndarray) -> np.ndarray:
+    """Return how many standard errors exceed a z with a chance of POWER."""
+    t = np.sqrt(df * np.expm1(np.minimum(critical**2 / _wallace(df), 200)))
+    spread = np.sqrt(1 + t**2 / (2 * df))  # the normal form of the noncentral t
+    return t * (1 - 1 / (4 * df)) + scipy.stats.norm.ppf(POWER) * spread

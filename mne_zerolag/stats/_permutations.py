@@ -1,115 +1,133 @@
-"""Permutation tests on participants' values, of which some may be missing."""
+"""Rearranging people, and holding the true arrangement against the others."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations, product
 from math import comb
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
-from mne_zerolag.stats._p_values import p_against
-from mne_zerolag.utils._logging import track
+from mne_zerolag.stats._design import Design
 
-FEWEST_PARTICIPANTS = 2
+# Arrangements that tie with the true one must not lose by rounding.
+_TIE = 1 - 1e-7
+# A z below which no p-value is at the floor that the number of arrangements sets.
+_TAIL = 2.5
 
-_BATCH_VALUES = 2**20
-# Arrangements that tie with the observed one must not lose by rounding.
-_TIE = 1 - 1e-9
+
+def sign_flips(n_people: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return rows of signs, the true one first; all of them if ``count`` allows."""
+    if 2 ** (n_people - 1) <= count + 1:  # flipping all changes nothing
+        rest = product((1, -1), repeat=n_people - 1)
+        return np.array([(1, *one) for one in rest], dtype=np.int8)
+    signs = rng.choice(np.array([1, -1], dtype=np.int8), (count + 1, n_people))
+    signs[0] = 1
+    return signs
+
+
+def exchanges(
+    design: Design, count: int, rng: np.random.Generator, has_gaps: bool
+) -> np.ndarray:
+    """Return rows of whose labels each person gets, the true one first."""
+    everybody = np.arange(len(design.people))
+    if len(design.levels) == 2 and not design.covariates and not has_gaps:
+        own, other = map(np.flatnonzero, design.levels.values())
+        if comb(len(everybody), len(own)) <= count + 1:
+            places = np.r_[own, other]
+            chosen = list(combinations(places, len(own)))
+            ranks = np.empty((len(chosen), len(places)), dtype=int)
+            for row, one in zip(ranks, chosen, strict=True):
+                row[[*one, *(p for p in places if p not in one)]] = places
+            return ranks
+    ranks = np.tile(everybody, (count + 1, 1))
+    ranks[1:] = rng.permuted(ranks[1:], axis=1)
+    return ranks
 
 
 @dataclass(frozen=True)
-class Permuted:
-    """Two-sided p-values, shaped like one participant's values.
+class Networks:
+    """The network-based statistic of Zalesky et al. (2010).
+
+    A network is connected edges beyond a threshold, all of one sign. Its mass is the
+    sum of what they exceed it by.
 
     Attributes
     ----------
-    pointwise : not corrected
-    against_max : corrected by the largest size of each arrangement
-    smallest : the lowest p-value that these arrangements can give
+    ends : (n_tests, 2) numbers of nodes, which differ between bands and contrasts
+    threshold : a z-score
     """
 
-    pointwise: np.ndarray
-    against_max: np.ndarray
-    smallest: float
+    ends: np.ndarray
+    threshold: float
+
+    def find(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each test's network, or -1, and its mass, for rows of z-scores."""
+        row, test = np.nonzero(np.abs(scores) > self.threshold)
+        numbers, masses = np.full(scores.shape, -1), np.zeros(scores.shape)
+        if len(row):
+            beyond, n_nodes = scores[row, test], self.ends.max() + 1
+            first, second = self.ends[test].T + (2 * row + (beyond > 0)) * n_nodes
+            shape = (2 * len(scores) * n_nodes,) * 2
+            graph = coo_array((np.ones(len(row)), (first, second)), shape=shape)
+            own = connected_components(graph, directed=False)[1][first]
+            numbers[row, test] = own
+            masses[row, test] = np.bincount(own, np.abs(beyond) - self.threshold)[own]
+        return numbers, masses
 
 
-def mean_and_error(
-    total: np.ndarray, squares: np.ndarray, count: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return a mean and its squared standard error from sums."""
-    mean = total / np.maximum(count, 1)
-    spread = np.maximum(squares - total * mean, 0)
-    return mean, spread / np.maximum(count * (count - 1), 1)
+class Tally:
+    """How often the arrangements reach rows of observed z-scores.
+
+    Only the ``rivals`` count towards an arrangement's largest score.
+    """
+
+    def __init__(
+        self,
+        observed: np.ndarray,
+        rivals: np.ndarray,
+        networks: Networks | None,
+        pooled: bool,
+    ) -> None:
+        self._rivals, self._networks, self._pooled = rivals, networks, pooled
+        self._sizes = _TIE * np.abs(observed)
+        self._judged = self._sizes
+        if networks is not None:
+            self._judged = _TIE * networks.find(observed)[1]
+        self._own, self._any = np.zeros((2, *observed.shape))
+        self._largest: list[float] = []
+        self._heaviest: list[float] = []
+
+    def add(self, scores: np.ndarray) -> None:
+        """Count (n_arrangements, n_tests) z-scores."""
+        sizes = np.abs(scores)
+        for own, observed in zip(self._own, self._sizes, strict=True):
+            own += (sizes >= observed).sum(axis=0)
+        self._largest.extend(sizes.max(axis=1, where=self._rivals, initial=0))
+        if self._networks is not None:
+            self._heaviest.extend(self._networks.find(scores)[1].max(axis=1))
+        if self._pooled:
+            self._any += _reaching(sizes[sizes >= _TAIL], self._sizes) / sizes.shape[1]
+
+    def pointwise(self, n_distinct: int) -> np.ndarray:
+        """Return p-values that are not corrected.
+
+        A correction that multiplies them needs them finer than the arrangements can
+        give. So a value that beats all its own is held against those of all tests.
+        """
+        own, pooled = self._own / len(self._largest), self._any / len(self._largest)
+        at_floor = self._pooled & (own * n_distinct < 1.5) & (self._sizes >= _TAIL)
+        return np.where(at_floor, np.minimum(own, pooled), own)
+
+    def against_largest(self) -> np.ndarray:
+        """Return p-values against each arrangement's largest score or network."""
+        largest = np.array(self._heaviest or self._largest)
+        return _reaching(largest, self._judged) / len(largest)
+
+    def critical(self, alpha: float) -> float:
+        """Return the z-score that a lone effect must exceed."""
+        return float(np.sort(self._largest)[-1 - int(alpha * len(self._largest))])
 
 
-def flip_signs(values: np.ndarray, count: int, rng: np.random.Generator) -> Permuted:
-    """Test (n_subjects, ...) differences against zero; exactly if ``count`` allows."""
-    n_subjects = len(values)
-    if 2 ** (n_subjects - 1) <= count + 1:  # flipping all changes nothing
-        signs = np.array(
-            [(1, *rest) for rest in product((1, -1), repeat=n_subjects - 1)]
-        )
-    else:
-        signs = rng.choice((1, -1), (count + 1, n_subjects))
-        signs[0] = 1
-    present, known = _flat(values)
-    squares, counts = (known**2).sum(axis=0), present.sum(axis=0)
-
-    def sizes(rows: np.ndarray) -> np.ndarray:
-        mean, error = mean_and_error(rows @ known, squares, counts)
-        return np.abs(mean) / np.sqrt(error + 1e-24)
-
-    return _count(sizes, signs, values.shape[1:], 1 / len(signs))
-
-
-def exchange_labels(
-    first: np.ndarray, second: np.ndarray, count: int, rng: np.random.Generator
-) -> Permuted:
-    """Test two groups' (n_subjects, ...) values for equal means, by Welch's t."""
-    n_first, n_all = len(first), len(first) + len(second)
-    exact = comb(n_all, n_first) <= count + 1
-    if exact:
-        chosen = combinations(range(n_all), n_first)
-        members = np.array([np.isin(range(n_all), one) for one in chosen])
-    else:
-        members = np.tile(np.arange(n_all) < n_first, (count + 1, 1))
-        members[1:] = rng.permuted(members[1:], axis=1)
-    present, known = _flat(np.concatenate([first, second]))
-    terms = (known, known**2, present)
-
-    def sizes(rows: np.ndarray) -> np.ndarray:
-        inside = [rows @ term for term in terms]
-        outside = [
-            term.sum(axis=0) - own for term, own in zip(terms, inside, strict=True)
-        ]
-        (a, error_a), (b, error_b) = mean_and_error(*inside), mean_and_error(*outside)
-        enough = np.minimum(inside[2], outside[2]) >= FEWEST_PARTICIPANTS
-        return enough * np.abs(a - b) / np.sqrt(error_a + error_b + 1e-24)
-
-    mirrored = exact and 2 * n_first == n_all
-    return _count(sizes, members, first.shape[1:], (1 + mirrored) / len(members))
-
-
-def _flat(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    flat = values.reshape(len(values), -1)
-    return np.isfinite(flat).astype(float), np.nan_to_num(flat)
-
-
-def _count(
-    sizes: Callable[[np.ndarray], np.ndarray],
-    arrangements: np.ndarray,
-    shape: tuple[int, ...],
-    smallest: float,
-) -> Permuted:
-    """Hold the first arrangement, the true one, against all."""
-    arrangements = arrangements.astype(float)
-    observed = _TIE * sizes(arrangements[:1])[0]
-    as_large, maxima = np.zeros(len(observed)), []
-    step = max(1, _BATCH_VALUES // len(observed))
-    for start in track(range(0, len(arrangements), step), "Permutations"):
-        batch = sizes(arrangements[start : start + step])
-        as_large += (batch >= observed).sum(axis=0)
-        maxima.append(batch.max(axis=1))
-    against_max = p_against(np.concatenate(maxima)[1:], observed)
-    pointwise = as_large / len(arrangements)
-    return Permuted(pointwise.reshape(shape), against_max.reshape(shape), smallest)
+def _reaching(drawn: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    return len(drawn) - np.searchsorted(np.sort(drawn), observed, side="left")

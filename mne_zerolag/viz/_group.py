@@ -1,7 +1,9 @@
-"""Group tests of channel pairs and of region pairs, and what cleaning removed."""
+"""Tests over participants, and what cleaning removed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle
+from textwrap import fill
+from typing import Any
 
 import mne
 import numpy as np
@@ -11,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from mne_zerolag.viz._connectome import plot_links, plot_matrix, shared_limit
 from mne_zerolag.viz._probes import draw_largest, excess_key
 from mne_zerolag.viz._style import (
     ANTIPHASE,
@@ -65,7 +68,7 @@ def plot_channel_effects(
         below.set(ylim=(-limit, limit), xlabel="Distance (mm)")
         below.tick_params(labelleft=column == 0)
         if column == 0:
-            below.set_ylabel(label)
+            below.set_ylabel(plain(fill(label, 26)))
     fig.suptitle(plain(title), wrap=True)
     legend(fig, excess_key(statistic, alpha))
     return finish(fig, show)
@@ -88,7 +91,7 @@ def plot_region_effects(
     axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
-    """Draw a row for each of the clearest region pairs, with any ``error`` as a bar."""
+    """Draw a row for each of the clearest region pairs, with its interval."""
     known = table.dropna(subset=value)
     ranked = known.assign(smallness=-known[value].abs())
     keys = [key for key in ("p_corrected", "p_value") if key in table] + ["smallness"]
@@ -100,18 +103,29 @@ def plot_region_effects(
     values = shown[value].to_numpy(float)
     ax.axvline(0, color="black", linewidth=0.6)
     handles = []
-    if "error" in shown:
+    if "effect_low" in shown and value == "effect":
+        ax.hlines(rows, shown["effect_low"], shown["effect_high"], color="0.45")
+        handles.append(Line2D([], [], color="0.45", label="interval, not corrected"))
+    elif "error" in shown:
         reach = 1.96 * shown["error"].to_numpy(float)
         ax.hlines(rows, values - reach, values + reach, color="0.45")
         handles.append(Line2D([], [], color="0.45", label="± 1.96 standard errors"))
     for mask, face, name in [(found, "black", "≤"), (~found, "white", ">")]:
         name = f"corrected p {name} {alpha:g}"
         handles += ax.plot(values[mask], rows[mask], "o", mfc=face, mec="k", label=name)
-    names = shown["region1"] + " – " + shown["region2"]
+    if "power_explains" in shown and (own := shown["power_explains"].to_numpy()).any():
+        handles += ax.plot(values[own], rows[own], "kx", label="power could explain it")
+    names = (
+        shown["name"]
+        if "name" in shown
+        else shown["region1"] + " – " + shown["region2"]
+    )
     if "band" in shown:
-        names += " (" + shown["band"].astype(str) + ")"
+        names = names + " (" + shown["band"].astype(str) + ")"
+    if "contrast" in shown and table["contrast"].nunique() > 1:
+        names = names + ": " + shown["contrast"]
     ax.set_yticks(rows, [plain(name) for name in names], fontsize="small")
-    ax.set(xlabel=label, ylim=(max(len(shown), 1) - 0.4, -0.6))
+    ax.set(xlabel=plain(label), ylim=(max(len(shown), 1) - 0.4, -0.6))
     if len(shown) < len(known):
         title += f"\nThe clearest {len(shown)} of {len(known)}"
     elif known.empty:
@@ -124,6 +138,75 @@ def plot_region_effects(
     return finish(fig, show)
 
 
+def plot_connectome_effects(
+    effects: np.ndarray,
+    names: Sequence[str],
+    centres: np.ndarray,
+    *,
+    resolved: np.ndarray,
+    mirrored: np.ndarray,
+    significant: np.ndarray,
+    label: str,
+    title: str,
+    draw_values: Callable[[Axes], object],
+    fig: FigureLike = None,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
+    """Draw a matrix of effects, beside its significant links and people's values."""
+    drawn = effects, names, centres
+    limit = shared_limit(effects, resolved=resolved)
+    marks: dict[str, Any] = {"resolved": resolved, "significant": significant}
+    marks |= {"limit": limit, "show": False}
+    if axes is not None:
+        own = {"mirrored": mirrored, "label": label, "title": title, "axes": axes}
+        return finish(plot_matrix(*drawn, **marks | own), show)
+    side = float(np.clip(4 + 0.12 * len(names), 5.6, 10))
+    fig = new_figure((side + 5.6, side), fig)
+    left, right = fig.subfigures(1, 2, width_ratios=[side + 0.8, 4.8])
+    plot_matrix(*drawn, mirrored=mirrored, label=label, axes=left.subplots(), **marks)
+    above, below = right.subfigures(2, 1, height_ratios=[1, 1.4])
+    plot_links(*drawn, label=None, axes=above.subplots(), **marks)
+    draw_values(below.subplots())
+    fig.suptitle(plain(title), wrap=True)
+    return finish(fig, show)
+
+
+def plot_participants(
+    places: np.ndarray,
+    values: np.ndarray,
+    people: np.ndarray,
+    *,
+    levels: Sequence[str] | None,
+    xlabel: str | None,
+    ylabel: str,
+    title: str,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
+    """Draw each person's mean value at each of the ``levels``, or at a number."""
+    fig, (ax,) = new_axes((4.8, 3.8), axes)
+    x = places if levels is None else pd.Index(levels).get_indexer(places)
+    table = pd.DataFrame({"person": people, "x": x, "y": values}).dropna()
+    table = table.groupby(["person", "x"], as_index=False).mean()
+    if levels is not None:
+        means = table.groupby("x")["y"].mean()
+        ax.hlines(means, means.index - 0.25, means.index + 0.25, color="k", zorder=3)
+        table["x"] += 0.3 * ((table["person"] * 0.618) % 1 - 0.5)  # evenly scattered
+        ax.set_xticks(range(len(levels)), [plain(fill(one, 16)) for one in levels])
+        ax.set_xlim(-0.6, len(levels) - 0.4)
+    elif table["x"].nunique() > 1:
+        line = np.polynomial.Polynomial.fit(table["x"], table["y"], 1)
+        ax.plot(*line.linspace(2), color="k", zorder=3)
+    for _, own in table[table.duplicated("person", keep=False)].groupby("person"):
+        ax.plot(own["x"], own["y"], color="0.75", linewidth=0.7, zorder=1)
+    ax.scatter(table["x"], table["y"], s=16, color="0.35", linewidths=0, zorder=2)
+    ax.set(xlabel=plain(xlabel), ylabel=ylabel[:1].upper() + ylabel[1:])
+    ax.set_title(plain(title), fontsize="small", wrap=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    return finish(fig, show)
+
+
 def plot_epoch_counts(counts: Mapping[str, Mapping[str, int]]) -> Figure:
     """Draw a bar for each subject: epochs kept, and dropped for each reason."""
     table = pd.DataFrame(counts).T.fillna(0)
@@ -131,7 +214,7 @@ def plot_epoch_counts(counts: Mapping[str, Mapping[str, int]]) -> Figure:
     fig, (ax,) = new_axes((8.0, 1.3 + 0.22 * len(table)))
     start = np.zeros(len(table))
     for fate, colour in zip(table.columns, cycle(_FATE_COLOURS)):
-        label = fate if fate == "kept" else f"dropped: {fate}"
+        label = fate if fate == "kept" else plain(f"dropped: {fate}")
         ax.barh(range(len(table)), table[fate], left=start, color=colour, label=label)
         start = start + table[fate].to_numpy()
     ax.set_yticks(range(len(table)), [plain(name) for name in table.index])

@@ -1,29 +1,18 @@
-"""What a group of participants shares, and what differs between two sides."""
+"""What a group of participants shares, and what differs between them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from mne_zerolag.couplings._results import SourceCouplings
-from mne_zerolag.sensors._channels import list_names, rows_by_name
-from mne_zerolag.stats._group import GroupStatistics, combine, one_group, two_sides
+from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.stats._design import FEWEST_PARTICIPANTS, plain_design, read_design
 from mne_zerolag.stats._p_values import CORRECTIONS
-from mne_zerolag.stats._permutations import FEWEST_PARTICIPANTS
-from mne_zerolag.studies.cohort._group_result import GroupTest, RegionGroupTest
-from mne_zerolag.studies.cohort._pair_values import (
-    PairValues,
-    allow_for_background,
-    background_shares,
-    find_layout,
-    pair_values,
-)
-from mne_zerolag.studies.cohort._shared_couplings import (
-    compare_couplings,
-    count_findings,
-    shared_couplings,
-)
+from mne_zerolag.studies.cohort._group_pool import Recordings, pool_values
+from mne_zerolag.studies.cohort._group_run import infer_pool, run_test
 from mne_zerolag.utils._arguments import (
     Rng,
     check_count,
@@ -32,10 +21,110 @@ from mne_zerolag.utils._arguments import (
     resolve_seed,
 )
 from mne_zerolag.utils._docs import fill_doc
-from mne_zerolag.utils._limits import require_memory
-from mne_zerolag.utils._logging import Verbose, track, verbose, warn
+from mne_zerolag.utils._logging import Verbose, verbose, warn
 
 Results = Mapping[str, Any] | Iterable[Any]
+
+
+@fill_doc
+@verbose
+def regress(
+    results: Results,
+    table: pd.DataFrame,
+    *,
+    effect: str | None,
+    covariates: Sequence[str] = (),
+    participant: str | None = "participant",
+    paired: bool | None = None,
+    correction: str = "max",
+    alpha: float = 0.05,
+    edge_alpha: float = 0.01,
+    n_permutations: int = 4999,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> Any:
+    """Test each pair for the effect of a number or a label, over participants.
+
+    Each pair and band gets a linear model. An effect must stand out from the spread
+    between participants and the error of the head model that they share, taken
+    together. Groups may differ in size and spread, and participants may lack pairs.
+    See :doc:`/cohorts`.
+
+    Parameters
+    ----------
+    results : list | dict
+        A result for each row of ``table``. A list is taken in order. A dict is joined
+        to the index, or to the column that holds its keys, and is read one result at a
+        time, so it may load them on demand. All are from one of
+        :func:`compute_connectome`, :func:`region_coupling`, :func:`find_couplings`,
+        :func:`analyze_sources`, and :func:`surrogate_test` with
+        ``keep_surrogates=True``. They need the same ``head_rng``, and the last two the
+        fitted null and different ``rng``. Bands are matched by name.
+    table : pandas.DataFrame
+        One row for each recording. Rows that lack the effect or a covariate are left
+        out, with a warning.
+    effect : str | None
+        The column to test. A numeric one gives a slope for each of its units. Any other
+        is a label, of which every two levels are compared: the later minus the earlier,
+        in the order of its categories or else of the alphabet. ``None`` tests the mean.
+    covariates : list of str
+        Columns to adjust for, numbers or labels.
+    participant : str | None
+        The column that says whose each recording is, so that each person counts once.
+        If the table has no ``participant``, then ``participant_id``, ``subject``,
+        ``subject_id`` or ``person`` is taken. Without any, each row is a person.
+    paired : bool | None
+        Whether only changes within a person count. ``None`` is true if the effect
+        varies more within people than between them.
+    correction : "max" | "fdr" | "bonferroni" | "nbs"
+        How ``p_corrected`` allows for all pairs, bands and levels: by the largest
+        statistic, the false discovery rate, their number, or, for connectomes, the
+        network-based statistic, which gives each pair the p-value of its network.
+    alpha : float
+        The level of the test, and one minus that of the intervals.
+    edge_alpha : float
+        For ``"nbs"``, the uncorrected level at which a pair joins a network.
+    n_permutations : int
+        How many to draw. If there are no more than that, all are used.
+    %(rng)s
+    %(verbose)s
+
+    Returns
+    -------
+    result : ConnectomeGroupTest | RegionGroupTest | GroupTest
+        Effects with intervals, standardised sizes and p-values.
+
+    See Also
+    --------
+    group_test, compare_groups
+
+    Examples
+    --------
+    >>> connectomes = [zl.compute_connectome(raw) for raw in recordings]
+    >>> result = zl.regress(connectomes, people, effect="age", covariates=["sex"])
+    >>> result.describe()
+    """
+    check_option("paired", paired, (None, False, True))
+    settings = _settings(correction, alpha, edge_alpha, n_permutations, rng)
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"table must be a DataFrame, got {type(table).__name__}.")
+    given = _as_mapping(results, "results")
+    if given is results:
+        table, keys = _join(given, table)
+    elif len(keys := list(given)) != len(table):
+        raise ValueError(
+            f"There are {len(keys)} results, but the table has {len(table)} rows. Give "
+            "a row for each result, or a dict whose keys are in the table."
+        )
+    names = list(map(str, keys if given is results else table.index))
+    design = read_design(table.set_axis(names), effect, covariates, participant, paired)
+    labels = table.reset_index(drop=True)
+    if not ("recording" in table and list(map(str, table["recording"])) == names):
+        labels = labels.rename(columns={"recording": "recording_label"})
+        labels.insert(0, "recording", keys if given is results else list(table.index))
+    names = names if given is results else [f"row {name}" for name in names]
+    recordings = Recordings(design, labels, names, lambda k: _held(given, keys[k]))
+    return run_test(recordings, settings)
 
 
 @fill_doc
@@ -45,15 +134,16 @@ def group_test(
     *,
     correction: str = "max",
     alpha: float = 0.05,
+    edge_alpha: float = 0.01,
+    n_permutations: int = 4999,
+    rng: Rng = 0,
     verbose: Verbose = None,
 ) -> Any:
     """Test each pair for coupling that a group of participants shares.
 
-    Surrogate ``k`` of the group is the mean of all participants' surrogates ``k``,
-    which were drawn with the same error of the head model. An error of the template
-    that everybody shares is thus part of the null, where a t-test would report it as an
-    effect. The spread between participants counts too, so that one of them cannot make
-    an effect. Nothing is fitted or drawn again.
+    This is :func:`regress` for the mean. An error of the template that everybody shares
+    is part of the null, where a t-test would report it as an effect. It takes six
+    participants to reach p = 0.05.
 
     Results of :func:`find_couplings` have no value where nothing was found. For them,
     couplings at like places are matched, and the test is whether more participants have
@@ -62,26 +152,21 @@ def group_test(
     Parameters
     ----------
     tests : dict | list
-        For each participant one result, or a list of that person's results, which are
-        combined first. All are from one of :func:`find_couplings`,
-        :func:`region_coupling`, :func:`analyze_sources`, and :func:`surrogate_test`
-        with ``keep_surrogates=True``. The last three need the fitted null, the same
-        ``head_rng`` and different ``rng``. Participants may lack pairs. A mapping is
-        read one participant at a time, so it may load them on demand.
-    correction : "max" | "fdr" | "bonferroni"
-        How ``p_corrected`` allows for all pairs and bands.
-    alpha : float
-        The level that you will test at, for plots and to warn of too few surrogates.
+        For each participant one result of a kind that :func:`regress` takes, or a list
+        of that person's results, which are combined first.
+    correction, alpha, edge_alpha, n_permutations
+        As in :func:`regress`.
+    %(rng)s
     %(verbose)s
 
     Returns
     -------
-    group : GroupTest | RegionGroupTest
-        The mean and its p-values in each band, for pairs of channels or of regions.
+    group : ConnectomeGroupTest | RegionGroupTest | GroupTest
+        The mean and its p-values in each band, for pairs of regions or of channels.
 
     See Also
     --------
-    compare_groups, region_coupling, analyze_scalp_cohort
+    regress, compare_groups, analyze_scalp_cohort
 
     Examples
     --------
@@ -91,20 +176,9 @@ def group_test(
     ... }
     >>> zl.group_test(tests).plot()
     """
-    settings = _settings("one group", correction, alpha)
+    settings = _settings(correction, alpha, edge_alpha, n_permutations, rng)
     tests = _as_mapping(tests, "tests")
-    _require(len(tests), "A group test")
-    keys = list(tests)
-    if _are_searches(tests):
-        return shared_couplings(_held(tests, keys), settings)
-    layout = find_layout(_named(tests, keys))
-    statistics = one_group(
-        _values(layout, tests, keys), surrogates=True, correction=correction
-    )
-    result = _result(layout, statistics, {"all": list(map(str, keys))}, settings)
-    if isinstance(result, RegionGroupTest) and layout.kind == "RegionCoupling":
-        result._table = count_findings(result._table, _held(tests, keys))
-    return result
+    return run_test(_one_group(list(tests), partial(_held, tests)), settings)
 
 
 @fill_doc
@@ -117,22 +191,20 @@ def compare_groups(
     names: Sequence[str] = ("first", "second"),
     correction: str = "max",
     alpha: float = 0.05,
+    edge_alpha: float = 0.01,
     n_permutations: int = 4999,
     rng: Rng = None,
     verbose: Verbose = None,
 ) -> Any:
     """Test each pair for a difference between two conditions or groups.
 
-    A difference must pass two tests, and its p-value is the larger of theirs.
-    Permuting participants asks whether it is more than the variation between them. The
-    surrogates ask whether it is more than independent sources give when their power
-    differs between the two and the head model is inexact.
+    This is :func:`regress` for a label with two levels.
 
     To ask whether coupling itself has changed, compare results of
-    :func:`region_coupling`, whose test allows for a change of power. The excess
-    of :func:`surrogate_test` and :func:`analyze_sources` also rises when coupled
-    sources merely grow stronger. Of :func:`find_couplings`, the coherence is compared
-    in those participants in whom a coupling was found.
+    :func:`compute_connectome` or :func:`region_coupling`, whose tests allow for a
+    change of power. The excess of :func:`surrogate_test` and :func:`analyze_sources`
+    also rises when coupled sources merely grow stronger. Of :func:`find_couplings`, the
+    coherence is compared in those participants in whom a coupling was found.
 
     Parameters
     ----------
@@ -143,78 +215,106 @@ def compare_groups(
         only one are left out with a warning. Lists are joined by position.
     names : tuple of str
         What to call the two in plots and reports.
-    correction : "max" | "fdr" | "bonferroni"
-        How ``p_corrected`` allows for all pairs and bands.
-    alpha : float
-        The level that you will test at, for plots and to warn of too few participants.
-    n_permutations : int
-        How many to draw. If there are no more than that, all are used.
+    correction, alpha, edge_alpha, n_permutations
+        As in :func:`regress`.
     %(rng)s
     %(verbose)s
 
     Returns
     -------
-    comparison : GroupTest | RegionGroupTest
+    comparison : ConnectomeGroupTest | RegionGroupTest | GroupTest
         Its ``effect`` is the first's mean minus the second's.
 
     See Also
     --------
-    group_test, compare_conditions
+    regress, group_test, compare_conditions
 
     Examples
     --------
     >>> zl.compare_groups(closed, opened, paired=True, names=("closed", "open"))
     """
     check_option("paired", paired, (False, True))
-    settings = _settings("paired" if paired else "two groups", correction, alpha)
-    n_permutations, seed = (
-        check_count("n_permutations", n_permutations),
-        resolve_seed(rng),
-    )
-    settings |= {"n_permutations": n_permutations, "seed": seed}
+    settings = _settings(correction, alpha, edge_alpha, n_permutations, rng)
     if isinstance(names, str) or len(names) != 2 or str(names[0]) == str(names[1]):
         raise ValueError(f"names must be two different names, got {names!r}.")
     sides = _as_mapping(first, "first"), _as_mapping(second, "second")
     keys = _choose(*sides, paired, sides[0] is not first or sides[1] is not second)
-    require_memory(
-        24.0 * n_permutations * sum(map(len, keys)),
-        f"{n_permutations} permutations",
-        "Ask for fewer",
+    people = {str(n): list(map(str, own)) for n, own in zip(names, keys, strict=True)}
+    rows = [(side, key) for side, own in zip(sides, keys, strict=True) for key in own]
+    whose = [(who, name) for name, own in people.items() for who in own]
+    recordings = Recordings(
+        plain_design(people, paired),
+        pd.DataFrame(whose, columns=["participant", "side"]),
+        [f"{who} ({name})" for who, name in whose],
+        lambda row: _held(*rows[row]),
     )
-    if _are_searches(sides[0]):
-        held = map(_held, sides, keys)
-        return compare_couplings(
-            dict(zip(map(str, names), held, strict=True)), settings
+    return run_test(recordings, settings)
+
+
+def mean_statistics(
+    people: Mapping[str, list[str]], read: Callable[[str], Any]
+) -> dict[str, np.ndarray]:
+    """Return the columns of :func:`group_test`, for results of any null."""
+    recordings = _one_group(list(people), lambda who: list(map(read, people[who])))
+    found = infer_pool(pool_values(recordings, any_null=True)[0], {"rng": 0})
+    return {name: column[0] for name, column in found.columns.items()}
+
+
+def _one_group(keys: list[Any], read: Callable[[Any], list[Any]]) -> Recordings:
+    _require(len(keys), "A group test")
+    people = list(map(str, keys))
+    design, table = plain_design({"all": people}), pd.DataFrame({"participant": people})
+    return Recordings(design, table, people, lambda row: read(keys[row]))
+
+
+def _settings(
+    correction: str, alpha: float, edge_alpha: float, n_permutations: int, rng: Rng
+) -> dict[str, Any]:
+    check_option("correction", correction, (*CORRECTIONS, "nbs"))
+    return {
+        "correction": correction,
+        "alpha": check_fraction("alpha", alpha),
+        "edge_alpha": check_fraction("edge_alpha", edge_alpha),
+        "n_permutations": check_count("n_permutations", n_permutations),
+        "seed": resolve_seed(rng),
+    }
+
+
+def _join(results: Mapping, table: pd.DataFrame) -> tuple[pd.DataFrame, list[Any]]:
+    """Return the rows that have a result, and the key of each."""
+    keys = {str(key): key for key in results}
+    columns = {str(name): list(map(str, one)) for name, one in table.items()}
+    # Row numbers match numbered participants by chance.
+    is_numbered = isinstance(table.index, pd.RangeIndex) and table.index.name is None
+    if not (is_numbered and any(keys.keys() <= set(one) for one in columns.values())):
+        columns = {"the index": list(map(str, table.index))} | columns
+    lacking = {name: keys.keys() - set(one) for name, one in columns.items()}
+    if lacking[nearest := min(lacking, key=lambda name: len(lacking[name]))]:
+        raise ValueError(
+            f"The table has no row for {list_names(sorted(lacking[nearest]))}. Its "
+            "index, or one column, must hold every key of the results."
         )
-    subjects = {str(n): list(map(str, own)) for n, own in zip(names, keys, strict=True)}
-    layout = find_layout(chain(*map(_named, sides, keys, names)))
-    values: list[Any] = [_values(layout, *one) for one in zip(sides, keys, strict=True)]
-    columns = {}
-    if layout.kind == "RegionCoupling":
-        values = [np.array(list(side)) for side in values]
-        shares = [
-            np.concatenate(list(_values(layout, side, own, background_shares)))
-            for side, own in zip(sides, keys, strict=True)
-        ]
-        columns = allow_for_background(values, shares, seed)
-    statistics = two_sides(
-        values[0],
-        values[1],
-        paired=paired,
-        surrogates=True,
-        correction=correction,
-        n_permutations=n_permutations,
-        rng=seed,
-    )
-    if columns:
-        statistics.p_corrected.flat[columns["power_differs"]] = np.nan
-    return _result(layout, statistics, subjects, settings, **columns)
-
-
-def _settings(design: str, correction: str, alpha: float) -> dict[str, Any]:
-    check_option("correction", correction, CORRECTIONS)
-    check_fraction("alpha", alpha)
-    return {"design": design, "correction": correction, "alpha": alpha}
+    holding = {name: one for name, one in columns.items() if not lacking[name]}
+    joins = {
+        name: [key if key in keys else None for key in one]
+        for name, one in holding.items()
+        if sum(key in keys for key in one) == len(keys)
+    }
+    if not joins:
+        raise ValueError(
+            f"The keys of the results are repeated in {list_names(holding)}. Give each "
+            "recording a key and a row of its own."
+        )
+    name, join = next(iter(joins.items()))
+    if name != "the index" and any(one != join for one in joins.values()):
+        raise ValueError(
+            f"{list_names(joins)} each hold the keys of the results, in different "
+            "rows. Say which is meant, with table.set_index(name, drop=False)."
+        )
+    if absent := [key for key in holding[name] if key not in keys]:
+        warn(f"Left out, for lack of a result: {list_names(absent)}.")
+    used = [key is not None for key in join]
+    return table[used], [keys[key] for key in join if key is not None]
 
 
 def _as_mapping(results: Results, name: str) -> Mapping[str, Any]:
@@ -256,81 +356,8 @@ def _choose(
     return both, both
 
 
-def _recordings(results: Mapping, key: str) -> list[Any]:
+def _held(results: Mapping, key: Any) -> list[Any]:
     own = results[key]
     if isinstance(own, list | tuple) and not own:
         raise ValueError(f"{key} has no result. Leave that participant out.")
     return list(own) if isinstance(own, list | tuple) else [own]
-
-
-def _are_searches(results: Mapping) -> bool:
-    return isinstance(_recordings(results, next(iter(results)))[0], SourceCouplings)
-
-
-def _held(results: Mapping, keys: list[str]) -> dict[str, list[Any]]:
-    return {str(key): _recordings(results, key) for key in keys}
-
-
-def _named(
-    results: Mapping, keys: list[str], side: str = ""
-) -> Iterator[tuple[str, Any]]:
-    """Yield every result, with what to call it in a message."""
-    for key in keys:
-        own = _recordings(results, key)
-        for number, result in enumerate(own, start=1):
-            name = f"recording {number} of {key}" if len(own) > 1 else str(key)
-            yield f"{name} ({side})" if side else name, result
-
-
-def _values(
-    layout: PairValues, results: Mapping, keys: list[str], take: Callable = pair_values
-) -> Iterator[np.ndarray]:
-    for key in track(keys, "Group test"):
-        own = _recordings(results, key)
-        yield combine(take(key, one).placed_in(layout) for one in own)
-
-
-def _result(
-    layout: PairValues,
-    found: GroupStatistics,
-    subjects: dict[str, list[str]],
-    settings: dict[str, Any],
-    **columns: np.ndarray,
-) -> GroupTest | RegionGroupTest:
-    if found.smallest_p > settings["alpha"]:
-        warn(
-            f"No corrected p-value can reach {settings['alpha']:g}: the smallest "
-            f"possible is {found.smallest_p:.3g}. Use more surrogates or participants."
-        )
-    settings = settings | layout.settings | {"smallest_p": found.smallest_p}
-    if layout.info is None:
-        pairs = layout.pairs.loc[layout.pairs.index.repeat(len(layout.bands))]
-        table = pairs.reset_index(drop=True).assign(
-            band=list(layout.bands) * len(layout.pairs), **found.columns(), **columns
-        )
-        return RegionGroupTest(table, subjects, layout.bands, settings, layout.kind)
-    names = layout.info.ch_names
-    first, second = (
-        rows_by_name(layout.pairs[end], names, "the group") for end in ("ch1", "ch2")
-    )
-
-    def square(values: np.ndarray, diagonal: float, turns: bool = False) -> np.ndarray:
-        absent = np.nan if values.dtype.kind == "f" else 0
-        matrix = np.full((len(names), len(names), *values.shape[1:]), absent)
-        matrix[np.diag_indices(len(names))] = diagonal
-        matrix[first, second], matrix[second, first] = (
-            values,
-            -values if turns else values,
-        )
-        return matrix
-
-    return GroupTest(
-        effect=square(found.effect, 0, layout.is_directed),
-        p_values=square(found.p_values, 1),
-        p_corrected=square(found.p_corrected, 1),
-        n_subjects=square(found.counts.max(axis=1), 0),
-        subjects=subjects,
-        bands=layout.bands,
-        info=layout.info,
-        settings=settings,
-    )

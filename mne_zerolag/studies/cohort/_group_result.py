@@ -1,6 +1,6 @@
 """The outcome of a test over participants, for pairs of channels or of regions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -9,7 +9,8 @@ import pandas as pd
 
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.sensors._pairs import Pairs, pair_rows, pair_table
-from mne_zerolag.utils._arguments import check_fraction
+from mne_zerolag.studies.cohort import _group_words as words
+from mne_zerolag.utils._arguments import check_fraction, check_option
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
 
@@ -18,69 +19,26 @@ if TYPE_CHECKING:
 
     from mne_zerolag.viz._style import AxesLike, FigureLike
 
-_MOST_NAMED = 3
-_SHARED_EXCESS = (
-    "An effect here is zero-lag structure that the participants share, and that "
-    "independent sources do not explain even if the head model is inexact in the same "
-    "way for all. A fault that they share, such as that of one cap, can cause it too. "
-    "A significant pair does not say where the sources are."
-)
-_DIFFERENT_EXCESS = (
-    "A difference counts only if it exceeds both the variation between participants "
-    "and what unequal power of independent sources gives in an inexact head model. It "
-    "can still come from artefacts that differ, or from coupled sources that are "
-    "stronger on one side with their correlation unchanged."
-)
-# For each kind of result: what is tested, and the meaning for one group and for two.
-_WORDS = {
-    "SurrogateTest": ("the excess in channel pairs", _SHARED_EXCESS, _DIFFERENT_EXCESS),
-    "SourceStudy": ("the excess in region pairs", _SHARED_EXCESS, _DIFFERENT_EXCESS),
-    "RegionCoupling": (
-        "zero-lag coupling between the regions tested",
-        "The value is the zero-lag part of two regions' coherency, without leakage: "
-        "above 0 in phase, below 0 in antiphase. Its mean must stand out from the "
-        "variation between participants, and from an error of the head model that all "
-        "share. Coupling whose sign varies between people cancels in the mean; n_found "
-        "counts those in whom it is significant alone.",
-        "The value is the zero-lag part of two regions' coherency, without leakage. "
-        "A difference must exceed the variation between participants, and what an "
-        "inexact head model and a change of power give. A pair that is weaker where "
-        "it also stands out far less gets no verdict (power_differs).",
-    ),
-    "SourceCouplings": (
-        "couplings found in single recordings",
-        "Couplings of one band are matched if both ends lie within 25 mm or in the "
-        "same regions. The p-value says whether more participants have one than false "
-        "findings anywhere explain. It does not say that everybody has it.",
-        "The coherence is compared in those participants in whom the coupling was "
-        "found. How often it was found is told apart (p_found), since stronger sources "
-        "are found more often with their coupling unchanged.",
-    ),
-}
-_EFFECTS = {
-    "SourceStudy": ("Mean excess (Fisher z)", "Excess (Fisher z)"),
-    "RegionCoupling": ("Mean zero-lag coherency", "Zero-lag coherency"),
-    "SourceCouplings": ("Share of participants", "Coherence"),
-}
 
-
-def _in_words(row: pd.Series) -> str:
-    amount = f"{row['effect']:+.2g}"
-    if "n_found" in row and "coherence" in row:
-        amount = (
-            f"in {row['n_found']} of {row['n_subjects']}, of whom {row['n_zero_lag']} "
-            f"at zero lag and {row['n_lagged']} lagged"
-        )
-    return f"{row.iloc[0]} with {row.iloc[1]} ({row['band']}, {amount})"
-
-
+@dataclass(eq=False, repr=False, kw_only=True)
 class _GroupResult(StoredResult):
-    """What the tests of channel pairs and of region pairs say alike."""
+    """What the tests of channel pairs and of region pairs say alike.
 
-    subjects: dict[str, list[str]]
-    bands: dict[str, tuple[float, float]]
-    settings: dict[str, Any]
-    _kind: str
+    ``_values`` has a row for each recording, as ``_labels`` and ``_people`` have, and a
+    column for each row of ``_table``. Files of the first release lack them.
+    """
+
+    _contrasts: pd.DataFrame | None = None
+    _labels: pd.DataFrame | None = None
+    _values: np.ndarray | None = None
+    _people: np.ndarray | None = None
+
+    if TYPE_CHECKING:
+        subjects: dict[str, list[str]]
+        bands: dict[str, tuple[float, float]]
+        settings: dict[str, Any]
+        _table: pd.DataFrame
+        _kind: str
 
     def to_data_frame(self) -> pd.DataFrame:
         raise NotImplementedError
@@ -92,20 +50,51 @@ class _GroupResult(StoredResult):
         return {band: float(smallest.get(band, 1.0)) for band in self.bands}
 
     @property
+    def significant(self) -> pd.DataFrame:
+        """The rows of the table whose corrected p-value is at most ``alpha``."""
+        table = self.to_data_frame()
+        return table[table["p_corrected"] <= self.settings["alpha"]]
+
+    @property
+    def contrasts(self) -> pd.DataFrame:
+        """The table with a row for every two levels, and not only the clearest two."""
+        return (
+            self.to_data_frame() if self._contrasts is None else self._contrasts.copy()
+        )
+
+    @property
+    def smallest_detectable(self) -> float:
+        """The effect that would be found 80% of the time, in the median resolved pair.
+
+        It is infinite if no p-value could reach ``alpha``.
+        """
+        table = self.to_data_frame()
+        if "resolved" in table and table["resolved"].any():
+            table = table[table["resolved"]]
+        sizes = table.get("smallest_detectable", pd.Series(dtype=float)).dropna()
+        return float(np.median(sizes)) if len(sizes) else np.nan
+
+    @property
     def _what(self) -> str:
-        return _WORDS[self._kind][0]
+        if self.settings.get("pairs") == "homotopic":
+            return "zero-lag coupling between mirrored regions"
+        return words.WORDS[self._kind].what
 
     @property
     def title(self) -> str:
         """The question that the test answers."""
-        if len(self.subjects) == 1:
-            return f"Does the group share {self._what}?"
-        return f"Do {' and '.join(self.subjects)} differ in {self._what}?"
+        return words.question(self, self._what)
 
     @property
     def meaning(self) -> str:
         """What a significant result does and does not show."""
-        return _WORDS[self._kind][len(self.subjects)]
+        own = words.WORDS[self._kind]
+        return own.of_mean if words.is_mean(self) else own.of_difference
+
+    @property
+    def methods(self) -> str:
+        """How the test was made, as a paragraph for a paper."""
+        return words.methods(self, self._kind)
 
     def describe(self) -> list[str]:
         """Return the answer, then the clearest pairs.
@@ -113,60 +102,119 @@ class _GroupResult(StoredResult):
         Returns
         -------
         sentences : list of str
-            The most important first.
+            The first has the size of the clearest effect, or else the smallest that
+            could have been found.
         """
-        alpha, smallest = self.settings["alpha"], self.settings["smallest_p"]
-        what, sizes = self._what, list(map(len, self.subjects.values()))
-        sides = " and ".join(self.subjects)
-        if len(sizes) == 1:
-            who, verb = f"The {sizes[0]} participants", "share"
-        elif self.settings.get("design") == "paired":
-            who, verb = f"In {sizes[0]} participants, {sides}", "differ in"
-        else:
-            who, verb = f"The groups {sides} ({sizes[0]} and {sizes[1]})", "differ in"
-        if smallest > alpha:
-            return [
-                f"{who} may or may not {verb} {what}. It cannot be told: with so few "
-                f"participants or surrogates the smallest possible p is {smallest:.3g}."
-            ]
-        table = self.to_data_frame()
-        found = table[table["p_corrected"] <= alpha]
-        asides = self._asides(table)
-        if found.empty:
-            why = f"corrected p > {alpha:g}"
-            if table["p_corrected"].isna().all():
-                why = "no pair could be tested"
-            return [f"{who} are not shown to {verb} {what} ({why}).", *asides]
-        counts, p_values = found["band"].value_counts(), self.band_p_values
-        bands = ", ".join(
-            f"{counts[band]} in {band} (p = {p_values[band]:.2g})"
-            for band in self.bands
-            if band in counts
-        )
-        ranked = found.assign(size=-found["effect"].abs())
-        clearest = ranked.nsmallest(_MOST_NAMED, ["p_corrected", "size"])
-        named = "; ".join(_in_words(row) for _, row in clearest.iterrows())
-        return [f"{who} {verb} {what}: {bands}.", f"The clearest: {named}.", *asides]
+        return words.answer(self, self._what)
 
-    def _asides(self, table: pd.DataFrame) -> list[str]:
-        """Say where a change of power may be at work."""
-        alpha, sides, said = self.settings["alpha"], list(self.subjects), []
-        if "power_differs" in table:
-            open_rows = table[table["power_differs"] & (table["p_value"] <= alpha)]
-            said += [
-                f"{row['region1']} with {row['region2']} ({row['band']}) gets no "
-                "verdict: it is weaker where it also stands out far less from its "
-                "background, so power alone may be the cause."
-                for _, row in open_rows.head(_MOST_NAMED).iterrows()
-            ]
-        if "p_found" in table:
-            said += [
-                f"{row['region1']} with {row['region2']} ({row['band']}) was found in "
-                f"{row['n_found1']} of {sides[0]} and {row['n_found2']} of {sides[1]}. "
-                "A change of power alone can cause that; compare region_coupling there."
-                for _, row in table[table["p_found"] <= alpha].iterrows()
-            ]
-        return said
+    def participant_values(
+        self, *, band: str | None = None, pair: tuple[str, str] | None = None
+    ) -> pd.DataFrame:
+        """Return the values that were tested, in long form for R or statsmodels.
+
+        Parameters
+        ----------
+        band : str | None
+            One band, or all.
+        pair : tuple of str | None
+            Two names, or all pairs.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A row for each recording, pair and band: every column of the recordings'
+            table, ``band``, the two names and ``value``. A column of yours with one of
+            these names gets the suffix ``_label``. Of results with surrogates, the
+            value is taken about their mean.
+        """
+        if self._labels is None or self._values is None:
+            raise ValueError(
+                "This test was saved by an earlier release, without the participants' "
+                "values. Repeat it."
+            )
+        rows = self._select(band, pair)
+        ends = ["measure"] if "measure" in rows else list(rows.columns[:2])
+        own = ["band", *ends, "value"]
+        labels = self._labels.rename(columns={name: f"{name}_label" for name in own})
+        labels = labels.loc[labels.index.repeat(len(rows))].reset_index(drop=True)
+        which = rows[own[:-1]].iloc[np.tile(np.arange(len(rows)), len(self._labels))]
+        which = which.reset_index(drop=True)
+        values = which.assign(value=self._values[:, rows.index].ravel())
+        return pd.concat([labels, values], axis=1)
+
+    @fill_doc
+    def plot_values(
+        self,
+        *,
+        band: str | None = None,
+        pair: tuple[str, str] | None = None,
+        axes: "AxesLike" = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw each participant's value in one pair, not adjusted for covariates.
+
+        Parameters
+        ----------
+        band : str | None
+            ``None`` is the clearest.
+        pair : tuple of str | None
+            Two names. ``None`` is the clearest pair.
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            Lines join the values of one person.
+        """
+        from mne_zerolag.viz._group import plot_participants
+
+        row, effect = self._clearest(band, pair), self.settings.get("effect")
+        table = self.participant_values(band=row["band"], pair=tuple(row.iloc[:2]))
+        labels = table.iloc[:, : len(table.columns) - 4]
+        place = labels.get(effect, labels.get(f"{effect}_label"))
+        if place is None:
+            place = pd.Series("all", index=table.index)
+        is_slope = self.settings["design"] == "slope"
+        return plot_participants(
+            place.to_numpy(float) if is_slope else np.array(list(map(str, place))),
+            table["value"].to_numpy(),
+            np.asarray(self._people),
+            levels=None if is_slope else list(self.subjects),
+            xlabel=effect if is_slope else "",
+            ylabel=words.WORDS[self._kind].value,
+            title=f"{words.row_name(row)}, {row['band']}\n"
+            f"corrected p = {row['p_corrected']:.2g}",
+            axes=axes,
+            show=show,
+        )
+
+    def _select(self, band: str | None, pair: tuple[str, str] | None) -> pd.DataFrame:
+        rows = self._table
+        if band is not None:
+            check_option("band", band, list(self.bands))
+            rows = rows[rows["band"] == band]
+        if pair is not None:
+            first, second = rows.iloc[:, 0], rows.iloc[:, 1]
+            if not isinstance(pair, str) and len(pair) == 2:
+                straight = (first == pair[0]) & (second == pair[1])
+                if len(
+                    own := rows[straight | (first == pair[1]) & (second == pair[0])]
+                ):
+                    return own
+            raise ValueError(
+                f"{pair!r} was not tested. Give the two names of a row of the table."
+            )
+        return rows
+
+    def _clearest(
+        self, band: str | None, pair: tuple[str, str] | None = None
+    ) -> pd.Series:
+        if self._values is None:
+            self.participant_values()  # says why there are none
+        if (rows := self._select(band, pair)).empty:
+            raise ValueError("No pair was tested, so there are no values to draw.")
+        return words.clearest_first(rows).iloc[0]
 
     def _rows(self) -> dict[str, str]:
         alpha = self.settings["alpha"]
@@ -188,7 +236,7 @@ class _GroupResult(StoredResult):
 
 @dataclass(eq=False, repr=False)
 class GroupTest(_GroupResult):
-    """A test of channel pairs, from :func:`group_test` or :func:`compare_groups`.
+    """A test of channel pairs, from :func:`regress` or its two short forms.
 
     The arrays have the shape (n_channels, n_channels, n_bands). They are NaN for a
     pair that fewer than two participants have, in either group if there are two.
@@ -197,8 +245,7 @@ class GroupTest(_GroupResult):
     ----------
     effect : ndarray
         The mean excess over the fitted null, on Fisher's scale; of real
-        coherency, above 0 is towards in-phase. In a comparison, the first's minus the
-        second's.
+        coherency, above 0 is towards in-phase. Otherwise its difference or slope.
     p_values : ndarray
         Two-sided, not corrected.
     p_corrected : ndarray
@@ -206,14 +253,15 @@ class GroupTest(_GroupResult):
     n_subjects : ndarray, shape (n_channels, n_channels)
         How many participants have each pair.
     subjects : dict
-        The participants: under ``"all"``, or under each side of a comparison.
+        The participants: under each level of a label, or else under ``"all"``.
     bands : dict
-        Names and edges in Hz, in the order of the arrays.
+        Names and median edges in Hz, in the order of the arrays.
     info : mne.Info
         Every channel that any participant has.
     settings : dict
-        The options and seeds. ``"design"`` is ``"one group"``, ``"paired"`` or
-        ``"two groups"``, and ``"smallest_p"`` the lowest possible corrected p-value.
+        The options and seeds. ``"design"`` is ``"one group"``, ``"paired"``,
+        ``"two groups"``, ``"groups"`` or ``"slope"``, and ``"smallest_p"`` is the
+        lowest possible corrected p-value.
     """
 
     effect: np.ndarray
@@ -224,6 +272,7 @@ class GroupTest(_GroupResult):
     bands: dict[str, tuple[float, float]]
     info: mne.Info
     settings: dict[str, Any]
+    _table: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     _kind = "SurrogateTest"
 
@@ -243,20 +292,32 @@ class GroupTest(_GroupResult):
         Returns
         -------
         table : pandas.DataFrame
-            ``ch1, ch2, distance_mm, band, n_subjects, effect, p_value`` and
-            ``p_corrected``.
+            ``ch1, ch2, distance_mm, band``, and the effect with its statistics as in
+            :meth:`RegionGroupTest.to_data_frame`.
         """
         table = pair_table(self.info, pairs)
         cells = pair_rows(table, self.ch_names)
         bands = list(self.bands) * len(table)
         table = table.loc[table.index.repeat(len(self.bands))].reset_index(drop=True)
-        return table.assign(
+        table = table.assign(
             band=bands,
             n_subjects=self.n_subjects[cells].repeat(len(self.bands)),
             effect=self.effect[cells].ravel(),
             p_value=self.p_values[cells].ravel(),
             p_corrected=self.p_corrected[cells].ravel(),
         )
+        if self._table.empty:
+            return table
+        keys = ["ch1", "ch2", "band"]
+        own = self._table[[c for c in self._table if c in keys or c not in table]]
+        turned = own.rename(columns={"ch1": "ch2", "ch2": "ch1"})
+        if self.settings["statistic"] == "imaginary":
+            turned = turned.assign(
+                effect_low=-own["effect_high"],
+                effect_high=-own["effect_low"],
+                effect_size=-own["effect_size"],
+            )
+        return table.merge(pd.concat([own, turned]), "left", keys)
 
     @fill_doc
     def plot_topomap(
@@ -279,20 +340,14 @@ class GroupTest(_GroupResult):
         from mne_zerolag.viz._group import plot_channel_effects
 
         alpha = self.settings["alpha"] if alpha is None else alpha
-        sides = [f"{name} (n = {len(own)})" for name, own in self.subjects.items()]
-        title, label = " minus ".join(sides), "Difference in excess"
-        if len(sides) == 1:
-            count, label = len(self.subjects["all"]), "Mean excess"
-            title = f"Excess over the fitted null in {count} participants"
+        title = self.title
         if (smallest := self.settings["smallest_p"]) > check_fraction("alpha", alpha):
-            title += (
-                f": too few participants or surrogates for a p below {smallest:.3g}"
-            )
+            title += f" There are too few participants for a p below {smallest:.3g}."
         return plot_channel_effects(
             self.info,
             self.to_data_frame(),
             self.bands,
-            label=f"{label} (Fisher z)",
+            label=words.effect_label(self, self._kind),
             alpha=alpha,
             title=title,
             statistic=self.settings["statistic"],
@@ -305,14 +360,14 @@ class GroupTest(_GroupResult):
 
 @dataclass(eq=False, repr=False)
 class RegionGroupTest(_GroupResult):
-    """A test of region pairs, from :func:`group_test` or :func:`compare_groups`.
+    """A test of region pairs, from :func:`regress` or its two short forms.
 
     Attributes
     ----------
     subjects : dict
-        The participants: under ``"all"``, or under each side of a comparison.
+        The participants: under each level of a label, or else under ``"all"``.
     bands : dict
-        Names and edges in Hz.
+        Names and median edges in Hz.
     settings : dict
         As in :class:`GroupTest`.
     """
@@ -323,12 +378,6 @@ class RegionGroupTest(_GroupResult):
     settings: dict[str, Any]
     _kind: str
 
-    @property
-    def _what(self) -> str:
-        if self.settings.get("pairs") == "homotopic":
-            return "zero-lag coupling between mirrored regions"
-        return _WORDS[self._kind][0]
-
     def to_data_frame(self) -> pd.DataFrame:
         """Return one row for each pair and band.
 
@@ -336,11 +385,11 @@ class RegionGroupTest(_GroupResult):
         -------
         table : pandas.DataFrame
             ``region1, region2``, what is known of their places, ``band``,
-            ``n_subjects``, the mean ``effect`` with its standard ``error``, ``p_value``
-            and ``p_corrected``. In a comparison the effect is the first side's minus
-            the second's. Of :func:`find_couplings`, the effect is the share of
-            participants who have the coupling, or the difference in its coherence.
-            :doc:`/cohorts` explains the further columns.
+            ``n_subjects``, the ``effect`` between ``effect_low`` and ``effect_high``,
+            its standardised ``effect_size``, ``p_value`` and ``p_corrected``. Of a
+            label, ``contrast`` says which level less which. Of :func:`find_couplings`,
+            the effect is the share of participants who have the coupling, or the
+            difference in its coherence. :doc:`/cohorts` explains the further columns.
         """
         return self._table.copy()
 
@@ -365,13 +414,13 @@ class RegionGroupTest(_GroupResult):
         from mne_zerolag.viz._group import plot_region_effects
 
         alpha = self.settings["alpha"] if alpha is None else alpha
-        label = _EFFECTS[self._kind][len(self.subjects) - 1]
-        if len(self.subjects) == 2:
-            label += f": {' minus '.join(self.subjects)}"
+        table = self._table
+        if "measure" in table:
+            table = table.assign(name=table["measure"].map(words.MEASURES))
         return plot_region_effects(
-            self._table,
+            table,
             value="effect",
-            label=label,
+            label=words.effect_label(self, self._kind),
             alpha=check_fraction("alpha", alpha),
             title=self.title,
             axes=axes,

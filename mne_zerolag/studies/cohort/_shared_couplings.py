@@ -1,6 +1,6 @@
 """Matching the couplings that were found in each recording, and testing them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,20 +10,17 @@ from scipy.spatial.distance import cdist
 
 from mne_zerolag.connectivity._phase import LAGGED, ZERO_LAG
 from mne_zerolag.couplings._results import SourceCouplings
-from mne_zerolag.stats._group import two_sides
+from mne_zerolag.stats._design import Design
+from mne_zerolag.stats._group import GroupStatistics, estimate, infer
 from mne_zerolag.stats._p_values import adjusted_p
-from mne_zerolag.stats._permutations import FEWEST_PARTICIPANTS
-from mne_zerolag.studies.cohort._group_result import RegionGroupTest
-from mne_zerolag.studies.cohort._pair_values import (
-    PLACES,
-    allow_for_background,
-    check_distinct,
+from mne_zerolag.studies.cohort._group_pool import (
+    Bands,
+    Recordings,
+    Seen,
     common_bands,
-    pair_keys,
 )
-
-# Each participant's results.
-Side = Mapping[str, Sequence[Any]]
+from mne_zerolag.studies.cohort._group_power import infer_with_background
+from mne_zerolag.studies.cohort._pair_values import PLACES, pair_keys
 
 _SAME_PLACE_MM = 25.0
 # A search errs in at most a share alpha of recordings. One template's error, shared by
@@ -34,116 +31,130 @@ _MEASURED = ["coherence", "background_share", "lag_ms"]
 _ABOUT = ["region1", "region2", *PLACES, "band"]
 
 
-def shared_couplings(people: Side, settings: dict[str, Any]) -> RegionGroupTest:
+def infer_couplings(
+    recordings: Recordings, options: dict[str, Any]
+) -> tuple[pd.DataFrame, GroupStatistics, np.ndarray, Bands, dict[str, Any]]:
+    """Return the couplings, their test, each cell's coherence, bands and settings."""
+    design, seen, bands, levels = recordings.design, Seen(), [], []
+
+    def checked(row: int, name: str, result: Any) -> tuple[int, Any]:
+        if not isinstance(result, SourceCouplings):
+            raise TypeError(
+                f"{name} is a {type(result).__name__}, but the first result is a "
+                "SourceCouplings. Give one kind."
+            )
+        values = result.table["coherence"].to_numpy()
+        seen.check(name, recordings.person(row), values, result.settings)
+        bands.append(result.bands)
+        levels.append(result.settings["alpha"])
+        return row, result
+
+    rows = _found_rows(recordings, (checked(*one) for one in recordings))
+    common = common_bands(bands)
+    rows, table = _match(rows[rows["band"].isin(list(common))].reset_index(drop=True))
+    each = _by_cell(rows)
+    coherence, shares = (
+        each.pivot(index="cell", columns="match", values=column)
+        .reindex(index=range(len(design.person)), columns=table.index)
+        .to_numpy(float)
+        for column in ("coherence", "background_share")
+    )
+    if design.kind != "mean":
+        return (
+            table,
+            _compare(design, coherence, shares, options),
+            coherence,
+            common,
+            {},
+        )
+    if design.covariates:
+        raise ValueError("How many share a coupling cannot be adjusted for covariates.")
+    chance = min(_ALLOWANCE * max(levels), 1.0)
+    columns = _count(
+        each, table.index, len(design.people), chance, options["correction"]
+    )
+    order = np.argsort(-columns["n_found"], kind="stable")
+    order = order[columns["n_found"][order] > 0]
+    found = GroupStatistics(
+        {name: one[np.newaxis, order] for name, one in columns.items()},
+        chance ** len(design.people),
+    )
+    table = table.iloc[order].reset_index(drop=True)
+    return table, found, coherence[:, order], common, {"chance": chance}
+
+
+def _count(
+    each: pd.DataFrame, matches: pd.Index, count: int, chance: float, correction: str
+) -> dict[str, np.ndarray]:
     """Test whether more participants have a coupling than false findings explain."""
-    bands, level = _check({"all": people})
-    rows, table = _match(_found_rows({"all": people}, bands))
-    each, count = _by_participant(rows), len(people)
-    groups = each.groupby("match")
-    table = table.assign(n_subjects=count, **_counts(each, table.index))
-    chance = min(_ALLOWANCE * level, 1.0)
-    p_values = scipy.stats.binom.sf(table["n_found"] - 1, count, chance)
-    table = table.assign(
-        coherence=groups["coherence"].median(),
-        lag_ms=groups["lag_ms"].median(),
-        effect=table["n_found"] / count,
-        p_value=p_values,
+    counts = _counts(each, matches)
+    p_values = scipy.stats.binom.sf(counts["n_found"] - 1, count, chance)
+    medians = each.groupby("match")[["coherence", "lag_ms"]].median().reindex(matches)
+    return {
+        "n_subjects": np.full(len(matches), count),
+        **counts,
+        **{name: medians[name].to_numpy(float) for name in medians},
+        "effect": counts["n_found"] / count,
+        "p_value": p_values,
         # The chance is that of a false coupling anywhere, so it allows for all places.
-        p_corrected=p_values
-        if settings["correction"] == "max" or table.empty
-        else adjusted_p(p_values, settings["correction"]),
-    )
-    settings = settings | {"chance": chance, "smallest_p": chance**count}
-    table = table[table["n_found"] > 0].reset_index(drop=True)
-    table = table.sort_values(
-        "n_found", ascending=False, kind="stable", ignore_index=True
-    )
-    subjects = {"all": list(map(str, people))}
-    return RegionGroupTest(table, subjects, bands, settings, "SourceCouplings")
+        "p_corrected": p_values
+        if correction == "max" or matches.empty
+        else adjusted_p(p_values, correction),
+    }
 
 
-def compare_couplings(
-    sides: dict[str, Side], settings: dict[str, Any]
-) -> RegionGroupTest:
+def _compare(
+    design: Design,
+    coherence: np.ndarray,
+    shares: np.ndarray,
+    options: dict[str, Any],
+) -> GroupStatistics:
     """Compare each coupling's coherence where it was found, and how often it was."""
-    bands, _ = _check(sides)
-    rows, table = _match(_found_rows(sides, bands))
-    each = _by_participant(rows)
-
-    def spread(side: str, column: str) -> np.ndarray:
-        wide = each[each["side"] == side].pivot(
-            index="participant", columns="match", values=column
-        )
-        return wide.reindex(index=list(sides[side]), columns=table.index).to_numpy(
-            float
-        )
-
-    paired = settings["design"] == "paired"
-    options = {key: settings[key] for key in ("correction", "n_permutations")}
-    options |= {"paired": paired, "rng": settings["seed"]}
-    has = [np.isfinite(spread(side, "coherence")) for side in sides]
-    table["n_found1"], table["n_found2"] = has[0].sum(axis=0), has[1].sum(axis=0)
+    has = np.isfinite(coherence)
+    first, second = np.array([1 * c.sides @ has for c in design.contrasts]).swapaxes(
+        0, 1
+    )
     blank = ["n_subjects", "effect", "error", "p_value", "p_corrected", "p_found"]
-    table[blank], smallest = np.nan, 0.0
-    if len(table):
-        often = two_sides(1.0 * has[0], 1.0 * has[1], **options)
-        table["p_found"], smallest = often.p_corrected, often.smallest_p
-    both = [has[0] & has[1]] if paired else has
-    if (np.min([one.sum(axis=0) for one in both], axis=0) >= FEWEST_PARTICIPANTS).any():
-        values = [np.zeros((len(one), 1 + _N_DRAWS, len(table))) for one in has]
-        for own, side in zip(values, sides, strict=True):
-            own[:, 0] = spread(side, "coherence")
-        shares = [spread(side, "background_share") for side in sides]
-        columns = allow_for_background(values, shares, settings["seed"])
-        found = two_sides(values[0], values[1], surrogates=True, **options)
-        found.p_corrected[columns["power_differs"]] = np.nan
-        table = table.assign(**found.columns(), **columns)
-    subjects = {name: list(map(str, people)) for name, people in sides.items()}
-    settings = settings | {"smallest_p": smallest}
-    return RegionGroupTest(table, subjects, bands, settings, "SourceCouplings")
+    columns = {"n_found1": first, "n_found2": second}
+    columns |= {name: np.full(first.shape, np.nan) for name in blank}
+    if not has.size:
+        return GroupStatistics(columns, 0.0)
+    often = infer(design, 1.0 * has, **options)
+    columns["p_found"] = often.columns["p_corrected"]
+    if np.isfinite(estimate(design, coherence)).any():
+        none = np.zeros((_N_DRAWS, has.shape[1]))
+        columns |= infer_with_background(
+            design, coherence, lambda cell: none, shares, **options
+        ).columns
+    return GroupStatistics(columns, often.smallest_p)
 
 
-def count_findings(table: pd.DataFrame, people: Side) -> pd.DataFrame:
-    """Add in how many participants alone each named pair is coupled, and how timed."""
-    rows = _found_rows({"all": people}, table["band"].unique())
+def count_findings(
+    table: pd.DataFrame, recordings: Recordings
+) -> dict[str, np.ndarray]:
+    """Return in how many participants alone each pair is coupled, and how timed."""
+    rows = _found_rows(recordings, ((row, result) for row, _, result in recordings))
     own, theirs = (
         pd.MultiIndex.from_frame(
             pair_keys(one)[0].to_frame().assign(band=one["band"].array)
         )
         for one in (rows, table)
     )
-    each = _by_participant(rows.assign(match=theirs.get_indexer(own)))
-    return table.assign(**_counts(each, table.index))
+    return _counts(_by_cell(rows.assign(match=theirs.get_indexer(own))), table.index)
 
 
-def _check(sides: dict[str, Side]) -> tuple[dict[str, tuple[float, float]], float]:
-    """Return the bands that all results have, and the loosest level among them."""
-    seen: dict[bytes, str] = {}
-    results = [(k, one) for side in sides.values() for k in side for one in side[k]]
-    for name, result in results:
-        if not isinstance(result, SourceCouplings):
-            raise TypeError(
-                f"{name} is a {type(result).__name__}, but the first result is a "
-                "SourceCouplings. Give one kind."
-            )
-        check_distinct(name, result.table["coherence"].to_numpy(), seen)
-    level = max(result.settings["alpha"] for _, result in results)
-    return common_bands([result.bands for _, result in results]), level
-
-
-def _found_rows(sides: dict[str, Side], bands: Any) -> pd.DataFrame:
+def _found_rows(
+    recordings: Recordings, results: Iterable[tuple[int, Any]]
+) -> pd.DataFrame:
     """Return the significant rows of all results, with whose they are."""
-    columns = [*_ABOUT, *_MEASURED, "timing"]
-    tables = [
-        result.significant[columns].assign(
-            side=side, participant=who, recording=number, n_recordings=len(own)
-        )
-        for side, people in sides.items()
-        for who, own in people.items()
-        for number, result in enumerate(own)
-    ]
+    cells, tables = [], []
+    for number, (row, result) in enumerate(results):
+        cells.append(recordings.design.cell[row])
+        whose = {"cell": cells[-1], "participant": recordings.person(row)}
+        own = result.significant[[*_ABOUT, *_MEASURED, "timing"]]
+        tables.append(own.assign(**whose, recording=number))
     rows = pd.concat(tables, ignore_index=True)
-    return rows[rows["band"].isin(list(bands))].reset_index(drop=True)
+    return rows.assign(n_recordings=np.bincount(cells)[rows["cell"]])
 
 
 def _match(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -177,9 +188,9 @@ def _match(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.concat(matched), rows.loc[centres, _ABOUT].reset_index(drop=True)
 
 
-def _by_participant(rows: pd.DataFrame) -> pd.DataFrame:
+def _by_cell(rows: pd.DataFrame) -> pd.DataFrame:
     """Keep a coupling for those who have it in at least half of their recordings."""
-    keys = ["match", "side", "participant"]
+    keys = ["match", "cell", "participant"]
     rows = rows.drop_duplicates([*keys, "recording"])
     rows = rows.assign(
         share=1 / rows["n_recordings"],
@@ -191,13 +202,16 @@ def _by_participant(rows: pd.DataFrame) -> pd.DataFrame:
     return each[each["share"] >= 0.5 - 1e-9]
 
 
-def _counts(each: pd.DataFrame, matches: pd.Index) -> dict[str, pd.Series]:
+def _counts(each: pd.DataFrame, matches: pd.Index) -> dict[str, np.ndarray]:
     chosen = {
         "n_found": each,
         "n_zero_lag": each[(each["zero_lag"] >= 0.5) & (each["lagged"] < 0.5)],
         "n_lagged": each[(each["lagged"] >= 0.5) & (each["zero_lag"] < 0.5)],
     }
     return {
-        name: own["match"].value_counts().reindex(matches, fill_value=0)
+        name: own.groupby("match")["participant"]
+        .nunique()
+        .reindex(matches, fill_value=0)
+        .to_numpy()
         for name, own in chosen.items()
     }

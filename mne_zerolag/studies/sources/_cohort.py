@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.stats._group import combine, one_group
+from mne_zerolag.stats._group import combine
 from mne_zerolag.stats._p_values import fisher
-from mne_zerolag.stats._permutations import FEWEST_PARTICIPANTS
 from mne_zerolag.studies.cohort._driver import analyze_files
+from mne_zerolag.studies.cohort._group import mean_statistics
 from mne_zerolag.studies.cohort._participants import Members
 from mne_zerolag.studies.cohort._runner import cohort_seed
 from mne_zerolag.studies.cohort._subjects import PathLike
@@ -152,8 +152,11 @@ def gather(members: Members) -> SourceCohort:
     if first.settings["method"] == "fitted":
         group, comparison = members.test("region pairs", notes)
     statistics: dict[str, Any] = dict.fromkeys(["p_value", "p_corrected"], np.nan)
-    if len(members.people) >= FEWEST_PARTICIPANTS:
-        statistics = one_group(each(excess), surrogates=True).columns()
+    if group is not None:
+        table = group.to_data_frame().loc[:, "n_subjects":]
+        statistics = {name: column.to_numpy() for name, column in table.items()}
+    elif first.settings["method"] != "fitted" and len(members.people) > 1:
+        statistics = mean_statistics(members.people, members.read)
     freqs = max((study.freqs for study in light.values()), key=lambda own: own[0])
     lags = min((study.lags for study in light.values()), key=len)
     trimmed = [_trim(study, len(freqs), len(lags)) for study in light.values()]

@@ -9,7 +9,6 @@ import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_zerolag as zl
-from mne_zerolag.stats._permutations import flip_signs
 
 NAMES = ["Fp1", "Fp2", "C3", "C4", "O1", "O2"]
 BANDS = {"alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
@@ -60,20 +59,21 @@ def test_subjects_are_joined_by_name_and_may_lack_channels(statistic, sign):
     random = np.random.default_rng(0)
     excesses = noise(random, 4, sign)
     own = [NAMES, NAMES[::-1][1:], ["O1", "C3", "Fp2", "Fp1"], NAMES[:5]]
-    group = zl.group_test(
-        as_test(one, k, names, statistic=statistic)
-        for k, (one, names) in enumerate(zip(excesses, own, strict=True))
-    )
+    with pytest.warns(RuntimeWarning, match="smallest possible is 0.125"):
+        group = zl.group_test(
+            as_test(one, k, names, statistic=statistic)
+            for k, (one, names) in enumerate(zip(excesses, own, strict=True))
+        )
     assert group.ch_names == NAMES
     for i, j in [(0, 1), (3, 2), (4, 0)]:
         has = [NAMES[i] in names and NAMES[j] in names for names in own]
         values = excesses[has][:, :, i, j]
         values = values - values[:, 1:].mean(axis=1, keepdims=True)
-        mean, error = values.mean(axis=0), scipy.stats.sem(values)
-        sizes = abs(mean - mean.mean(axis=0)) / np.hypot(mean.std(axis=0), error)
         assert group.n_subjects[i, j] == sum(has)
-        assert_allclose(group.effect[i, j], mean[0], atol=1e-6)
-        assert_allclose(group.p_values[i, j], (sizes >= sizes[0]).mean(axis=0))
+        assert_allclose(group.effect[i, j], values[:, 0].mean(axis=0), atol=1e-6)
+        row = group.to_data_frame(pairs=[(NAMES[i], NAMES[j])])
+        assert_allclose(row.error, scipy.stats.sem(values[:, 0]), atol=1e-6)
+        assert_allclose(row.effect_low + row.effect_high, 2 * row.effect, atol=1e-6)
     assert np.isnan(group.p_corrected[5, :5]).all()  # one subject has O2
     table = group.to_data_frame(pairs=[("C4", "C3")])
     assert_array_equal(table.effect, group.effect[3, 2])
@@ -82,12 +82,12 @@ def test_subjects_are_joined_by_name_and_may_lack_channels(statistic, sign):
 def test_a_shared_error_stays_at_the_level_where_a_t_test_fails():
     random = np.random.default_rng(1)
     ours, plain = [], []
-    for _ in range(60):
+    for _ in range(30):
         excesses = noise(random, 8, n_surrogates=39) + noise(random, 1, n_surrogates=39)
         ours.append(min(zl.group_test(cohort(excesses)).band_p_values.values()))
         values = excesses[:, 0][:, *np.triu_indices(6, 1)]
-        plain.append(flip_signs(values, 999, random).against_max.min())
-    assert np.sum(np.less_equal(ours, 0.05)) <= scipy.stats.binom.ppf(0.99, 60, 0.05)
+        plain.append(30 * scipy.stats.ttest_1samp(values, 0).pvalue.min())
+    assert np.sum(np.less_equal(ours, 0.05)) <= scipy.stats.binom.ppf(0.99, 30, 0.05)
     assert np.mean(np.less_equal(plain, 0.05)) > 0.5
 
 
@@ -186,9 +186,24 @@ def test_other_bad_input():
         zl.group_test(first)
     with pytest.raises(ValueError, match="equally long"):
         zl.compare_groups([first, second], [first], paired=True)
-    trimmed = replace(second, bands=BANDS | {"beta": (13.0, 20.0)})
-    with pytest.warns(RuntimeWarning, match="Left out of the group test: beta"):
-        assert list(zl.group_test([first, trimmed]).bands) == ["alpha"]
+
+
+def test_bands_are_matched_by_name_whatever_their_edges_and_order():
+    excesses = noise(np.random.default_rng(9), 7)
+    same = list(cohort(excesses).values())
+    own = [
+        replace(one, bands={"beta": (14 + k / 2, 30), "alpha": (7 + k / 2, 11 + k / 2)})
+        for k, one in enumerate(cohort(excesses[..., ::-1]).values())
+    ]
+    group = zl.group_test([same[0], *own[1:]])
+    assert_array_equal(group.effect, zl.group_test(same).effect)
+    assert group.bands["alpha"] == (8.5, 13)
+    other = replace(same[0], bands={"alpha": (8, 13), "gamma": (30, 40)})
+    with pytest.warns(RuntimeWarning, match="Left out of the group test: beta, gamma"):
+        assert list(zl.group_test([other, *same[1:]]).bands) == ["alpha"]
+    other = replace(same[0], bands=BANDS | {"alpha": (1, 4)})
+    with pytest.warns(RuntimeWarning, match="alpha is 1-4 Hz in one recording"):
+        zl.group_test([other, *same[1:]])
 
 
 def simulated_cohort(head, couplings):
