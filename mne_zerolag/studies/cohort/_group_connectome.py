@@ -145,7 +145,7 @@ class ConnectomeGroupTest(RegionGroupTest):
             mirrored=self.matrix("mirrored")[number],
             significant=p_values <= check_fraction("alpha", alpha),
             label=words.effect_label(self, self._kind),
-            title=f"{self.title} ({band})",
+            title=f"{band}: {self._plot_title(alpha)}",
             draw_values=lambda ax: self.plot_values(band=band, axes=ax, show=False),
             fig=fig,
             axes=axes,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mne_zerolag.couplings._estimates import POWER_ERROR
+from mne_zerolag.model._tuning import POWER_ERROR
 from mne_zerolag.stats._design import Design
 from mne_zerolag.stats._group import Errors, GroupStatistics, combine, estimate, infer
 

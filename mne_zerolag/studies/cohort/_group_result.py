@@ -189,6 +189,11 @@ class _GroupResult(StoredResult):
             show=show,
         )
 
+    def _plot_title(self, alpha: float) -> str:
+        if (smallest := self.settings["smallest_p"]) <= check_fraction("alpha", alpha):
+            return self.title
+        return f"{self.title} Too few participants for a p below {smallest:.3g}."
+
     def _select(self, band: str | None, pair: tuple[str, str] | None) -> pd.DataFrame:
         rows = self._table
         if band is not None:
@@ -340,16 +345,13 @@ class GroupTest(_GroupResult):
         from mne_zerolag.viz._group import plot_channel_effects
 
         alpha = self.settings["alpha"] if alpha is None else alpha
-        title = self.title
-        if (smallest := self.settings["smallest_p"]) > check_fraction("alpha", alpha):
-            title += f" There are too few participants for a p below {smallest:.3g}."
         return plot_channel_effects(
             self.info,
             self.to_data_frame(),
             self.bands,
             label=words.effect_label(self, self._kind),
             alpha=alpha,
-            title=title,
+            title=self._plot_title(alpha),
             statistic=self.settings["statistic"],
             fig=fig,
             show=show,
@@ -422,7 +424,7 @@ class RegionGroupTest(_GroupResult):
             value="effect",
             label=words.effect_label(self, self._kind),
             alpha=check_fraction("alpha", alpha),
-            title=self.title,
+            title=self._plot_title(alpha),
             axes=axes,
             show=show,
         )

@@ -26,7 +26,6 @@ def run_test(recordings: Recordings, settings: dict[str, Any]) -> Any:
     """Test results of any kind."""
     design, count = recordings.design, settings["n_permutations"]
     check_design(design)
-    logger.info(design.describe())
     memory = 40.0 * count * len(design.people)
     require_memory(memory, f"{count} permutations", "Ask for fewer")
     options = {key: settings[key] for key in settings if key != "seed"}
@@ -112,7 +111,8 @@ def _fields(
     """Return what every kind of outcome holds."""
     design, alpha, columns = recordings.design, settings["alpha"], found.columns
     if found.smallest_p > alpha and warns:
-        warn(
+        # Any small cohort gets a test of its mean, whose answer says this first.
+        (logger.info if design.kind == "mean" else warn)(
             f"No corrected p-value can reach {alpha:g}: the smallest possible is "
             f"{found.smallest_p:.3g}. Use more participants or permutations."
         )

@@ -59,11 +59,11 @@ def test_subjects_are_joined_by_name_and_may_lack_channels(statistic, sign):
     random = np.random.default_rng(0)
     excesses = noise(random, 4, sign)
     own = [NAMES, NAMES[::-1][1:], ["O1", "C3", "Fp2", "Fp1"], NAMES[:5]]
-    with pytest.warns(RuntimeWarning, match="smallest possible is 0.125"):
-        group = zl.group_test(
-            as_test(one, k, names, statistic=statistic)
-            for k, (one, names) in enumerate(zip(excesses, own, strict=True))
-        )
+    group = zl.group_test(
+        as_test(one, k, names, statistic=statistic)
+        for k, (one, names) in enumerate(zip(excesses, own, strict=True))
+    )
+    assert "the smallest possible p is 0.125" in group.describe()[0]
     assert group.ch_names == NAMES
     for i, j in [(0, 1), (3, 2), (4, 0)]:
         has = [NAMES[i] in names and NAMES[j] in names for names in own]

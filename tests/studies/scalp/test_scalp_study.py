@@ -119,7 +119,9 @@ def test_planted_interhemispheric_antiphase_shows(cohort):
     )
     assert abs(index.groupby("angle_deg")["orientation_index"].median().idxmax()) <= 20
     group = one_pair(cohort.group.to_data_frame(), ("C3", "C4")).iloc[0]
-    assert group["effect"] < 0 and group["p_corrected"] <= 0.05
+    # Five people have the pair, and can give no smaller p.
+    assert group["effect_high"] < 0 and group["p_corrected"] == 1 / 16
+    assert cohort.group.significant["effect"].min() < 0
 
 
 def test_direction_tests_equal_scipys(cohort):
