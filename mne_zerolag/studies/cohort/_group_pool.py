@@ -9,6 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.couplings._results import RegionCoupling, SourceCouplings
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.stats._design import Design
 from mne_zerolag.stats._group import combine
@@ -62,19 +63,28 @@ class Seen:
     """Refuses a result that is given twice, and a recording given for two people."""
 
     def __init__(self) -> None:
-        self._first: dict[object, tuple[str, int]] = {}
+        self._values: dict[bytes, str] = {}
+        self._samples: dict[str, tuple[str, tuple]] = {}
 
-    def check(self, name: str, person: int, values: np.ndarray, settings: dict) -> None:
-        """Refuse these values or their samples if they were seen, and remember them."""
-        content = hashlib.sha256(values.tobytes()).digest()
-        for mark in (np.isfinite(values).any() and content, settings.get("signal_id")):
-            other, whose = self._first.get(mark, (None, person))
-            # One person's recording may fairly be analysed in two ways.
-            if mark and other is not None and (mark is content or whose != person):
-                raise ValueError(
-                    f"{other} and {name} are the same recording. Leave one out."
-                )
-            self._first[mark] = name, person
+    def check(self, name: str, person: int, values: np.ndarray, result: Any) -> None:
+        """Refuse a result that was seen, and remember it."""
+        other, content = None, hashlib.sha256(values.tobytes()).digest()
+        if np.isfinite(values).any():
+            other = self._values.get(content)
+        self._values[content] = name
+        # The values of couplings vary with the rng, so there the samples must tell. One
+        # person's may be analysed in two ways, and an edited copy is no second run.
+        is_random = isinstance(result, RegionCoupling | SourceCouplings)
+        if is_random and (samples := result.settings.get("signal_id")):
+            sizes = result.table["coherence"].to_numpy().tobytes() or name
+            run = person, result.settings.get("seed"), sizes
+            first, earlier = self._samples.setdefault(samples, (name, run))
+            if all(a != b for a, b in zip(run, earlier, strict=True)):
+                other = first
+        if other is not None:
+            raise ValueError(
+                f"{other} and {name} are the same recording. Leave one out."
+            )
 
 
 class Pool:
@@ -201,7 +211,7 @@ def pool_values(recordings: Recordings, any_null: bool = False) -> list[Pool]:
         if not found:
             leader, first = name, own
         _check_alike(leader, first, name, own)
-        seen.check(name, recordings.person(row), own.values, own.settings)
+        seen.check(name, recordings.person(row), own.observed, result)
         # One seed is region_coupling's default. It makes the group test more cautious.
         if own.kind in ("SurrogateTest", "SourceStudy"):
             if (seed := own.settings["seed"]) in seeds:

@@ -24,7 +24,7 @@ class PairValues:
     ----------
     kind : the class of the result
     pairs : the two names
-    values : (n_pairs, n_bands)
+    observed, values : (n_pairs, n_bands), the second less any surrogates' mean
     errors : (n_draws, n_pairs, n_bands), what inexact heads do to the values
     about : columns that describe the pairs, shaped like the values or (n_pairs, 1)
     info : the channels, if the pairs are of channels
@@ -37,6 +37,7 @@ class PairValues:
     pairs: pd.DataFrame
     bands: dict[str, tuple[float, float]]
     settings: dict[str, Any]
+    observed: np.ndarray
     values: np.ndarray
     errors: np.ndarray | None
     about: dict[str, np.ndarray] = field(default_factory=dict)
@@ -103,13 +104,11 @@ def _of_surrogates(
     result: Any, pairs: pd.DataFrame, bands: dict, rows: np.ndarray, **more: Any
 ) -> PairValues:
     """Take the observation and its surrogates about the surrogates' mean."""
-    rows, count = rows - rows[1:].mean(axis=0, dtype=float), len(rows) - 1
+    mean, count = rows[1:].mean(axis=0, dtype=float), len(rows) - 1
     # That mean is nearer to the surrogates that made it than to any other draw.
-    errors = rows[1:] * np.sqrt((count + 1) / max(count - 1, 1))
-    kind = type(result).__name__
-    return PairValues(
-        kind, pairs, bands, result.settings, rows[0].copy(), errors, **more
-    )
+    errors = (rows[1:] - mean) * np.sqrt((count + 1) / max(count - 1, 1))
+    own = result.settings, rows[0].copy(), rows[0] - mean, errors
+    return PairValues(type(result).__name__, pairs, bands, *own, **more)
 
 
 def _of_connectome(con: Any) -> PairValues:
@@ -125,12 +124,14 @@ def _of_connectome(con: Any) -> PairValues:
         "regions": sorted(con.names),
         "n_heads": 0 if errors is None else len(errors),
     }
+    values = con.values[:, first, second].T
     own = PairValues(
         "Connectome",
         _all_pairs(con.names, ["region1", "region2"]),
         con.bands,
         settings,
-        con.values[:, first, second].T,
+        values,
+        values,
         None if errors is None else errors.mT,
         {name: column[:, np.newaxis] for name, column in about.items()},
         power=np.log(con.power).T[order],

@@ -44,7 +44,7 @@ def infer_couplings(
                 "SourceCouplings. Give one kind."
             )
         values = result.table["coherence"].to_numpy()
-        seen.check(name, recordings.person(row), values, result.settings)
+        seen.check(name, recordings.person(row), values, result)
         bands.append(result.bands)
         levels.append(result.settings["alpha"])
         return row, result
