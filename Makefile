@@ -18,10 +18,8 @@ demo: .venv/library
 # One thread each, since the tests run in parallel.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(SCREEN) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-test: .venv/everything screen
-	$(PYTEST) -m "not slow" $(ARGS)
-
-test-all: .venv/everything screen
+# test-all is another name for it.
+test test-all: .venv/everything screen
 	$(PYTEST) $(ARGS)
 
 lint: .venv/everything

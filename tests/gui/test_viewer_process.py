@@ -126,21 +126,18 @@ def test_no_display_is_a_python_error(python, display, platform):
 
 
 @pytest.mark.parametrize("scale", ["1.5", "2.0"])
-@pytest.mark.slow
 def test_a_click_on_a_scaled_screen(python, display, scale):
     done = python(SCALED_CLICKS, QT_SCALE_FACTOR=scale)
     assert done.returncode == 0, done.stderr
     assert done.stdout.strip() == f"{scale} [0, 7, 24] [8, 2]"
 
 
-@pytest.mark.slow
 def test_two_windows_close_while_one_computes(python, display):
     done = python(TWO_WINDOWS)
     assert done.returncode == 0, done.stderr
     assert "busy True" in done.stdout and "errors None None" in done.stdout
 
 
-@pytest.mark.slow
 def test_the_screenshot_command(python, display, tmp_path):
     code = "import sys; from mne_zerolag.commands._main import main; sys.exit(main())"
     path = tmp_path / "demo.png"

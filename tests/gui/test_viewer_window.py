@@ -101,7 +101,6 @@ def test_a_real_recording_from_open_to_export(user, window, data_dir, eegbci, tm
     pd.testing.assert_frame_equal(window.page.table(), table, check_dtype=False)
 
 
-@pytest.mark.slow
 def test_figures_and_report(user, window, small, tmp_path, drawn_in_3d):
     from matplotlib.image import imread
 
@@ -202,7 +201,6 @@ def test_a_fault_stays_beside_the_result_until_it_is_left_out(user, window, eegb
     assert eegbci.info["bads"] == []
 
 
-@pytest.mark.slow
 def test_errors_leave_the_window_usable(user, window, small, tmp_path):
     from qtpy.QtCore import QMimeData, QPointF, QUrl
     from qtpy.QtGui import QDragEnterEvent, QDropEvent

@@ -260,7 +260,6 @@ def test_wrong_head_has_the_stated_errors(head):
     assert 1.2 < leaky.std(axis=0).mean() / head.leadfield.std(axis=0).mean() < 2
 
 
-@pytest.mark.slow
 def test_another_skull_equals_mne_forward(head, data_dir):
     path = data_dir / "sample_bem" / "sample-1280-1280-1280-bem.fif"
     other = zl.make_wrong_head(

@@ -84,7 +84,6 @@ def test_a_planted_pair_has_its_strength_and_keeps_the_rank():
     assert 0.25 < alpha_power(after - before) / alpha_power(before) < 0.5
 
 
-@pytest.mark.slow
 def test_pairs_come_back_from_a_real_recording_unless_they_are_faint(eegbci):
     prepared = prepare(eegbci, bands={"alpha": (8, 13)})
     settings = {"bands": prepared.bands, "n_planted": 2, "n_surrogates": 19, "seed": 0}
@@ -114,7 +113,6 @@ def test_own_leadfield_adds_its_conditions(tmp_path):
     assert result.recordings.query("coupled")["band"].any()
 
 
-@pytest.mark.slow
 def test_follows_the_recording_and_the_seed_with_any_n_jobs():
     epochs, _ = zl.simulate_recording("10-20", duration=12, epochs=True, rng=0)
     epochs.info["bads"] = ["Cz"]

@@ -23,7 +23,6 @@ def raw(_raw):
     return _raw.copy()
 
 
-@pytest.mark.slow
 def test_fast_shuffle_equals_the_route_through_mnes_inverse(eegbci):
     epochs = mne.make_fixed_length_epochs(eegbci.crop(0, 10), 1.0, preload=True)
     epochs.set_eeg_reference(projection=True)

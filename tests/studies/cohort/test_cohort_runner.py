@@ -77,7 +77,6 @@ def assert_same(run, serial, names=NAMES):
         assert_array_equal(ours.p_corrected, theirs.p_corrected)
 
 
-@pytest.mark.slow
 def test_two_jobs_give_the_serial_result_though_one_dies(subjects, serial, tmp_path):
     analyse = analysis(die_once=tmp_path / "died")
     run = run_cohort(subjects, analyse, tmp_path, settings={}, n_jobs=2)
@@ -86,7 +85,6 @@ def test_two_jobs_give_the_serial_result_though_one_dies(subjects, serial, tmp_p
     assert len({run.read(name).settings["seed"] for name in NAMES}) == 3
 
 
-@pytest.mark.slow
 def test_a_subject_that_always_kills_its_process_fails_alone(
     subjects, serial, tmp_path
 ):

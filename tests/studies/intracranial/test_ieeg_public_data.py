@@ -63,7 +63,6 @@ def test_atlas_has_no_connected_pair_in_the_target_range(
         assert "NG094LF11" in sides.channels
 
 
-@pytest.mark.slow
 def test_signals_in_patient_order_give_false_hits_and_a_warning(data_dir):
     folder = data_dir / "mni_ieeg_atlas"
     (signals, sfreq), table = (

@@ -183,7 +183,6 @@ def test_scales_sweep_and_clusters(cohort):
     assert one_pair(clusters, ("C3", "FC1"))["cluster"].item() == 1
 
 
-@pytest.mark.slow
 def test_the_group_report_has_every_section_after_saving(cohort, tmp_path):
     cohort.save(tmp_path / "cohort-zerolag.h5")
     again = zl.read_zerolag(tmp_path / "cohort-zerolag.h5")

@@ -154,7 +154,7 @@ def test_unknown_options_and_unlike_recordings_are_refused(planting, folder, tmp
         zl.analyze_sources_cohort(paths, tmp_path, **options)
 
 
-@pytest.mark.parametrize("n_files", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("n_files", [1, 2])
 def test_command_writes_report_table_and_results(folder, tmp_path, n_files):
     files = [str(path) for path in sorted(folder.glob("*.fif"))[:n_files]]
     flags = (
