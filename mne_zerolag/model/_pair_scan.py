@@ -116,14 +116,20 @@ class SourcePairScan:
 
     @cached_property
     def _weights(self) -> list[np.ndarray]:
-        bands = range(len(self._bands))
-        return [self.weights(band, self._places, self._places) for band in bands]
+        places = self._places
+        return [self._weigh(places, places, one, one) for one in self._coarse]
 
     def weights(self, band: int, some: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Return how much the excess counts between each of some sources and others."""
-        whitener, positions = self._whiteners[band], self._head.source_positions
+        whitener = self._whiteners[band]
         left, right = (self._filters(whitener, one)[0] for one in (some, others))
-        overlaps = _strengths(left, np.eye(len(whitener), dtype="f"), right) ** 2
+        return self._weigh(some, others, left, right)
+
+    def _weigh(
+        self, some: np.ndarray, others: np.ndarray, left: np.ndarray, right: np.ndarray
+    ) -> np.ndarray:
+        positions = self._head.source_positions
+        overlaps = _strengths(left, np.eye(left.shape[-1], dtype="f"), right) ** 2
         is_apart = cdist(positions[some], positions[others]) >= tuning.SHORTEST_PAIR
         return is_apart / np.sqrt(1 + tuning.OVERLAP_PENALTY * overlaps)
 
@@ -279,7 +285,8 @@ class SourcePairScan:
         (left, to_left), (right, to_right) = (
             self._filters(self._whiteners[band], o) for o in options
         )
-        strengths = _strengths(left, excess, right) * self.weights(band, *options)
+        weights = self._weigh(options[0], options[1], left, right)
+        strengths = _strengths(left, excess, right) * weights
         one, other = np.unravel_index(strengths.argmax(), strengths.shape)
         u, _, vt = np.linalg.svd(left[one] @ excess @ right[other].T)
         ends = np.array([options[0][one], options[1][other]])

@@ -6,7 +6,7 @@ import pandas as pd
 from scipy.stats import binom
 
 from mne_zerolag.report._page import Page
-from mne_zerolag.report._verdict import Doubt
+from mne_zerolag.sensors._findings import Doubt
 from mne_zerolag.simulation._conditions import CONDITIONS
 from mne_zerolag.simulation._coupling import DISTANT
 from mne_zerolag.studies._calibration_result import (
@@ -19,6 +19,7 @@ from mne_zerolag.studies._calibration_result import (
     rate_tables,
     wilson_interval,
 )
+from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.viz._calibration import plot_rates
 
 _HOW_TO_READ = [
@@ -47,7 +48,7 @@ _PLANTED_COLUMNS = {
 def build(result: Calibration) -> Page:
     """Return the page: a verdict on the main null, then the rates of all."""
     settings, rates = result.settings, result.to_data_frame()
-    method = "fitted" if "fitted" in settings["methods"] else settings["methods"][0]
+    method = max(settings["methods"], key=lambda name: NULLS[name].is_calibrated)
     own = rates[rates["method"] == method]
     sentences = result.describe()
     n_main = len(sentences) - len(settings["methods"]) + 1
@@ -127,7 +128,8 @@ def _doubts(result: Calibration, method: str, rates: pd.DataFrame) -> list[Doubt
                 f"The {method} null errs clearly more often than {alpha:.0%} with: "
                 f"{'; '.join(failed)}.",
                 "Do not rely on its p-values where your recordings may be like that."
-                + " Raise --head-error, and calibrate again." * (method == "fitted"),
+                + " Raise --head-error, and calibrate again."
+                * NULLS[method].is_calibrated,
                 grave=True,
             )
         )

@@ -33,7 +33,7 @@ from mne_zerolag.spectral._bands import Bands, resolve_bands
 from mne_zerolag.spectral._segments import Recording, Segments
 from mne_zerolag.studies._calibration_result import Calibration, score
 from mne_zerolag.studies._planting import plant_and_seek, planted_band, silenced
-from mne_zerolag.surrogates._registry import NULLS
+from mne_zerolag.surrogates._registry import DEFAULT_NULL, NULLS
 from mne_zerolag.utils._arguments import (
     Rng,
     check_count,
@@ -158,7 +158,7 @@ def calibrate(
     n_surrogates = _check_enough_surrogates(n_surrogates, alpha)
     is_cap = isinstance(inst, mne.Info | str | None)
     if n_planted is None:
-        n_planted = 0 if is_cap or "fitted" not in methods else n_recordings
+        n_planted = 0 if is_cap or DEFAULT_NULL not in methods else n_recordings
     if check_count("n_planted", n_planted, minimum=0) and is_cap:
         raise ValueError("Pairs can be planted only in a recording. Give one as inst.")
     duration = check_positive("duration", 1.0 if duration is None else duration)

@@ -15,6 +15,7 @@ from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.simulation._conditions import CONDITIONS
 from mne_zerolag.simulation._truth import GroundTruth
+from mne_zerolag.surrogates._registry import DEFAULT_NULL
 from mne_zerolag.surrogates._result import SurrogateTest
 from mne_zerolag.utils._docs import fill_doc
 
@@ -180,7 +181,9 @@ class Calibration(StoredResult):
             The most important first.
         """
         # The fitted null is the one that results rest on.
-        first, *others = sorted(self.settings["methods"], key=lambda m: m != "fitted")
+        first, *others = sorted(
+            self.settings["methods"], key=lambda m: m != DEFAULT_NULL
+        )
         sentences = [self._errors(first), self._power(first)]
         if self.planted is not None:
             n_back, count = self.planted["came_back"].sum(), len(self.planted)
