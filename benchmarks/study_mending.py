@@ -101,23 +101,29 @@ def report(table: pd.DataFrame) -> None:
 
 
 def memory() -> None:
-    """Print the peak of mending a faulty file and reading all of it, by its length."""
+    """Print the peak of mending and testing a faulty file, by its length."""
     raw = lifelike(0)[0]
     for fault in ("skew", "bridges", "drift"):
         raw = with_fault(raw, fault, 0)
-    zl.mend_recording(raw)  # so that imports and caches are not counted
+    options = {"head": zl.make_head_model(raw.info), "n_surrogates": 19, "rng": 0}
+    zl.surrogate_test(raw, **options)  # so that imports and caches are not counted
     with tempfile.TemporaryDirectory() as folder:
         raw.save(path := Path(folder) / "minute_raw.fif")
         for minutes in (1, 10, 100):
             long = mne.concatenate_raws([mne.io.read_raw(path) for _ in range(minutes)])
             tracemalloc.start()
-            mended, log = zl.mend_recording(long.set_annotations(None))
-            for start in range(0, mended.n_times, raw.n_times):
-                mended.get_data(start=start, stop=start + raw.n_times)
-            peak = tracemalloc.get_traced_memory()[1] / 1e6
+            prepared = zl.prepare(long.set_annotations(None), options["head"])
+            for _ in prepared.segments.chunks(60):
+                pass
+            mending = tracemalloc.get_traced_memory()[1] / 1e6
+            zl.surrogate_test(prepared, **options)
+            testing = tracemalloc.get_traced_memory()[1] / 1e6
             tracemalloc.stop()
             size = 8e-6 * long.info["nchan"] * long.n_times
-            print(f"{minutes} min ({size:.0f} MB): {peak:.0f} MB. {log.headline()}")
+            print(
+                f"{minutes} min ({size:.0f} MB): {mending:.0f} MB, and {testing:.0f} MB "
+                f"with the test. {prepared.log.headline()}"
+            )
 
 
 def main() -> None:

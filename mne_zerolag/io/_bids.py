@@ -18,7 +18,12 @@ from mne_zerolag.io._tables import (
     table_from_rows,
 )
 from mne_zerolag.sensors._channels import DATA_TYPES, channel_types, list_names
-from mne_zerolag.spectral._segments import Recording, annotation_kind, good_spans
+from mne_zerolag.spectral._segments import (
+    Recording,
+    annotation_kind,
+    good_spans,
+    is_label,
+)
 from mne_zerolag.utils._logging import warn
 
 _ENTITY = re.compile(r"([a-z]+)-([A-Za-z0-9+]+)")
@@ -350,7 +355,7 @@ def _cut_epochs(raw: mne.io.BaseRaw, length: float, notes: list[str]) -> Recordi
         )
     names: dict[int, str] = {}
     for one in raw.annotations:
-        if not annotation_kind(one["description"]):
+        if is_label(one["description"]):
             sample = round((one["onset"] - raw.first_time) * sfreq)
             names.setdefault(sample // size, one["description"])
     labels = [names.get(int(place), "epoch") for place in np.flatnonzero(good)]

@@ -87,30 +87,30 @@ def _stated_rate(head: str) -> float | None:
 def _openbci(table: pd.DataFrame, titles: list[list[str]], head: str) -> Signals:
     """Take a counter, the electrodes in µV and any markers from among other columns."""
     header = next((row for row in titles if "exg channel 0" in map(str.lower, row)), [])
-    header = [cell.casefold() for cell in header]
+    header = [cell.casefold() for cell in header] or ["sample index"]
     stated = re.search(r"number of channels\W+(\d+)", head, re.IGNORECASE)
-    count = sum(cell.startswith("exg channel") for cell in header)
     # Early files say neither, and end in three axes of an accelerometer or more.
-    count = count or (int(stated[1]) if stated else 16 if table.shape[1] > 16 else 8)
-    first = header.index("exg channel 0") if header else 1
+    count = int(stated[1]) if stated else 16 if table.shape[1] > 16 else 8
+    named = [name for k in range(len(header)) if (name := f"exg channel {k}") in header]
+    electrodes = [header.index(name) for name in named] or range(1, count + 1)
 
-    def column(place: int) -> np.ndarray:
-        return _as_numbers(table[[place]]).to_numpy().ravel()
+    def column(name: str) -> np.ndarray:
+        places = [place for place, cell in enumerate(header) if cell == name]
+        return _as_numbers(table[places[:1]]).to_numpy().ravel()
 
-    data = _as_numbers(table.iloc[:, first : first + count]).to_numpy().T
+    data = _as_numbers(table[[k for k in electrodes if k in table]]).to_numpy().T
     found = Signals(data, _stated_rate(head), unit="uV")
     gaps = np.zeros(len(table) - 1, dtype=bool)
-    if first and len(steps := np.diff(column(0))):
+    if len(steps := np.diff(column("sample index"))):
         # Boards count to 200 or 255, in ones or twos, or give two samples one number.
         usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0
         gaps |= (steps > usual) | ((steps < 0) & (steps > np.nanmin(steps)))
-    if "timestamp" in header and len(times := column(header.index("timestamp"))):
+    if len(times := column("timestamp")):
         per_second = 1e3 if np.nanmax(times) > 1e11 else 1.0
         gaps |= np.diff(times) > _OPENBCI_GAP * per_second
     found.events = [(int(sample) + 1, "boundary") for sample in np.flatnonzero(gaps)]
-    for place in (k for k, cell in enumerate(header) if cell.startswith("marker")):
-        codes = np.nan_to_num(column(place))
-        found.events += [(int(k), f"{codes[k]:g}") for k in np.flatnonzero(codes)]
+    codes = np.nan_to_num(column("marker channel"))
+    found.events += [(int(k), f"{codes[k]:g}") for k in np.flatnonzero(codes)]
     return found
 
 

@@ -84,6 +84,8 @@ def test_openbci(tmp_path, version, counter):
     assert_signals(raw := read(table))
     assert raw.info["sfreq"] == 250 and good_spans(raw) == [(0, 1000)]
     assert zl.list_events(raw) == ({"3": 1} if version == 5 else {})
+    if version == 5:
+        assert_signals(read(table.iloc[:, ::-1]))
     assert good_spans(read(table.drop(range(700, 706)))) == [(0, 700), (700, 994)]
 
 
