@@ -106,7 +106,7 @@ def memory() -> None:
     for fault in ("skew", "bridges", "drift"):
         raw = with_fault(raw, fault, 0)
     options = {"head": zl.make_head_model(raw.info), "n_surrogates": 19, "rng": 0}
-    zl.surrogate_test(raw, **options)  # so that imports and caches are not counted
+    zl.surrogate_test(zl.prepare(raw), **options)  # imports and caches do not count
     with tempfile.TemporaryDirectory() as folder:
         raw.save(path := Path(folder) / "minute_raw.fif")
         for minutes in (1, 10, 100):
@@ -121,8 +121,8 @@ def memory() -> None:
             tracemalloc.stop()
             size = 8e-6 * long.info["nchan"] * long.n_times
             print(
-                f"{minutes} min ({size:.0f} MB): {mending:.0f} MB, and {testing:.0f} MB "
-                f"with the test. {prepared.log.headline()}"
+                f"{minutes} min ({size:.0f} MB): {mending:.0f} MB, and {testing:.0f} "
+                f"MB with the test. {prepared.log.headline()}"
             )
 
 
