@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from mne_zerolag.head._gyri import (
     ATLASES,
+    REACH_OF_CORTEX,
     REACH_OF_SURFACE,
     members_by_gyrus,
     nearest_gyri,
@@ -94,10 +95,10 @@ def atlas_members(
 
 def built_in_members(model: SourceModel, atlas: str) -> Members:
     """Return the sources of each region of a built-in atlas."""
-    is_left = None
+    is_left, reach = None, REACH_OF_SURFACE
     if model.settings["space"] == "cortex" and len(model.vertices) == 2:
-        is_left = _own_vertices(model)[0] == 0
-    return members_by_gyrus(atlas, nearest_gyri(mni_of(model), is_left))
+        is_left, reach = _own_vertices(model)[0] == 0, REACH_OF_CORTEX
+    return members_by_gyrus(atlas, nearest_gyri(mni_of(model), is_left, reach))
 
 
 def with_sources(parcels: Members) -> Members:

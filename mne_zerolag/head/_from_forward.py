@@ -17,9 +17,11 @@ from mne_zerolag.head._freesurfer import (
     mri_to_mni,
 )
 from mne_zerolag.head._from_template import along
+from mne_zerolag.head._gyri import coarse_regions
 from mne_zerolag.head._mesh import Mesh
 from mne_zerolag.head._model import HeadModel, type_weights
-from mne_zerolag.head._template import coarse_regions, cortex_arrays, template_trans
+from mne_zerolag.head._template import cortex_arrays, template_trans
+from mne_zerolag.head._volume import place_names
 from mne_zerolag.sensors._channels import (
     channel_types,
     known_positions,
@@ -69,7 +71,7 @@ def head_from_forward(
         source_positions=sources,
         source_normals=normals,
         source_mni=mni,
-        source_regions=regions or coarse_regions(near_mni),
+        source_regions=regions or _names(forward, near_mni),
         electrode_positions=_sensor_positions(sensors),
         anatomy=_drawing(forward, info, folder),
         settings={
@@ -85,6 +87,13 @@ def _is_whole_cortex(forward: mne.Forward) -> bool:
         FIFF.FIFFV_MNE_SURF_LEFT_HEMI,
         FIFF.FIFFV_MNE_SURF_RIGHT_HEMI,
     ]
+
+
+def _names(forward: mne.Forward, mni: np.ndarray) -> list[str]:
+    if not _is_whole_cortex(forward):
+        return place_names(mni)
+    sizes = [space["nuse"] for space in forward["src"]]
+    return coarse_regions(mni, np.repeat([True, False], sizes))
 
 
 def _own_to_mni(

@@ -29,12 +29,12 @@ from mne_zerolag.head._from_template import (
     template_drawing,
     template_electrodes,
 )
+from mne_zerolag.head._gyri import coarse_regions
 from mne_zerolag.head._mesh import Mesh, RayCaster
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.head._potentials import potentials_in_template, read_off
 from mne_zerolag.head._template import (
     CONDUCTIVITY,
-    coarse_regions,
     template_anatomy,
     template_layers,
     template_scalp,

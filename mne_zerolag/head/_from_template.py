@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from mne_zerolag.head._cache import Arrays
+from mne_zerolag.head._gyri import coarse_regions
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.head._potentials import read_off, template_potentials
 from mne_zerolag.head._template import (
     CONDUCTIVITY,
-    coarse_regions,
     template_anatomy,
     template_scalp,
     to_head,

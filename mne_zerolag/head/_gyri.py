@@ -14,17 +14,41 @@ from mne_zerolag.head._template import template_anatomy
 UNKNOWN = "unknown"
 #: In metres: a source belongs to a surface's nearest parcel if it is this close to it.
 REACH_OF_SURFACE = 0.006
+#: Another person's folds lie further off: 4% of a real cortex was beyond the above.
+REACH_OF_CORTEX = 0.01
 SIDES = ("left", "right")
 
-GYRI = (
-    "bankssts caudalanteriorcingulate caudalmiddlefrontal cuneus entorhinal "
-    "frontalpole fusiform inferiorparietal inferiortemporal insula isthmuscingulate "
-    "lateraloccipital lateralorbitofrontal lingual medialorbitofrontal middletemporal "
-    "paracentral parahippocampal parsopercularis parsorbitalis parstriangularis "
-    "pericalcarine postcentral posteriorcingulate precentral precuneus "
-    "rostralanteriorcingulate rostralmiddlefrontal superiorfrontal superiorparietal "
-    "superiortemporal supramarginal temporalpole transversetemporal"
-)
+# The regions that name a head's sources. The lateral temporal gyri run the length of
+# the lobe, so that no union of them is its front or its back: they are cut in two.
+_TEMPORAL_CUT = -0.015
+# The atlas leaves hippocampus and amygdala in the medial wall, beside and below this.
+_HIPPOCAMPUS_X, _HIPPOCAMPUS_Z = 0.016, -0.008
+_REGIONS = {
+    "prefrontal": "rostralmiddlefrontal frontalpole parstriangularis",
+    "posterior frontal": "caudalmiddlefrontal parsopercularis",
+    "medial frontal": (
+        "superiorfrontal rostralanteriorcingulate caudalanteriorcingulate"
+    ),
+    "orbitofrontal": "lateralorbitofrontal medialorbitofrontal parsorbitalis",
+    "central": "precentral postcentral",
+    "medial central": "paracentral posteriorcingulate",
+    "superior parietal": "superiorparietal",
+    "inferior parietal": "inferiorparietal supramarginal",
+    "medial parietal": "precuneus isthmuscingulate",
+    "occipital": "lateraloccipital",
+    "medial occipital": "cuneus pericalcarine lingual",
+    "medial temporal": "entorhinal parahippocampal fusiform",
+    "temporal": (
+        "superiortemporal middletemporal inferiortemporal transversetemporal bankssts "
+        "temporalpole"
+    ),
+    "insula": "insula",
+    "medial wall": UNKNOWN,
+}
+_REGION_OF = {
+    gyrus: name for name, union in _REGIONS.items() for gyrus in union.split()
+}
+GYRI = sorted(_REGION_OF.keys() - {UNKNOWN})
 # The gyri that reach the outside of the brain under a cap. Left out are the cingulate,
 # the insula, the medial orbital cortex and the floor of the temporal lobe.
 _UNDER_A_CAP = {
@@ -43,7 +67,7 @@ _UNDER_A_CAP = {
 }
 #: The built-in atlases: the gyri of each region of a hemisphere.
 ATLASES = {
-    "desikan": {gyrus: gyrus for gyrus in GYRI.split()},
+    "desikan": {gyrus: gyrus for gyrus in GYRI},
     "desikan20": _UNDER_A_CAP,
 }
 #: As fine as a usual cap can resolve.
@@ -82,6 +106,19 @@ def nearest_gyri(
         nearest = surface.query(mni[here], distance_upper_bound=reach)[1]
         names[here] = np.char.add(f"{side} ", np.append(gyri, UNKNOWN)[nearest])
     return names.tolist()
+
+
+def coarse_regions(mni: np.ndarray, is_left: np.ndarray | None = None) -> list[str]:
+    """Name points (n, 3) in metres by the union that their nearest gyrus is in."""
+    names = []
+    for nearest, (x, y, z) in zip(nearest_gyri(mni, is_left, np.inf), mni, strict=True):
+        side, gyrus = nearest.split()
+        if (region := _REGION_OF[gyrus]) == "temporal":
+            region = f"{'anterior' if y > _TEMPORAL_CUT else 'posterior'} temporal"
+        elif gyrus == UNKNOWN and abs(x) > _HIPPOCAMPUS_X and z < _HIPPOCAMPUS_Z:
+            region = "medial temporal"
+        names.append(f"{side} {region}")
+    return names
 
 
 @cache

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from mne.transforms import apply_trans
 
-from mne_zerolag.head._gyri import GYRI, nearest_gyri
+from mne_zerolag.head._gyri import GYRI, REACH_OF_CORTEX, REACH_OF_SURFACE, nearest_gyri
 from mne_zerolag.head._mesh import Mesh
 from mne_zerolag.head._potentials import electrode_info
 from mne_zerolag.head._template import (
@@ -123,8 +123,8 @@ class HeadModel(StoredResult):
     source_mni : ndarray, shape (n_sources, 3) | None
         Their MNI coordinates in metres, if known.
     source_regions : list of str
-        A name for the place of each. Without an atlas these are coarse: a side and
-        part of a lobe.
+        A name for the place of each. It is a side and a union of gyri, or the gyrus
+        itself if the subject has its own parcellation.
     electrode_positions : ndarray, shape (n_channels, 3)
         Where the model has the sensors: on its own scalp, for the template.
     anatomy : dict
@@ -164,7 +164,9 @@ class HeadModel(StoredResult):
         is_left = np.char.startswith(names, "left")
         if self.source_mni is None:
             return nearest_gyri(standard_places(self), is_left, reach=0)
-        return nearest_gyri(self.source_mni, is_left)
+        is_cortex = "cortex_vertices" in self.anatomy
+        reach = REACH_OF_CORTEX if is_cortex else REACH_OF_SURFACE
+        return nearest_gyri(self.source_mni, is_left, reach)
 
     def describe(self) -> list[str]:
         """Return the model in a few plain sentences.
@@ -197,7 +199,8 @@ class HeadModel(StoredResult):
         -------
         table : pandas.DataFrame
             ``region``, ``x_mm`` to ``z_mm`` in the head frame, ``mni_x_mm`` to
-            ``mni_z_mm`` (NaN if unknown) and ``normal_x`` to ``normal_z``.
+            ``mni_z_mm`` (NaN if unknown) and ``normal_x`` to ``normal_z``,
+            then ``gyrus``.
         """
         unknown = np.full_like(self.source_positions, np.nan)
         triples = {
@@ -210,7 +213,9 @@ class HeadModel(StoredResult):
             for name, values in triples.items()
             for axis, column in zip("xyz", values.T, strict=True)
         }
-        return pd.DataFrame({"region": self.source_regions, **columns})
+        return pd.DataFrame(
+            {"region": self.source_regions, **columns, "gyrus": self.source_gyri}
+        )
 
     @fill_doc
     def plot(self, *, axes: "AxesLike" = None, show: bool = True) -> "Figure":
@@ -367,7 +372,7 @@ def has_own_gyri(head: HeadModel) -> bool:
     """Tell whether a head's regions are those of its subject's own parcellation."""
     parts = {name.partition(" ")[2] for name in head.source_regions}
     # The insula is also one of the template's regions.
-    return bool(parts & {*GYRI.split()} - {"insula"})
+    return bool(parts & set(GYRI) - {"insula"})
 
 
 def thinned(points: np.ndarray) -> np.ndarray:

@@ -7,10 +7,10 @@ import scipy.ndimage
 from scipy.spatial import KDTree
 
 from mne_zerolag.head._cache import Arrays, cached_arrays
+from mne_zerolag.head._gyri import coarse_regions
 from mne_zerolag.head._mesh import RayCaster
 from mne_zerolag.head._template import (
     VERSION,
-    coarse_regions,
     template_anatomy,
     template_layers,
 )

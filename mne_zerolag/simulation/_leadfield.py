@@ -10,10 +10,11 @@ from scipy.spatial import KDTree
 
 from mne_zerolag.head._from_forward import load_forward
 from mne_zerolag.head._from_template import eeg_info
+from mne_zerolag.head._gyri import coarse_regions
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._mesh import unit
 from mne_zerolag.head._model import HeadModel
-from mne_zerolag.head._template import coarse_regions, to_head
+from mne_zerolag.head._template import to_head
 from mne_zerolag.io._result_file import is_hdf5, read_result
 from mne_zerolag.sensors._channels import list_names, pick_info, pick_names
 from mne_zerolag.sensors._names import respell

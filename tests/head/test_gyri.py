@@ -1,7 +1,9 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.spatial import KDTree
 
 import mne_zerolag as zl
 from mne_zerolag.commands._atlas import with_flag_repeated
@@ -38,6 +40,38 @@ def test_landmarks_lie_in_their_gyri():
         "left unknown": (-25, -65, -45),
     }
     assert nearest_gyri(np.array([*landmarks.values()]) / 1000) == list(landmarks)
+
+
+def test_regions_keep_their_names_and_are_unions_of_gyri(head):
+    parts = {"prefrontal", "orbitofrontal", "central", "occipital", "insula"}
+    parts |= {f"medial {x}" for x in ("frontal", "central", "parietal", "occipital")}
+    parts |= {f"{x} temporal" for x in ("anterior", "posterior", "medial")}
+    parts |= {"posterior frontal", "superior parietal", "inferior parietal"}
+    names = {f"{side} {part}" for side in ("left", "right") for part in parts}
+    assert set(NamedRegions(head, None).members) == names
+    assert len(NamedRegions(head, None).resolve("homotopic")) == 15
+    table = head.to_data_frame().query("~gyrus.str.endswith('unknown')")
+    joined = table["region"].str.replace("anterior temporal", "posterior temporal")
+    assert (joined.groupby(table["gyrus"]).nunique() == 1).all()
+
+
+def lobe_of(region, gyrus):
+    if "central" in region:
+        return "parietal" if gyrus.endswith("postcentral") else "frontal"
+    return "frontal" if region.endswith("frontal") else region.split()[-1]
+
+
+def test_intracranial_contacts_get_the_lobe_of_their_own_table(head, data_dir):
+    folder = data_dir / "mni_ieeg_atlas" / "Information"
+    lobes = pd.read_csv(folder / "RegionInformation.csv", index_col=0)["Lobe"]
+    contacts = pd.read_csv(folder / "ChannelInformation.csv").dropna()
+    gaps, sources = KDTree(head.source_mni).query(contacts[["x", "y", "z"]] / 1000)
+    names = head.to_data_frame().loc[sources[gaps < 0.006], ["region", "gyrus"]]
+    ours = [lobe_of(*row) for row in names.to_numpy()]
+    agree = contacts["Region"][gaps < 0.006].map(lobes).str.lower() == ours
+    print(f"{agree.sum()} of {len(agree)} contacts agree")  # for the manual, with -s
+    assert len(agree) > 1000
+    assert agree.mean() >= 0.88
 
 
 @pytest.mark.parametrize(("atlas", "count"), [("desikan", 68), ("desikan20", 20)])

@@ -5,10 +5,10 @@ from mne.transforms import apply_trans
 from nibabel.freesurfer import write_annot
 
 import mne_zerolag as zl
+from mne_zerolag.head._gyri import coarse_regions
 from mne_zerolag.head._mesh import triangulate_sphere, unit
 from mne_zerolag.head._template import (
     _fsaverage5,
-    coarse_regions,
     template_layers,
     template_trans,
 )
