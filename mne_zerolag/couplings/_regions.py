@@ -104,6 +104,8 @@ def _blank_row(
         "band": band,
         "region1": pair[0],
         "region2": pair[1],
+        "gyrus1": "",
+        "gyrus2": "",
         **{
             f"mni_{axis}{end}_mm": 1000 * value
             for end, centre in zip("12", centres, strict=True)

@@ -49,7 +49,7 @@ COLUMNS = {
 
 def make_table(rows: list[dict[str, Any]], more: dict[str, type]) -> pd.DataFrame:
     """Return rows as a table, with the same types even if there is none."""
-    columns = COLUMNS | more
+    columns = COLUMNS | more | {"gyrus1": str, "gyrus2": str}
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
 
@@ -139,6 +139,8 @@ def describe_pair(
     for end, place, sign in zip("12", places, signs, strict=True):
         radius = uncertainty(place, modes)
         row[f"uncertainty{end}_mm"] = 1000 * radius
+        source = likeliest_source(place, modes.positions)
+        row[f"gyrus{end}"] = modes.head.source_gyri[source]
         for axis, at, along in zip("xyz", place.mean(mni), place.dipole, strict=True):
             row[f"mni_{axis}{end}_mm"] = 1000 * at
             row[f"dipole{end}_{axis}"] = sign * along

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mne
@@ -150,7 +151,7 @@ class HeadModel(StoredResult):
         """The channel of each row of the leadfield."""
         return list(self.info.ch_names)
 
-    @property
+    @cached_property
     def source_gyri(self) -> list[str]:
         """The Desikan-Killiany gyrus of each source, such as ``"left cuneus"``.
 

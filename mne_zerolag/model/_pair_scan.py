@@ -33,6 +33,8 @@ _COLUMNS = {
     "excess": float,
     "p_corrected": float,
     **{f"mni_{axis}{end}_mm": float for end in "12" for axis in "xyz"},
+    "gyrus1": str,
+    "gyrus2": str,
 }
 
 
@@ -310,6 +312,7 @@ class SourcePairScan:
         mni = standard + (np.nan if head.source_mni is None else 0)
         for end in (0, 1):
             row[f"region{end + 1}"] = head.source_regions[ends[end]]
+            row[f"gyrus{end + 1}"] = head.source_gyri[ends[end]]
             for axis, name in enumerate("xyz"):
                 row[f"{name}{end + 1}_mm"] = 1e3 * places[end, axis]
                 row[f"mni_{name}{end + 1}_mm"] = 1e3 * mni[end, axis]

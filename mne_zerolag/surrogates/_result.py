@@ -56,8 +56,9 @@ class SurrogateTest(StoredResult):
         For each band, the distant source pairs that best explain the excess, best
         first: ``band, rank, sign, region1, region2``, positions ``x1_mm`` to
         ``z2_mm`` in the head frame, ``distance_mm, mirrored, excess, p_corrected``,
-        and ``mni_x1_mm`` to ``mni_z2_mm``. Empty without a head model. Every
-        recording has a best pair; only ``p_corrected`` says whether it means anything.
+        ``mni_x1_mm`` to ``mni_z2_mm``, and ``gyrus1, gyrus2``. Empty without a head
+        model. Every recording has a best pair; only ``p_corrected`` says whether it
+        means anything.
         Further rows are often side peaks of the first; :func:`find_couplings` tells.
     bands : dict
         Names and edges in Hz, in the order of the arrays.

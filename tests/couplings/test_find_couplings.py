@@ -57,6 +57,8 @@ def test_planted_pairs_are_found_with_their_coherence_and_lag(planted, found):
         assert row.in_both_halves
     (hands,) = planted.rows_at(table, planted.hands).itertuples()
     assert (hands.region1, hands.region2) == ("left central", "right central")
+    assert hands.gyrus1 in ("left precentral", "left postcentral")
+    assert hands.gyrus2 in ("right precentral", "right postcentral")
     assert (hands.sign, hands.mirrored) == ("antiphase", True)
     # Beta's pair is so strong that the head's error in it may be set aside as unclear.
     assert (found.leftover["p_left"] > 0.05).all()

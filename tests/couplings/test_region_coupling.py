@@ -38,6 +38,8 @@ def test_only_the_coupled_regions_are_flagged(asked):
 def test_pairs_that_cannot_be_resolved_say_why(asked):
     assert asked.resolved.tolist() == [True] * 4 + [False] * 2
     assert asked.table["note"][4:6].tolist() == ["too close", "too deep"]
+    assert asked.table["gyrus2"][[0, 3, 5]].str[:5].tolist() == ["right", "right", ""]
+    assert "temporal" in asked.table["gyrus2"][3]
     assert np.isnan(asked.values[:, 4:]).all()
     assert np.isnan(asked.null_values[..., 4:]).all()
     assert any("too deep: thalamus with left hand" in s for s in asked.describe())

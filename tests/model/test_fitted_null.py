@@ -119,6 +119,7 @@ def test_planted_coupling_is_found_in_its_band_place_and_sign(correlation):
         assert np.linalg.norm(miss.to_numpy(float)) < 25
     assert best["sign"] == ("in-phase" if correlation > 0 else "antiphase")
     assert best["mirrored"] and "left" in best["region1"] and "right" in best["region2"]
+    assert best["gyrus1"].startswith("left") and best["gyrus2"].startswith("right")
     assert test.to_data_frame(pairs=[("C3", "C4")])["excess"][0] * correlation > 0
 
 
