@@ -6,10 +6,12 @@ from .connectivity._offset_pli import OffsetPLI as OffsetPLI
 from .connectivity._phase import orientation_index as orientation_index
 from .connectivity._phase import zero_lag_index as zero_lag_index
 from .connectivity._zerolag import ZeroLagConnectivity as ZeroLagConnectivity
+from .connectome._result import Connectome as Connectome
 from .couplings._results import RegionCoupling as RegionCoupling
 from .couplings._results import SourceCouplings as SourceCouplings
 from .fitting._fitted_model import FittedModel as FittedModel
 from .fitting._fitted_model import fit_model as fit_model
+from .fitting._one_call import compute_connectome as compute_connectome
 from .fitting._one_call import find_couplings as find_couplings
 from .fitting._one_call import region_coupling as region_coupling
 from .fitting._one_call import surrogate_test as surrogate_test

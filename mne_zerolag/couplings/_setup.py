@@ -7,6 +7,7 @@ import numpy as np
 
 from mne_zerolag.connectivity._phase import TOLERANCE
 from mne_zerolag.model._search import PairSearch
+from mne_zerolag.model._shared_fields import recording_fields
 from mne_zerolag.model._surrogates import Sampling
 from mne_zerolag.preparation._prepared import Prepared
 from mne_zerolag.utils._arguments import check_between, check_fraction
@@ -45,31 +46,6 @@ def shared_fields(
     prepared: Prepared, search: PairSearch, sampling: Sampling, levels: Levels
 ) -> dict[str, Any]:
     """Return the fields that both results have."""
-    model = search.model
-    segments, head = model.recording.segments, model.head
-    assessment = model.assess(search.scan, levels.alpha)
-    notes = list(prepared.notes)
-    if head.source_mni is None:
-        notes.append(
-            "The head model has no MNI coordinates, so those given are rough. Make it "
-            "with subjects_dir for exact ones."
-        )
-    return {
-        "info": segments.info,
-        "bands": dict(model.bands),
-        "findings": [*prepared.findings, *assessment.findings],
-        "band_fit": assessment.bands,
-        "cleaning": prepared.log,
-        "notes": notes,
-        "settings": {
-            **prepared.settings,
-            "head": head.kind,
-            "head_error": model.head_error,
-            "head_fit": assessment.head,
-            "rank": model.basis.shape[1],
-            "n_epochs": len(segments),
-            "duration": segments.n_times / segments.sfreq,
-            **asdict(sampling),
-            **asdict(levels),
-        },
-    }
+    assessment = search.model.assess(search.scan, levels.alpha)
+    settings = asdict(sampling) | asdict(levels)
+    return recording_fields(prepared, search.model, assessment, **settings)

@@ -8,6 +8,13 @@ from typing import Any, cast
 import mne
 
 from mne_zerolag.connectivity._phase import TOLERANCE
+from mne_zerolag.connectome._measure import (
+    N_HEADS,
+    Nodes,
+    check_size,
+    measure_connectome,
+)
+from mne_zerolag.connectome._result import Connectome
 from mne_zerolag.couplings._find import search_couplings
 from mne_zerolag.couplings._regions import measure_regions
 from mne_zerolag.couplings._results import RegionCoupling, SourceCouplings
@@ -246,6 +253,30 @@ class FittedModel:
         search = self._search()
         return measure_regions(self.prepared, search, sampling, levels, regions, names)
 
+    @fill_doc
+    @verbose
+    def connectome(
+        self, atlas: Any = None, *, n_heads: int = N_HEADS, verbose: Verbose = None
+    ) -> Connectome:
+        """Measure the coupling of every two regions, at zero lag and lagged.
+
+        Parameters
+        ----------
+        atlas, n_heads
+            As in :func:`compute_connectome`.
+        %(verbose)s
+
+        Returns
+        -------
+        connectome : Connectome
+            A complete matrix for each band.
+        """
+        nodes = Nodes.of(self.head, atlas)
+        n_heads = check_size(nodes, len(self.bands), n_heads)
+        model, seed = covariance_model(self), self._sampling.head_seed
+        check_rank(model.basis.shape[1])
+        return measure_connectome(self.prepared, model, nodes, n_heads, seed)
+
     def _fitted(
         self, method: str = DEFAULT_NULL, reference: Reference = "auto"
     ) -> _Fitted:
@@ -359,7 +390,7 @@ def fit_model(
 
     See Also
     --------
-    surrogate_test, find_couplings, region_coupling
+    surrogate_test, find_couplings, region_coupling, compute_connectome
 
     Examples
     --------

@@ -5,6 +5,8 @@ from typing import Any
 import mne
 
 from mne_zerolag.connectivity._phase import TOLERANCE
+from mne_zerolag.connectome._measure import N_HEADS
+from mne_zerolag.connectome._result import Connectome
 from mne_zerolag.couplings._results import RegionCoupling, SourceCouplings
 from mne_zerolag.fitting._fitted_model import FittedModel, ModelOptions, make_sampling
 from mne_zerolag.head._model import HeadModel
@@ -306,6 +308,79 @@ def region_coupling(
     return FittedModel(prepared, head, sampling, ModelOptions(head_error)).test_regions(
         pairs, atlas=atlas, alpha=alpha, tolerance_rad=tolerance_rad, radius=radius
     )
+
+
+@fill_doc
+@verbose
+def compute_connectome(
+    inst: Recording | Prepared,
+    head: HeadModel | None = None,
+    atlas: Any = None,
+    bands: Bands | None = None,
+    *,
+    n_heads: int = N_HEADS,
+    head_error: str | float = "auto",
+    head_rng: Rng = 0,
+    mend: bool = True,
+    ica: mne.preprocessing.ICA | None = None,
+    picks: Picks = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    duration: float = 1.0,
+    verbose: Verbose = None,
+) -> Connectome:
+    """Measure the coupling of every two regions, with volume conduction modelled out.
+
+    A pair's value is the real part of the coherency of the regions' net currents, so
+    zero lag is kept. It assumes that power varies smoothly over the cortex, and a
+    level is less sure than a difference. See :doc:`/connectome`.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs | Prepared
+        The recording. It is not changed.
+    %(head)s
+    atlas : None | str | path-like | list of mne.Label | dict | Regions
+        Anything that :func:`make_regions` takes or returns. ``None`` is
+        ``"desikan20"``: 20 groups of gyri, about as fine as a usual cap resolves.
+    %(bands)s
+    n_heads : int
+        In how many random heads to measure the errors, for the intervals, the test of
+        homotopy and the group tests. 0 gives the values alone, and sooner.
+    %(head_error)s
+    head_rng : int | numpy.random.Generator | None
+        The seed of those heads. A group needs the same one. The values do not depend
+        on it.
+    %(mend)s
+    %(ica)s
+    picks : str | array-like | slice | None
+        Channels of one type. All good channels of that type are modelled.
+    %(tmin_tmax)s
+    %(duration)s
+    %(verbose)s
+
+    Returns
+    -------
+    connectome : Connectome
+        A complete matrix for each band, with intervals and each region's power.
+
+    See Also
+    --------
+    fit_model : Fit once, for several questions.
+    find_couplings : Prove and place single strong couplings.
+    group_test, compare_groups, compare_conditions
+
+    Examples
+    --------
+    >>> con = zl.compute_connectome(zl.demo_recording()[0])  # doctest: +SKIP
+    >>> con.homotopy  # doctest: +SKIP
+    >>> con.plot("alpha")  # doctest: +SKIP
+    """
+    sampling = make_sampling(1, 0, resolve_seed(head_rng))  # it draws no surrogates
+    cut: dict[str, Any] = {"tmin": tmin, "tmax": tmax, "duration": duration}
+    prepared = prepare(inst, head, bands=bands, picks=picks, mend=mend, ica=ica, **cut)
+    model = FittedModel(prepared, head, sampling, ModelOptions(head_error))
+    return model.connectome(atlas, n_heads=n_heads)
 
 
 def _warn_of_faults(test: SurrogateTest, prepared: Prepared) -> None:

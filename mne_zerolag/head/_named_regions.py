@@ -68,7 +68,13 @@ class NamedRegions:
     def resolve(self, pairs: Any) -> list[tuple[str, str]]:
         """Return the names of the pairs asked for, and learn regions given in them."""
         if isinstance(pairs, str) and pairs == HOMOTOPIC:
-            return self._mirrored_pairs()
+            if not (mirrored := self.mirrored_pairs()):
+                raise ValueError(
+                    f"No two of the regions ({list_names(self.members)}) are mirrored. "
+                    "Use an atlas whose parcels keep to one hemisphere, or name the "
+                    "pairs."
+                )
+            return mirrored
         if isinstance(pairs, np.ndarray):
             pairs = pairs.tolist()
         if not _is_list(pairs) or not pairs or not all(_is_pair(p) for p in pairs):
@@ -180,10 +186,10 @@ class NamedRegions:
         }
         return model
 
-    def _mirrored_pairs(self) -> list[tuple[str, str]]:
+    def mirrored_pairs(self) -> list[tuple[str, str]]:
         """Match left and right regions by their places, and by name where they can."""
         left, right = (
-            [name for name in self.members if self._side(name) == side]
+            [name for name in self.members if self.side(name) == side]
             for side in (-1, 1)
         )
         pairs = []
@@ -199,14 +205,10 @@ class NamedRegions:
                 for one, other in zip(*linear_sum_assignment(costs), strict=True)
                 if costs[one, other] < _MIRROR_GAP
             ]
-        if not pairs:
-            raise ValueError(
-                f"No two of the regions ({list_names(self.members)}) are mirrored. "
-                "Use an atlas whose parcels keep to one hemisphere, or name the pairs."
-            )
         return pairs
 
-    def _side(self, name: str) -> int:
+    def side(self, name: str) -> int:
+        """Return -1 for a region on the left, 1 on the right, and 0 across both."""
         sides = np.sign(np.r_[self._mni[self.members[name], 0], self.centres[name][0]])
         return next((s for s in (-1, 1) if np.mean(sides == s) >= _ONE_SIDED), 0)
 

@@ -129,8 +129,6 @@ def _build(head: HeadModel) -> Dictionary:
         distinct(patches, tuning.N_PATCHES),
     )
     sources = np.r_[single, centres[wide]]
-    around = points[_neighbours(positions, sources)]
-    around /= np.sqrt((around**2).sum(axis=2).mean(axis=1)).reshape(-1, 1, 1) + 1e-300
     artefacts = {SENSORS: np.eye(len(gram))}
     if on_scalp:
         for kind, patterns, count in (
@@ -143,11 +141,20 @@ def _build(head: HeadModel) -> Dictionary:
         cortex=unit(np.vstack([points[single], patches[wide]])),
         sources=sources,
         positions=positions[sources],
-        surroundings=around,
+        surroundings=surroundings_of(points, positions, sources),
         artefacts=np.vstack(list(artefacts.values())),
         kinds=np.repeat(list(artefacts), [len(one) for one in artefacts.values()]),
         gram=gram / gram.trace(),
     )
+
+
+def surroundings_of(
+    points: np.ndarray, positions: np.ndarray, sources: np.ndarray
+) -> np.ndarray:
+    """Return the (k, 8, n) patterns around some sources, at a mean square of 1."""
+    around = points[_neighbours(positions, sources)]
+    sizes = np.sqrt((around**2).sum(axis=2).mean(axis=1))
+    return around / (sizes.reshape(-1, 1, 1) + 1e-300)
 
 
 def _neighbours(positions: np.ndarray, sources: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Fitting the skull's blur and the cap's place to a recording's cross-spectra."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,20 +12,27 @@ from mne_zerolag.spectral._cross_spectra import mix
 
 
 def fit_sharpness(fit: PowerFit) -> float:
-    """Return the sharpness of greatest profile likelihood.
+    """Return the sharpness of greatest profile likelihood."""
+    return minimum_on_grid(
+        lambda tried: fit.refitted(tuning.ROUGH_FIT, sharpness=tried).deviance,
+        tuning.SHARPNESSES,
+        0.0,
+    )
 
-    It walks downhill from the model's own head, and refines by a parabola.
-    """
-    grid, deviances = np.array(tuning.SHARPNESSES), dict[int, float]()
-    best = int(np.abs(grid).argmin())
+
+def minimum_on_grid(
+    deviance: Callable[[float], float], places: Sequence[float], start: float
+) -> float:
+    """Walk downhill from the place nearest to ``start``, and refine by a parabola."""
+    grid, deviances = np.array(places), dict[int, float]()
+    best = int(np.abs(grid - start).argmin())
     while True:
         middle = int(np.clip(best, 1, len(grid) - 2))
         three = [middle - 1, middle, middle + 1]
         if set(three) <= set(deviances):
             return _parabola_minimum(grid[three], [deviances[i] for i in three])
         for index in sorted(set(three) - set(deviances)):
-            tried = fit.refitted(tuning.ROUGH_FIT, sharpness=grid[index])
-            deviances[index] = tried.deviance
+            deviances[index] = deviance(grid[index])
         best = min(deviances, key=deviances.__getitem__)
 
 

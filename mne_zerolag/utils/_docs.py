@@ -12,6 +12,8 @@ _SHARED = {
     "bands": """bands : dict | None
     Names and edges in Hz, as in ``{"alpha": (8, 13)}``. ``None`` is theta, alpha,
     beta and gamma, as far as the recording holds them.""",
+    "connectome_band": """band : str | None
+    The band's name. ``None`` is alpha, or else the first.""",
     "n_surrogates": """n_surrogates : int
     How many to draw. The smallest possible p-value is ``1 / (1 + n_surrogates)``.""",
     "head_error": """head_error : "auto" | "template" | "individual" | float

@@ -72,6 +72,7 @@ def couplings():
     ]
     named = [zl.region_coupling(raw, [hands], **QUICK) for raw in raws]
     yield from (zl.find_couplings(raws[0], **QUICK), named[0], zl.group_test(named))
+    yield zl.compute_connectome(raws[0], bands=BANDS, n_heads=8)
     blocks = mne.Annotations(5 * np.arange(8), 5, ["a", "b"] * 4)
     yield zl.compare_conditions(raws[0].set_annotations(blocks), ["a", "b"], **QUICK)
 

@@ -1,0 +1,1 @@
+"""The coupling of every two regions, with volume conduction modelled out."""
