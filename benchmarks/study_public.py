@@ -1,15 +1,21 @@
-"""Whether a group shares homotopic zero-lag coupling, in three public sets.
+"""Whether mirrored regions are coupled at zero lag, in five public sets.
 
-The analysis, which was fixed before any of its results was seen:
+The analysis was fixed before any connectome of ``sleep30`` had been computed.
 
-- Each recording is mended, and analysed with every default: the template, four bands
-  and 199 surrogates. There is no further cleaning.
-- The question is put once for each set and condition: ``group_test`` over the
-  participants' ``region_coupling(raw, "homotopic")``, corrected over pairs and bands,
-  at a level of 0.05.
-- A pair that passes is then tested in each half of the recordings and in the other
-  condition. It holds there if its uncorrected p is at most 0.05, with the same sign.
-- Its lag is the median over the participants in whom it is significant alone.
+- Each recording is mended, and gets ``compute_connectome`` with every default. There is
+  no further cleaning, and nobody is left out. For ``sleep30`` the bands are delta,
+  theta, alpha and beta: slow waves define deep sleep, and gamma holds narrow lines.
+- Does mirrored coupling exceed other pairs at the same distance? For each set and
+  condition, ``group_test`` of the homotopic excess, corrected over the bands and the
+  two homotopy numbers. Fewer than six people cannot reach the level of 0.05.
+- Does it differ between states? ``compare_groups``, paired, for deep sleep less wake
+  and for arithmetic less rest. The primary test is that of all pairs, corrected by the
+  maximum; that of the homotopy numbers is secondary. Scalp coherence between the
+  hemispheres is high in deep sleep, so a rise is expected; all tests are two-sided.
+- Does it repeat? The correlation over people and mirrored pairs, with each pair's mean
+  removed: between the two runs of ``eegbci_repeats``, and elsewhere between halves.
+- Beside each stand the real part of eLORETA's coherency, and the size of its imaginary
+  part. They are tested as is usual, by the largest t over all sign flips.
 - ``find_couplings`` describes single recordings, and tests nothing about the group.
 
 Results are kept in the folder, so a run can be stopped and resumed.
@@ -18,6 +24,7 @@ Results are kept in the folder, so a run can be stopped and resumed.
 """
 
 import sys
+from itertools import product
 from pathlib import Path
 
 import mne
@@ -25,23 +32,30 @@ import numpy as np
 import pandas as pd
 import rows
 from lifelike import data_folder
+from patchy import eloreta_coherency
 from tqdm import tqdm
 
 import mne_zerolag as zl
 
 SETS = {
-    "eegbci": {"eyes closed": "S*R02.edf", "eyes open": "S*R01.edf"},
+    "sleep30": {"wake": "S*_W.edf", "deep sleep": "S*_N3.edf"},
     "eegmat": {"rest": "Subject*_1.edf", "arithmetic": "Subject*_2.edf"},
     "egi71": {"eyes closed": "rest*-epo.fif"},
+    "eegbci": {"eyes closed": "S*R02.edf", "eyes open": "S*R01.edf"},
+    "eegbci_repeats": {"moving": "S*R03.edf", "imagining": "S*R04.edf"},
+}
+BANDS = {
+    "sleep30": {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
 }
 # The range of the scalp paper's first analysis, as far as each set holds it.
 HIGHEST = {"eegbci": 55.0, "eegmat": 40.0, "egi71": 20.0}
-KEY = ["band", "region1", "region2"]
+USUAL = {"eLORETA": np.real, "lagged part": lambda values: np.abs(values.imag)}
 
 
-def stored(folder: Path, path: Path, part: str, seed: int) -> object:
-    """Return one recording's result, computing it if the folder lacks it."""
+def stored(folder: Path, path: Path, part: str, seed: int) -> tuple:
+    """Return one recording's result and any of eLORETA, computed if not stored."""
     target = folder / f"{path.stem}-{part}-zerolag.h5"
+    usual = target.with_suffix(".npy")
     if not target.exists():
         inst = zl.read_recording(path)
         if part in ("first", "second"):
@@ -49,8 +63,11 @@ def stored(folder: Path, path: Path, part: str, seed: int) -> object:
         if part == "search":
             zl.find_couplings(inst, rng=seed).save(target)
         else:
-            zl.region_coupling(inst, "homotopic", head_rng=0, rng=seed).save(target)
-    return zl.read_zerolag(target)
+            prepared = zl.prepare(inst, bands=BANDS.get(path.parent.name))
+            np.save(usual, eloreta_coherency(prepared, "desikan20"))
+            n_heads = 40 if part == "whole" else 0
+            zl.compute_connectome(prepared, n_heads=n_heads).save(target)
+    return zl.read_zerolag(target), np.load(usual) if usual.exists() else None
 
 
 def half(inst: mne.io.BaseRaw | mne.BaseEpochs, second: bool) -> object:
@@ -61,51 +78,105 @@ def half(inst: mne.io.BaseRaw | mne.BaseEpochs, second: bool) -> object:
     return inst.crop(middle, None) if second else inst.crop(0, middle)
 
 
-def results(folder: Path, name: str, condition: str, part: str) -> dict:
-    """Return the results of one condition, by recording."""
+def results(folder: Path, name: str, condition: str, part: str) -> tuple[list, dict]:
+    """Return one condition's results, and each method's (people, bands, n, n)."""
     paths = sorted((data_folder() / name).glob(SETS[name][condition]))
-    return {
-        path.stem: stored(folder, path, part, seed)
+    each = [
+        stored(folder, path, part, seed)
         for seed, path in enumerate(tqdm(paths, f"{name}, {condition}, {part}"), 1)
-    }
+    ]
+    own = [result for result, _ in each]
+    if part == "search":
+        return own, {}
+    shared = [band for band in own[0].bands if all(band in one.bands for one in own)]
+    kept = [[list(one.bands).index(band) for band in shared] for one in own]
+    usual = np.array([one[rows] for (_, one), rows in zip(each, kept, strict=True)])
+    ours = np.array([one.values[rows] for one, rows in zip(own, kept, strict=True)])
+    return own, {"connectome": ours} | {k: take(usual) for k, take in USUAL.items()}
 
 
-def homotopic(folder: Path, name: str, condition: str) -> pd.DataFrame:
-    """Return the pairs that the group shares, and where else each holds."""
+def homotopy_numbers(values: np.ndarray, con: zl.Connectome) -> np.ndarray:
+    """Return (people, 2, bands): the mirrored mean and the excess."""
+    excess = (values * con.homotopy_weights).sum(axis=(2, 3))
+    return np.stack([values[:, :, con.mirrored].mean(axis=2), excess], axis=1)
 
-    def tested(condition: str, part: str) -> pd.DataFrame:
-        group = zl.group_test(results(folder, name, condition, part))
-        return group.to_data_frame().set_index(KEY).dropna(subset="p_corrected")
 
-    table = tested(condition, "whole")
-    found = table[table["p_corrected"] <= 0.05]
-    print(
-        f"\n{name}, {condition}: {len(found)} of {len(table)} tests pass; "
-        f"the smallest corrected p is {table['p_corrected'].min():.3g}"
+def sign_flip_p(values: np.ndarray) -> np.ndarray:
+    """Return p-values of (people, ...) against zero, corrected by the largest t."""
+    signs = np.array(list(product([1, -1], repeat=len(values))))
+    # Under sign flips the sum of squares stays, so this ranks as t does.
+    sizes = np.abs(np.tensordot(signs, values, 1)) / np.sqrt((values**2).sum(axis=0))
+    maxima = sizes.reshape(len(signs), -1).max(axis=1)
+    return (maxima >= sizes[0][..., np.newaxis] - 1e-12).mean(axis=-1)
+
+
+def homotopy_rows(values: dict, con: zl.Connectome, test: object) -> list[dict]:
+    """Return each method's two homotopy numbers by band, with corrected p-values."""
+    table, bands = test.homotopy.set_index(["measure", "band"]), list(test.bands)
+    listed = []
+    for method, matrices in values.items():
+        numbers = homotopy_numbers(matrices, con)
+        p_values = sign_flip_p(numbers)
+        for index, measure in enumerate(["mirrored_mean", "excess"]):
+            if method == "connectome":
+                p_values[index] = table.loc[measure].loc[bands, "p_corrected"]
+            cells = zip(bands, numbers[:, index].mean(0), p_values[index], strict=True)
+            row = {band: f"{mean:z.2f} ({p:.2g})" for band, mean, p in cells}
+            listed.append({"method": method, "measure": measure} | row)
+    return listed
+
+
+def levels(folder: Path, name: str, condition: str) -> list[dict]:
+    """Ask whether mirrored pairs exceed others at the same distance."""
+    own, values = results(folder, name, condition, "whole")
+    listed = homotopy_rows(values, own[0], zl.group_test(own, rng=0))
+    case = {"set": name, "condition": condition, "n": len(own)}
+    return [case | row for row in listed]
+
+
+def differences(folder: Path, name: str) -> list[dict]:
+    """Ask whether the second state differs from the first."""
+    (before, old), (after, new) = (
+        results(folder, name, condition, "whole") for condition in SETS[name]
     )
-    found = found[["n_subjects", "effect", "error", "p_corrected"]].copy()
-    if found.empty:
-        return found
-    others = {part: (condition, part) for part in ("first", "second")}
-    others |= {one: (one, "whole") for one in SETS[name] if one != condition}
-    for label, case in others.items():
-        other = tested(*case).reindex(found.index)
-        agrees = other["effect"] * found["effect"] > 0
-        found[f"holds in {label}"] = agrees & (other["p_value"] <= 0.05)
-    each = results(folder, name, condition, "whole").values()
-    alone = pd.concat([one.significant for one in each]).groupby(KEY)
-    found["n alone"] = alone.size()
-    found["n zero lag"] = alone["timing"].agg(lambda own: (own == "zero lag").sum())
-    found["lag_ms"] = alone["lag_ms"].median()
-    return found.round(3)
+    test = zl.compare_groups(after, before, paired=True, rng=0)
+    print(f"\n{name}:", *test.describe(), sep="\n")
+    changes = {method: new[method] - old[method] for method in new}
+    upper = np.triu_indices(len(before[0].names), 1)
+    counts = {
+        method: int((sign_flip_p(change[:, :, *upper]) <= 0.05).sum())
+        for method, change in changes.items()
+    } | {"connectome": len(test.significant)}
+    return [
+        {"set": name, "pairs that differ": counts[row["method"]]} | row
+        for row in homotopy_rows(changes, before[0], test)
+    ]
+
+
+def repeats(folder: Path, name: str) -> list[dict]:
+    """Correlate people's mirrored values between two runs, or else between halves."""
+    cases = {one: [(one, "first"), (one, "second")] for one in SETS[name]}
+    if name == "eegbci_repeats":
+        cases = {"two runs": [(one, "whole") for one in SETS[name]]}
+    listed = []
+    for label, parts in cases.items():
+        (own, first), (_, second) = (results(folder, name, *part) for part in parts)
+        for method in first:
+            both = [
+                one[method][:, :, np.triu(own[0].mirrored)] for one in (first, second)
+            ]
+            by_band = [(one - one.mean(axis=0)).swapaxes(0, 1) for one in both]
+            row = {
+                band: round(np.corrcoef(one.ravel(), other.ravel())[0, 1], 2)
+                for band, one, other in zip(own[0].bands, *by_band, strict=False)
+            }
+            listed.append({"set": name, "between": label, "method": method} | row)
+    return listed
 
 
 def searches(folder: Path, name: str, condition: str) -> dict:
     """Count what the search finds in single recordings."""
-    tables = [
-        one.to_data_frame()
-        for one in results(folder, name, condition, "search").values()
-    ]
+    tables = [one.table for one in results(folder, name, condition, "search")[0]]
     found = pd.concat(tables)
     return {
         "set": name,
@@ -138,14 +209,19 @@ def shares(name: str, condition: str) -> dict:
 
 
 def main(folder: Path) -> None:
-    """Print the three tables."""
+    """Print the tables."""
     mne.set_log_level("ERROR")
     folder.mkdir(parents=True, exist_ok=True)
     cases = [(name, condition) for name in SETS for condition in SETS[name]]
-    for case in cases:
-        print(rows.markdown(homotopic(folder, *case)), flush=True)
-    print("\n" + rows.markdown(pd.DataFrame([shares(*case) for case in cases])))
-    print("\n" + rows.markdown(pd.DataFrame([searches(folder, *c) for c in cases])))
+    at_rest = [case for case in cases if case[0] in HIGHEST]
+    for make in (
+        lambda: [row for case in cases for row in levels(folder, *case)],
+        lambda: differences(folder, "sleep30") + differences(folder, "eegmat"),
+        lambda: [row for name in SETS for row in repeats(folder, name)],
+        lambda: [shares(*case) for case in at_rest],
+        lambda: [searches(folder, *case) for case in at_rest],
+    ):
+        print("\n" + rows.markdown(pd.DataFrame(make()).fillna("")), flush=True)
 
 
 if __name__ == "__main__":
