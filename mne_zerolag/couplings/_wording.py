@@ -33,7 +33,7 @@ def couplings_answer(result: SourceCouplings) -> list[str]:
     table, level = result.table, f"at the {100 * result.settings['alpha']:g}% level"
     if table.empty:
         told = [
-            f"No coupling between places in the brain was found {level}.",
+            f"No coupling between two single places was found {level}.",
             _reach(result.band_fit),
         ]
     else:

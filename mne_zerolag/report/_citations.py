@@ -5,6 +5,9 @@ CITATIONS = {
     "Bigdely-Shamlo et al., 2015": "Bigdely-Shamlo N, Mullen T, Kothe C, Su K-M, "
     "Robbins KA (2015). The PREP pipeline: standardized preprocessing for large-scale "
     "EEG analysis. Frontiers in Neuroinformatics 9.",
+    "Desikan et al., 2006": "Desikan RS, Ségonne F, Fischl B, et al. (2006). An "
+    "automated labeling system for subdividing the human cerebral cortex on MRI scans "
+    "into gyral based regions of interest. NeuroImage 31, 968–980.",
     "Fischl, 2012": "Fischl B (2012). FreeSurfer. NeuroImage 62, 774–781.",
     "Frauscher et al., 2018": "Frauscher B, von Ellenrieder N, Zelmann R, et al. "
     "(2018). Atlas of the normal intracranial electroencephalogram: "

@@ -70,7 +70,7 @@ def add_couplings(page: Page, result: Result, *, section: str) -> None:
     if isinstance(result, RegionCoupling):
         page.add_figure(
             result.plot(show=False),
-            "All pairs of regions",
+            "Each named pair",
             f"Grey pairs cannot be resolved from the scalp. {_wording.FOR_STATISTICS}",
             section=section,
             p_values=True,

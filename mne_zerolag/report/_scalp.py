@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from mne_zerolag.report import _couplings
+from mne_zerolag.report import _connectome, _couplings
 from mne_zerolag.report._methods import (
     channel_test_methods,
     model_methods,
@@ -22,6 +22,7 @@ def build(study: ScalpStudy) -> Page:
     page = Page(f"Zero-lag coupling: {study.subject}", study.findings)
     found, log = study.couplings, study.cleaning
     has_couplings = found is not None and len(found) > 0
+    caption = PAIRS_CAPTION if study.connectome is None else _connectome.BRAIN_CAPTION
     page.add_verdict(
         answer(study),
         next_step=_next_step(study),
@@ -29,11 +30,13 @@ def build(study: ScalpStudy) -> Page:
         grounds=_grounds(study),
         mended="" if log is None else log.headline(),
         figure=study.plot(show=False),
-        caption=_couplings.BRAIN_CAPTION if has_couplings else PAIRS_CAPTION,
+        caption=_couplings.BRAIN_CAPTION if has_couplings else caption,
     )
     if study.regions is not None:
         _couplings.add_couplings(page, study.regions, section="Your pairs of regions")
         page.tables["regions.csv"] = study.regions.to_data_frame()
+    if study.connectome is not None:
+        _connectome.add_connectome(page, study.connectome, brain=has_couplings)
     if found is not None:
         _couplings.add_couplings(page, found, section="Single couplings")
         page.tables["couplings.csv"] = found.to_data_frame()
@@ -81,6 +84,8 @@ def _methods(study: ScalpStudy) -> list[str]:
     paragraphs, settings = [data], study.settings
     if NULLS[test.method].is_calibrated:
         paragraphs.append(model_methods(test.bands, settings))
+    if study.connectome is not None:
+        paragraphs.append(_connectome.methods(study.connectome))
     for result in (study.regions, study.couplings):
         paragraphs += [] if result is None else [_couplings.methods(result)]
     return [*paragraphs, channel_test_methods(settings, with_model=False)]

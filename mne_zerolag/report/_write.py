@@ -24,6 +24,7 @@ _BUILDERS = {
     "SourceStudy": "_sources",
     "SourceCohort": "_cohort",
     "Calibration": "_calibration",
+    "Connectome": "_connectome",
     "SourceCouplings": "_couplings",
     "RegionCoupling": "_couplings",
     "ConditionComparison": "_comparison",
@@ -38,8 +39,9 @@ def make_report(result: Any, *, verbose: Verbose = None) -> mne.Report:
     Parameters
     ----------
     result : object
-        From an ``analyze_*`` function, :func:`find_couplings`,
-        :func:`region_coupling`, :func:`compare_conditions` or :func:`calibrate`.
+        From an ``analyze_*`` function, :func:`compute_connectome`,
+        :func:`find_couplings`, :func:`region_coupling`, :func:`compare_conditions` or
+        :func:`calibrate`.
     %(verbose)s
 
     Returns

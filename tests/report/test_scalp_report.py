@@ -33,6 +33,11 @@ def test_the_report_leads_with_the_coupling_and_marks_what_was_mended(study, tmp
     assert "alert-danger py" not in html and "<td>C3</td>" not in html
     paper = (tmp_path / "paper.html").read_text()
     assert f"<td>{study.test.band_fit['cortex'][0]:.0%}</td>" in paper
+    stored = pd.read_csv(tmp_path / "connectome.csv")
+    assert stored["value"].tolist() == pytest.approx(
+        study.connectome.to_data_frame()["value"], abs=1e-5
+    )
+    assert html.count("<img data-figure") <= 8 and "Wiener filters" in html
     assert pd.read_csv(tmp_path / "couplings.csv")["timing"].tolist() == ["lagged"]
     assert len(list(tmp_path.glob("figures/*.svg"))) == (html + paper).count(
         "<img data-figure"

@@ -187,6 +187,9 @@ def analyze_scalp(
     regions = None
     if pairs is not None:
         regions = model.test_regions(pairs, atlas=atlas, alpha=alpha)
+    connectome = None
+    if (rank := covariance_model(model).basis.shape[1]) >= FEWEST_DIMENSIONS:
+        connectome = model.connectome(atlas)
     test = model.test_channels(
         method=method,
         correction=correction,
@@ -205,7 +208,12 @@ def analyze_scalp(
         frequencies=frequencies,
         n_shuffles=n_shuffles,
     )
-    study.subject, study.regions = str(subject), regions
+    study.subject, study.regions, study.connectome = str(subject), regions, connectome
+    if connectome is None:
+        study.notes.append(
+            f"There is no connectome. It takes {FEWEST_DIMENSIONS} independent "
+            f"signals, and this recording has {rank}."
+        )
     if is_calibrated:
         add_couplings(study, model, homotopic=head_rng is not None, atlas=atlas)
     return study

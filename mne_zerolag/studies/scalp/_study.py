@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mne_zerolag.connectivity._zerolag import ZeroLagConnectivity
+from mne_zerolag.connectome._result import Connectome
 from mne_zerolag.couplings._results import RegionCoupling, SourceCouplings
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.preparation._log import CleaningLog
@@ -24,7 +25,7 @@ from mne_zerolag.utils._html import html_table
 
 @dataclass(eq=False, repr=False)
 class ScalpStudy(StudyPlots, StoredResult):
-    """One recording's coherency, test and checks, from :func:`analyze_scalp`.
+    """One recording's connectome, couplings and checks, from :func:`analyze_scalp`.
 
     Attributes
     ----------
@@ -49,6 +50,8 @@ class ScalpStudy(StudyPlots, StoredResult):
         The test of homotopic regions, if the study was made for a cohort.
     regions : RegionCoupling | None
         The test of your own ``pairs`` of regions.
+    connectome : Connectome | None
+        A value for every pair of regions, as from :func:`compute_connectome`.
     """
 
     subject: str
@@ -65,6 +68,7 @@ class ScalpStudy(StudyPlots, StoredResult):
     couplings: SourceCouplings | None = None
     homotopic: RegionCoupling | None = None
     regions: RegionCoupling | None = None
+    connectome: Connectome | None = None
 
     @property
     def mended_channels(self) -> dict[str, str]:

@@ -29,7 +29,7 @@ class StudyPlots:
 
     @fill_doc
     def plot(self: Any, *, fig: FigureLike = None, show: bool = True) -> Figure:
-        """Plot the couplings found or, if there are none, the test of channel pairs.
+        """Plot the couplings found or, if there are none, the connectome's strongest.
 
         Parameters
         ----------
@@ -43,7 +43,12 @@ class StudyPlots:
         """
         if self.couplings is not None and len(self.couplings):
             return self.couplings.plot(fig=fig, show=show)
-        return self.test.plot_pairs(fig=fig, show=show)
+        if self.connectome is None:
+            return self.test.plot_pairs(fig=fig, show=show)
+        from mne_zerolag.viz._style import new_figure
+
+        axes = None if fig is None else new_figure((0, 0), fig).add_subplot()
+        return self.connectome.plot_brain(axes=axes, show=show)
 
     @fill_doc
     def plot_pair(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.connectivity._phase import LAGGED
+from mne_zerolag.connectome import _wording as connectome
 from mne_zerolag.couplings import _wording as couplings
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Doubt, caveat
@@ -36,7 +37,7 @@ def describe_study(study: ScalpStudy) -> list[str]:
 
 
 def answer(study: ScalpStudy) -> list[str]:
-    """Return the user's own pairs, the couplings, the channels, and any truth."""
+    """Return the user's own pairs, the couplings, the connectome and any truth."""
     test, found = study.test, study.couplings
     channels = _channel_test(test)
     if found is None or not is_decidable(test):
@@ -47,6 +48,9 @@ def answer(study: ScalpStudy) -> list[str]:
     else:
         unseen = _unseen_in_channels(test, found.table)
         sentences = [*couplings.couplings_answer(found), " ".join(channels + unseen)]
+    if study.connectome is not None:
+        homotopy = connectome.answer(study.connectome)[0]
+        sentences.insert(1, f"Connectome: {homotopy} {connectome.ASSUMPTION}")
     if study.regions is not None:
         sentences[:0] = couplings.regions_answer(study.regions)
     return sentences + ([] if study.planted is None else [_planted(study.planted)])
@@ -77,6 +81,10 @@ def doubts(study: ScalpStudy) -> list[Doubt]:
     if (count := len(study.mended_channels)) > _MANY_MENDED * len(test.ch_names):
         reason = f"{count} of {len(test.ch_names)} channels are interpolated."
         raised.append(Doubt(reason))
+    if study.connectome is not None:
+        # The assumption holds for every recording, and stands beside the values.
+        own = connectome.doubts(study.connectome)
+        raised += [doubt for doubt in own if doubt.reason != connectome.ASSUMPTION]
     if study.regions is not None:
         raised += couplings.row_doubts(study.regions, "named pair")
     return raised + ([] if found is None else couplings.doubts(found))
