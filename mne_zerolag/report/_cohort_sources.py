@@ -15,6 +15,7 @@ from mne_zerolag.report._sources import (
     with_pair_column,
 )
 from mne_zerolag.report._verdict import Doubt
+from mne_zerolag.studies.sources import _wording
 from mne_zerolag.studies.sources._cohort_result import SourceCohort
 from mne_zerolag.studies.sources._networks import ALPHA
 from mne_zerolag.studies.sources._nodes import Pair
@@ -26,7 +27,7 @@ TITLE = "Source networks"
 
 def doubts(cohort: SourceCohort, found: bool) -> list[Doubt]:
     """Return what the null and the cap leave open."""
-    return _sources.doubts(cohort, found)
+    return _wording.doubts(cohort, found)
 
 
 def recordings(cohort: SourceCohort) -> pd.DataFrame:

@@ -6,8 +6,6 @@ import pandas as pd
 
 from mne_zerolag.report._methods import RECIPE_METHODS
 from mne_zerolag.report._page import Page
-from mne_zerolag.report._verdict import Doubt
-from mne_zerolag.sensors._channels import FEW_CHANNELS
 from mne_zerolag.studies.sources._networks import ALPHA, SeedNetwork
 from mne_zerolag.studies.sources._nodes import PAPER_PAIRS, Pair
 from mne_zerolag.studies.sources._pair_result import (
@@ -17,6 +15,7 @@ from mne_zerolag.studies.sources._pair_result import (
     strongest_first,
 )
 from mne_zerolag.studies.sources._study import SourceStudy
+from mne_zerolag.studies.sources._wording import answer, study_doubts
 from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.viz._source_maps import plot_nodes
 from mne_zerolag.viz._source_pairs import NULL_NAMES
@@ -33,12 +32,6 @@ _MOST_PAIRS_DRAWN = 8
 _MOST_SEEDS_DRAWN = 6
 _MOST_PEAKS = 12
 _MENDING = "Technical faults were looked for, and mended where that was safe. "
-_SHORT_SECONDS = 50
-_CAVEATS = {
-    "fitted": "A significant pair does not place the coupling in these regions: "
-    "coupled sources elsewhere leak into them too.",
-    "shift": NULLS["shift"].caveat,
-}
 _SEARCH = (
     "To tell coupled regions from those into which a coupling leaks, the cortex was "
     "then searched for coupled pairs of dipoles, against the same surrogates and "
@@ -72,9 +65,9 @@ def build(study: SourceStudy) -> Page:
         figures.insert(0, (couplings.plot(show=False), _COUPLINGS_CAPTION))
         page.tables["couplings.csv"] = couplings.to_data_frame()
     page.add_verdict(
-        study.describe(),
+        answer(study),
         next_step=_NEXT_STEPS["placed" if placed else "found" if found else "none"],
-        doubts=doubts(study, found and not placed) + _amount_doubts(study),
+        doubts=study_doubts(study),
         grounds=[
             _basis(
                 study, f"{study.seconds:.0f} s of {len(study.model.ch_names)} channels"
@@ -108,27 +101,6 @@ def build(study: SourceStudy) -> Page:
     add_settings(page, study)
     page.tables["measures.csv"] = study.summary()
     return page
-
-
-def doubts(result: PairResult, found: bool) -> list[Doubt]:
-    """Return what the null and the cap leave open."""
-    doubts = []
-    if result.methods[0] == "shift":
-        doubts.append(Doubt(_CAVEATS["shift"], "Run again with the fitted null.", True))
-    elif found:
-        doubts.append(Doubt(_CAVEATS["fitted"]))
-    if 1 / (1 + result.settings["n_surrogates"]) > ALPHA:
-        reason = f"With so few surrogates no p-value can reach {ALPHA:g}."
-        doubts.append(Doubt(reason, "Run again with 199 surrogates.", True))
-    if (count := len(result.model.ch_names)) < FEW_CHANNELS:
-        doubts.append(Doubt(f"{count} channels tell regions apart only roughly."))
-    return doubts
-
-
-def _amount_doubts(study: SourceStudy) -> list[Doubt]:
-    if study.seconds >= _SHORT_SECONDS:
-        return []
-    return [Doubt(f"{study.seconds:.0f} s of data give the tests little power.")]
 
 
 def _basis(result: PairResult, amount: str) -> str:
@@ -176,7 +148,7 @@ def methods(result: PairResult) -> list[str]:
     null = (
         "surrogates drawn from a fitted model of independent cortical, eye, muscle and "
         "sensor signals, in randomly perturbed heads"
-        if result.methods[0] == "fitted"
+        if NULLS[result.methods[0]].is_calibrated
         else "such time-shifted surrogates"
     )
     return [

@@ -58,6 +58,8 @@ from mne_zerolag.studies.sources._signals import (
     extract_signals,
 )
 from mne_zerolag.studies.sources._study import SourceStudy
+from mne_zerolag.studies.sources._wording import SHORT_SECONDS
+from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.utils._arguments import (
     Rng,
     check_count,
@@ -72,7 +74,6 @@ from mne_zerolag.utils._logging import Verbose, track, verbose, warn, warning_li
 
 METHODS = ("fitted", "shift")
 _FEWEST_SURROGATES = 19
-_SHORT_SECONDS = 50
 
 
 @fill_doc
@@ -271,7 +272,7 @@ def analyze_sources(
     )
     covariance, couplings, findings = None, None, list(prepared.findings)
     p_maps = np.full((len(seed_rows), len(source_model.kernel)), np.nan)
-    if method == "fitted":
+    if NULLS[method].is_calibrated:
         fitted = FittedLeakage(signals, head, settings["bands"], head_error)
         offsets = map_coordinates(source_model) - nodes.centres[seed_rows, np.newaxis]
         test, p_maps = fitted_tests(
@@ -466,7 +467,8 @@ def _against_shifts(
     settings: dict[str, Any],
 ) -> tuple[Measures, PairTest]:
     """Return the time shift's leakage, and the test against its surrogates."""
-    count = settings["n_surrogates" if settings["method"] == "shift" else "n_leakage"]
+    has_other_test = NULLS[settings["method"]].is_calibrated
+    count = settings["n_leakage" if has_other_test else "n_surrogates"]
     values = [real_coherency(raw, rows, measure.freqs, settings["bands"])]
 
     def draws() -> Iterator[Measures]:
@@ -480,7 +482,7 @@ def _against_shifts(
 
 
 def _length_notes(signals: CleanSignals) -> list[str]:
-    if signals.seconds >= _SHORT_SECONDS:
+    if signals.seconds >= SHORT_SECONDS:
         return []
     return [
         f"Only {signals.seconds:.0f} s of clean data: phase locking is biased upwards, "

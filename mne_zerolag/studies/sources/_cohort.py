@@ -23,6 +23,7 @@ from mne_zerolag.studies.sources._leakage import PairTest
 from mne_zerolag.studies.sources._measures import MEASURES, Measures
 from mne_zerolag.studies.sources._networks import make_network
 from mne_zerolag.studies.sources._study import SourceStudy
+from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.utils._arguments import Rng
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, track, verbose
@@ -149,13 +150,14 @@ def gather(members: Members) -> SourceCohort:
         return combine(each(lambda name: light[name].networks[seed].maps[key]))
 
     notes, group, comparison = members.notes(), None, None
-    if first.settings["method"] == "fitted":
+    is_calibrated = NULLS[first.settings["method"]].is_calibrated
+    if is_calibrated:
         group, comparison = members.test("region pairs", notes)
     statistics: dict[str, Any] = dict.fromkeys(["p_value", "p_corrected"], np.nan)
     if group is not None:
         table = group.to_data_frame().loc[:, "n_subjects":]
         statistics = {name: column.to_numpy() for name, column in table.items()}
-    elif first.settings["method"] != "fitted" and len(members.people) > 1:
+    elif not is_calibrated and len(members.people) > 1:
         statistics = mean_statistics(members.people, members.read)
     freqs = max((study.freqs for study in light.values()), key=lambda own: own[0])
     lags = min((study.lags for study in light.values()), key=len)

@@ -16,6 +16,7 @@ from mne_zerolag.couplings._wording import doubts
 from mne_zerolag.head._source_model import SourceModel, map_coordinates
 from mne_zerolag.head._source_regions import Regions
 from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.sensors._findings import Doubt
 from mne_zerolag.studies.sources._leakage import BROADBAND
 from mne_zerolag.studies.sources._pair_result import pairs_of
 
@@ -66,14 +67,15 @@ def describe_couplings(
     return list_names(told, _MOST_NAMED)
 
 
-def search_cautions(couplings: SourceCouplings) -> list[str]:
-    """Return the search's cautions but for faults, once for each pair of places.
+def search_doubts(couplings: SourceCouplings) -> list[Doubt]:
+    """Return the search's doubts, judging a pair of places by its widest spectrum.
 
     The bands touch, so a rhythm's edge in the next band would pass for a single line.
     """
-    widest = [same["width_hz"].idxmax() for same in _by_places(couplings.table)]
-    distinct = replace(couplings, table=couplings.table.loc[widest])
-    return [doubt.reason for doubt in doubts(distinct)]
+    table = couplings.table.copy()
+    for same in _by_places(couplings.table):
+        table.loc[same.index, "width_hz"] = same["width_hz"].max()
+    return doubts(replace(couplings, table=table))
 
 
 def _by_places(couplings: pd.DataFrame) -> Iterator[pd.DataFrame]:

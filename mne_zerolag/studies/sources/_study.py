@@ -12,7 +12,7 @@ import pandas as pd
 from mne_zerolag.couplings._results import SourceCouplings
 from mne_zerolag.head._source_regions import make_regions, region_filters
 from mne_zerolag.preparation._log import CleaningLog
-from mne_zerolag.sensors._findings import Finding, caveat
+from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.studies.sources._leakage import BROADBAND, PairTest, shifted_eeg
 from mne_zerolag.studies.sources._measures import (
     find_episodes,
@@ -36,13 +36,10 @@ from mne_zerolag.studies.sources._pair_result import (
     strongest_first,
 )
 from mne_zerolag.studies.sources._placing import (
-    describe_couplings,
-    describe_spill,
-    list_pairs,
     placed_rows,
-    search_cautions,
 )
 from mne_zerolag.studies.sources._signals import CleanSignals
+from mne_zerolag.studies.sources._wording import answer, study_doubts
 from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._html import html_table
@@ -115,35 +112,7 @@ class SourceStudy(PairResult):
         sentences : list of str
             The most important first.
         """
-        tests = strongest_first(self.to_data_frame())
-        found = tests[tests["p_corrected"] <= ALPHA]
-        count, left = len(pairs_of(found)), caveat(self.findings)
-        left = f" ({left})" * bool(left)
-        differs = (
-            f"Zero-lag synchrony differs from leakage in {count or 'none'} of "
-            f"{len(self.pairs)} pairs of regions"
-        )
-        if self.couplings is not None and len(table := self.couplings.table):
-            places = describe_couplings(table, self.regions, self.model)
-            sentences = [f"A search of the cortex{left} places the coupling: {places}."]
-            sentences.append(f"{differs}.{describe_spill(found)}")
-            sentences += search_cautions(self.couplings)
-        elif count:
-            sentences = [
-                f"{differs}{left}, but no coupling was placed.",
-                "Any of these may be the spill of a coupling elsewhere, with either "
-                f"sign. Strongest first: {list_pairs(found)}.",
-            ]
-        else:
-            sentences = [f"{differs}{left}."]
-        if self.methods[0] == "shift":
-            sentences.append(
-                "That is against the time shift, which finds pairs in most recordings "
-                "that have none. Use the fitted null for a verdict."
-            )
-        if 1 / (1 + self.settings["n_surrogates"]) > ALPHA:
-            sentences.append("There were too few surrogates for any to be significant.")
-        return sentences
+        return answer(self) + [doubt.reason for doubt in study_doubts(self)]
 
     def get_data(
         self,
