@@ -15,11 +15,11 @@ from mne_zerolag.report._sources import (
     with_pair_column,
 )
 from mne_zerolag.report._verdict import Doubt
-from mne_zerolag.studies.sources import _wording
 from mne_zerolag.studies.sources._cohort_result import SourceCohort
 from mne_zerolag.studies.sources._networks import ALPHA
 from mne_zerolag.studies.sources._nodes import Pair
 from mne_zerolag.studies.sources._pair_result import among
+from mne_zerolag.studies.sources._wording import doubts as source_doubts
 from mne_zerolag.viz._source_pairs import NULL_NAMES
 
 TITLE = "Source networks"
@@ -27,7 +27,7 @@ TITLE = "Source networks"
 
 def doubts(cohort: SourceCohort, found: bool) -> list[Doubt]:
     """Return what the null and the cap leave open."""
-    return _wording.doubts(cohort, found)
+    return source_doubts(cohort, found)
 
 
 def recordings(cohort: SourceCohort) -> pd.DataFrame:
