@@ -79,7 +79,9 @@ def add_channels(parser: Any) -> None:
     """Add ``bads`` and ``channels``."""
     names = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     parser.add_argument("--bad", dest="bads", help="channels to leave out", **names)
-    parser.add_argument("--channels", help="use only these channels", **names)
+    parser.add_argument(
+        "--channels", help="use only these channels; * is any text", **names
+    )
 
 
 def add_span(parser: Any) -> None:
@@ -172,7 +174,7 @@ def add_bare_array(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="the channels in the array's order, or one text file of them",
     )
-    add("--unit", choices=("V", "mV", "uV"), help="default: told from the size")
+    add("--unit", choices=("V", "mV", "uV", "nV"), help="default: told from the size")
     add("--stream", metavar="NAME", help="the XDF stream or MAT variable to read")
 
 
