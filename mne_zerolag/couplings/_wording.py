@@ -33,12 +33,15 @@ def couplings_answer(result: SourceCouplings) -> list[str]:
     table, level = result.table, f"at the {100 * result.settings['alpha']:g}% level"
     if table.empty:
         told = [
-            f"No coupling between two single places was found {level}.",
+            f"No coupling was found between single places {level}.",
             _reach(result.band_fit),
         ]
     else:
         count = f"{len(table)} couplings were" if len(table) > 1 else "1 coupling was"
-        told = [f"{count} found {level}: {_timings(table)}.", *_strongest(table)]
+        told = [
+            f"{count} found between single places {level}: {_timings(table)}.",
+            *_strongest(table),
+        ]
     for _, rows in table[table["n_places"] > 2].groupby("network"):
         places = dict.fromkeys([*rows["region1"], *rows["region2"]])
         told.append(

@@ -92,16 +92,17 @@ def methods(con: Connectome) -> str:
 
 
 def _homotopy_table(homotopy: pd.DataFrame) -> pd.DataFrame:
-    interval = "{excess_low:z.2f} to {excess_high:z.2f}"
-    return pd.DataFrame(
-        {
-            "band": homotopy["band"],
-            "mean": homotopy["mirrored_mean"].round(2),
-            "excess": homotopy["excess"].round(2),
-            "95% interval": [
-                interval.format_map(row).replace("nan to nan", "–")
-                for row in homotopy.to_dict("records")
-            ],
-            "p": homotopy["p_corrected"],
-        }
-    )
+    cells = {
+        "mean": "{mirrored_mean:z.2f}",
+        "excess": "{excess:z.2f}",
+        "95% interval": "{excess_low:z.2f} to {excess_high:z.2f}",
+        "p": "{p_corrected:.2g}",
+    }
+    rows = []
+    for row in homotopy.to_dict("records"):
+        texts = {name: form.format_map(row) for name, form in cells.items()}
+        texts |= {name: "–" for name, text in texts.items() if "nan" in text}
+        if row["p_corrected"] < 0.001:
+            texts["p"] = "< 0.001"
+        rows.append({"band": row["band"]} | texts)
+    return pd.DataFrame(rows)

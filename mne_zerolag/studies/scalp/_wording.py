@@ -50,7 +50,9 @@ def answer(study: ScalpStudy) -> list[str]:
         sentences = [*couplings.couplings_answer(found), " ".join(channels + unseen)]
     if study.connectome is not None:
         homotopy = connectome.answer(study.connectome)[0]
-        sentences.insert(1, f"Connectome: {homotopy} {connectome.ASSUMPTION}")
+        # Before the channels' sentence, which is the least of the answers.
+        told = f"Connectome: {homotopy} {connectome.ASSUMPTION}"
+        sentences.insert(max(len(sentences) - 1, 1), told)
     if study.regions is not None:
         sentences[:0] = couplings.regions_answer(study.regions)
     return sentences + ([] if study.planted is None else [_planted(study.planted)])
