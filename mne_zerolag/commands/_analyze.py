@@ -6,14 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from mne_zerolag.commands import _options
+from mne_zerolag.commands._atlas import add_atlas, chosen_regions, region
 
-HELP = "Test scalp EEG for zero-lag coupling beyond volume conduction."
+HELP = "Map the zero-lag coupling of scalp EEG, in one recording or in a cohort."
 
 _PASSED_ON = (
     *("method", "bands", "n_surrogates", "correction", "alpha", "head_error"),
     *("duration", "bandwidth", "fmin", "fmax", "frequencies", "n_shuffles"),
     *("forward", "subjects_dir", "anatomy", "trans", "cortex"),
+    *("pairs", "paper"),
 )
+_PRIMARY = ("connectome", "homotopy", "regions", "couplings", "homotopic", "channels")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,11 +24,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_files(parser)
     _options.add_output(parser)
     _options.add_preparation(parser)
+    _add_regions(parser)
     _add_spectra(parser)
     _add_head(parser)
     add = parser.add_argument
     add("--method", choices=_options.METHODS, help="the null (default: fitted)")
-    add("--correction", choices=("max", "fdr", "bonferroni"), help="default: max")
+    add(
+        "--correction",
+        choices=("max", "fdr", "bonferroni", "nbs"),
+        help="default: max; nbs, the network-based statistic, is for a cohort",
+    )
     add("--alpha", type=float, help="the level of the test (default: 0.05)")
     _options.add_surrogates(parser)
     add(
@@ -34,7 +42,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="source shuffles for the paper's analyses (default: 100)",
     )
+    add(
+        "--no-paper",
+        dest="paper",
+        action="store_false",
+        default=None,
+        help="skip the scalp paper's analyses and their page of figures",
+    )
     _add_cohort(parser)
+
+
+def _add_regions(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("regions (default: desikan20)")
+    add_atlas(group)
+    group.add_argument(
+        "--regions",
+        nargs="+",
+        type=region,
+        metavar="REGION",
+        help="the regions of the connectome: parcels of --atlas, built-in names such "
+        "as 'left IPL', or NAME=X,Y,Z in MNI millimetres",
+    )
+    group.add_argument(
+        "--pair",
+        dest="pairs",
+        nargs=2,
+        type=region,
+        action="append",
+        metavar="REGION",
+        help="two regions to test, named beforehand; repeat for more",
+    )
 
 
 def _add_spectra(parser: argparse.ArgumentParser) -> None:
@@ -62,6 +99,12 @@ def _add_spectra(parser: argparse.ArgumentParser) -> None:
         help="highest phase shown (default: up to 100)",
     )
     _options.add_bands(parser)
+    add(
+        "--individual-alpha",
+        action="store_true",
+        default=None,
+        help="put the alpha band 2 Hz either side of each person's peak",
+    )
 
 
 def _add_head(parser: argparse.ArgumentParser) -> None:
@@ -87,6 +130,12 @@ def _add_head(parser: argparse.ArgumentParser) -> None:
 
 def _add_cohort(parser: argparse.ArgumentParser) -> None:
     add = _options.add_cohort(parser).add_argument
+    add(
+        "--primary",
+        choices=_PRIMARY,
+        help="what the headline's question is asked of (default: connectome, or "
+        "regions if --pair is given)",
+    )
     add(
         "--frequencies",
         nargs="+",
@@ -115,6 +164,8 @@ def run(args: argparse.Namespace) -> int:
         "laplacian": laplacian,
         "reference": laplacian if args.reference == "scd" else "average",
     }
+    if (atlas := chosen_regions(args)) is not None:
+        options["atlas"] = atlas
     return run_study(
         args, analyze_scalp, analyze_scalp_cohort, options, _compare_conditions
     )

@@ -1,4 +1,4 @@
-"""The flag ``--atlas``."""
+"""The flag ``--atlas``, and regions named on the command line."""
 
 import argparse
 from collections.abc import Sequence
@@ -42,3 +42,30 @@ def chosen_atlas(args: argparse.Namespace) -> str | Path | list[Path] | None:
     for file in files:
         check_atlas(file)
     return files[0] if len(files) == 1 else files
+
+
+def region(text: str) -> str | dict[str, tuple[float, ...]]:
+    """Return a name as it is, and ``NAME=X,Y,Z`` as a sphere."""
+    if text.count(",") < 2 and "=" not in text:
+        return text
+    name, _, numbers = text.rpartition("=")
+    try:
+        x, y, z = (float(number) / 1000 for number in numbers.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"a sphere is NAME=X,Y,Z in millimetres, as in V1=0,-85,5, got {text!r}"
+        ) from None
+    return {name or numbers: (x, y, z)}
+
+
+def chosen_regions(args: argparse.Namespace, also: Sequence[Any] = ()) -> Any:
+    """Return the atlas, or ``--regions`` with any parcels that ``also`` names."""
+    from mne_zerolag.head._source_regions import BUILT_IN, Parcels
+
+    atlas = chosen_atlas(args)
+    if atlas is None or args.regions is None:
+        return args.regions or atlas
+    named = [*args.regions, *also]
+    parcels = [name for name in named if isinstance(name, str) and name not in BUILT_IN]
+    others = [one for one in args.regions if one not in parcels]
+    return [Parcels(atlas, list(dict.fromkeys(parcels))), *others]

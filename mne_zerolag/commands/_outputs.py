@@ -6,26 +6,34 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from mne_zerolag.commands import _options
 from mne_zerolag.io._result_file import check_writable
-from mne_zerolag.io._tables import write_table
+from mne_zerolag.report._cohort_files import TABLE_FILES, save_cohort
 from mne_zerolag.report._write import write_report
-from mne_zerolag.studies.cohort._driver import Study, analyze_file, with_options
+from mne_zerolag.studies.cohort._driver import (
+    Study,
+    analyze_file,
+    with_options,
+    with_own_alpha,
+)
 from mne_zerolag.studies.cohort._job import RECORDS, result_name
 from mne_zerolag.studies.cohort._people import label_recordings
-from mne_zerolag.studies.cohort._result import COHORT_FILE, GROUP_TESTS
+from mne_zerolag.studies.cohort._result import COHORT_FILE
 from mne_zerolag.studies.cohort._roster import read_roster
 from mne_zerolag.studies.cohort._subjects import find_recordings
-from mne_zerolag.studies.sources._cohort_result import SourceCohort
 
-_REPORT_FILES = ("report.html", "pairs.csv", "couplings.csv")
-_GROUP_TABLES = (*GROUP_TESTS, "couplings", "homotopic_values", "wilcoxon")
+_REPORT_FILES = (
+    "report.html",
+    "paper.html",
+    "pairs.csv",
+    "couplings.csv",
+    "connectome.csv",
+)
 _CLEANING = ("clean", "prepare", "ica")
 _LABELLING = ("participants", "name_pattern")
 _QUESTION = ("compare", "levels", "covariates")
-_FOR_COHORT = (*_LABELLING, *_QUESTION, "threshold_rad", "n_jobs", "scheduler")
+_OF_STUDY = ("primary", "individual_alpha", "threshold_rad")
+_FOR_COHORT = (*_LABELLING, *_QUESTION, *_OF_STUDY, "n_jobs", "scheduler")
 
 
 def run_study(
@@ -49,7 +57,7 @@ def run_study(
         print("\n".join(read_roster(files, **design).describe()))
         return 0
     if len(found := find_recordings(files)) == 1:
-        if flags := list(_options.given(args, *_QUESTION, "scheduler")):
+        if flags := list(_options.given(args, *_QUESTION, "primary", "scheduler")):
             raise ValueError(f"--{flags[0]} needs more than one recording.")
         (first,) = label_recordings(found, **_options.given(args, *_LABELLING))
         if args.conditions:
@@ -60,21 +68,17 @@ def run_study(
                 )
             study = of_conditions
         fname = check_outputs(args, first.name)
-        result = analyze_file(study, with_options(first, options), rng=args.seed)
+        first = with_options(first, options)
+        if _options.given(args, "individual_alpha"):
+            (first,) = with_own_alpha([first])
+        result = analyze_file(study, first, rng=args.seed)
         write_study(result, fname, args)
         return 0
     if not (args.out_dir / RECORDS).is_dir():  # a cohort's own folder resumes
-        _check(args, COHORT_FILE, *(f"{name}.csv" for name in _GROUP_TABLES))
+        _check(args, COHORT_FILE, *TABLE_FILES)
     options |= _options.given(args, *_FOR_COHORT, "overwrite")
     cohort = cohort_study(files, args.out_dir, rng=args.seed, **options)
-    tables = _group_tables(cohort)
-    for name in _GROUP_TABLES:
-        path = args.out_dir / f"{name}.csv"
-        if name in tables:
-            write_table(tables[name], path, overwrite=True)
-        else:  # one from an earlier run would pass for this run's
-            path.unlink(missing_ok=True)
-    cohort.save(args.out_dir / COHORT_FILE, overwrite=True)
+    save_cohort(cohort, args.out_dir)
     _close(cohort.describe(), write_report(cohort, args.out_dir, overwrite=True))
     return int(bool(cohort.failures))
 
@@ -100,21 +104,6 @@ def _check(args: argparse.Namespace, *names: str) -> None:
         raise NotADirectoryError(f"{args.out_dir} is a file. Give a folder with -o.")
     for name in (*_REPORT_FILES, *names):
         check_writable(args.out_dir / name, args.overwrite)
-
-
-def _group_tables(cohort: Any) -> dict[str, pd.DataFrame]:
-    tables = {name: test.to_data_frame() for name, test in cohort.group_tests().items()}
-    if isinstance(cohort, SourceCohort):
-        ranks = [
-            cohort.wilcoxon_test(method=m).assign(method=m) for m in cohort.methods
-        ]
-        tables |= {"group": cohort.group_test(), "wilcoxon": pd.concat(ranks)}
-    else:
-        tables |= {
-            "couplings": cohort.couplings,
-            "homotopic_values": cohort.homotopic_values,
-        }
-    return {name: table for name, table in tables.items() if table is not None}
 
 
 def _close(paragraphs: list[str], report: Path) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mne_zerolag.commands import _options
-from mne_zerolag.commands._atlas import add_atlas, chosen_atlas
+from mne_zerolag.commands._atlas import add_atlas, chosen_regions, region
 
 HELP = "Map source networks, and test their synchrony against leakage."
 
@@ -50,7 +50,7 @@ def _add_regions(group: Any) -> None:
     group.add_argument(
         "--seeds",
         nargs="+",
-        type=_region,
+        type=region,
         metavar="REGION",
         help="regions whose networks are mapped (default: PCC and SMA). A region is "
         "PCC, SMA, thalamus, 'left IPL', 'right IPL', 'left PFC', 'right PFC', a "
@@ -59,7 +59,7 @@ def _add_regions(group: Any) -> None:
     group.add_argument(
         "--regions",
         nargs="+",
-        type=_region,
+        type=region,
         metavar="REGION",
         help="the nodes whose pairs are tested (default: the built-in ones, or the "
         "whole atlas)",
@@ -94,20 +94,6 @@ def _add_model(group: Any) -> None:
     )
 
 
-def _region(text: str) -> str | dict[str, tuple[float, ...]]:
-    """Return a name as it is, and ``NAME=X,Y,Z`` as a sphere."""
-    if text.count(",") < 2 and "=" not in text:
-        return text
-    name, _, numbers = text.rpartition("=")
-    try:
-        x, y, z = (float(number) / 1000 for number in numbers.split(","))
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"a sphere is NAME=X,Y,Z in millimetres, as in V1=0,-85,5, got {text!r}"
-        ) from None
-    return {name or numbers: (x, y, z)}
-
-
 def run(args: argparse.Namespace) -> int:
     """Analyse, and write the report."""
     from mne_zerolag.commands._outputs import run_study
@@ -120,20 +106,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _study_options(args: argparse.Namespace) -> dict[str, Any]:
-    from mne_zerolag.head._source_regions import BUILT_IN, Parcels
-
-    regions = args.regions
-    if (atlas := chosen_atlas(args)) is not None:
-        regions = atlas
-        if args.regions is not None:
-            named = [*args.regions, *(args.seeds or [])]
-            parcels = [n for n in named if isinstance(n, str) and n not in BUILT_IN]
-            others = [region for region in args.regions if region not in parcels]
-            regions = [Parcels(atlas, parcels), *others]
     model = ("forward", "space", "conductor", "inverse", "subjects_dir")
     return {
         "model": {name: getattr(args, name) for name in model},
-        "regions": regions,
+        "regions": chosen_regions(args, args.seeds or []),
         "seeds": args.seeds,
         **{name: getattr(args, name) for name in _PASSED_ON},
     }

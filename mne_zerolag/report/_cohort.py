@@ -1,101 +1,97 @@
 """The report of a cohort, of the scalp study or of the source study."""
 
+import re
 from typing import Any
 
 import pandas as pd
 
 from mne_zerolag.report import _cohort_scalp, _cohort_sources
 from mne_zerolag.report._page import Page
-from mne_zerolag.report._scalp_channels import clearest
-from mne_zerolag.report._verdict import Doubt, unmended
+from mne_zerolag.report._verdict import unmended
 from mne_zerolag.sensors._channels import list_names
-from mne_zerolag.studies.cohort._result import Cohort
+from mne_zerolag.sensors._findings import Doubt
+from mne_zerolag.studies.cohort._group_words import clearest_first, row_name
+from mne_zerolag.studies.cohort._participants import unknown_note
+from mne_zerolag.studies.cohort._result import (
+    TEST_NAMES,
+    Cohort,
+    answer,
+    secondary_tests,
+)
+from mne_zerolag.studies.cohort._subjects import CUT_FROM
 from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
+from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.viz._group import plot_epoch_counts
 
-_SECTIONS = {
-    "shared_couplings": "Shared couplings",
-    "couplings_comparison": "Comparison of couplings",
-    "homotopic": "Homotopic regions",
-    "homotopic_comparison": "Comparison of homotopic regions",
-    "group": "Group test",
-    "comparison": "Comparison",
-}
-_N_LISTED = 15
+_N_LISTED = 10
+_N_UNCLEAR = 5
 _FEW_PARTICIPANTS = 10
+# With the answer, its other bands and the epochs, that makes eight figures at most.
+_MOST_SECONDARY_FIGURES = 4
+_SECONDARY = "Secondary tests"
 
 
 def build(cohort: Cohort) -> Page:
-    """Return the page: the verdict, the group's tests, then the paper's analyses."""
+    """Return the page: the answer to the primary question, then what lies behind it."""
     # The two studies' modules offer the same few names.
     study: Any = _cohort_scalp if isinstance(cohort, ScalpCohort) else _cohort_sources
-    count = len(cohort.participant_names)
-    page = Page(f"{study.TITLE} in {_some(count, 'participant')}", cohort.findings)
-    tests = cohort.group_tests()
-    ranked = sorted(
-        tests.values(), key=lambda test: (_found(test).empty, not _has_pairs(test))
-    )
-    found = any(len(_found(test)) for test in ranked[:1])
-    _add_verdict(page, cohort, ranked, _doubts(cohort) + study.doubts(cohort, found))
+    test = cohort.group_tests().get(cohort.primary)
+    page = Page(study.TITLE if test is None else test.title, cohort.findings)
+    found = test is not None and len(test.significant) > 0
+    doubts = _doubts(cohort, test) + study.doubts(cohort, found)
+    _add_verdict(page, cohort, test, doubts)
+    if test is not None:
+        add_primary(page, test)
+    _add_secondary(page, cohort)
+    _add_recordings(page, cohort, study.recordings(cohort))
+    said = (*answer(cohort), *(doubt.reason for doubt in doubts))
+    notes = [one for one in cohort.notes if not one.startswith(said)]
+    if notes := notes + study.notes(cohort):
+        page.add_text("What was assumed", notes, section="Recordings")
     page.add_log(cohort.cleaning)
     page.add_findings()
-    for name, test in tests.items():
-        add_group_test(page, test, name, draw=test is not ranked[0])
-    _add_recordings(page, cohort, study.recordings(cohort))
-    study.add_paper(page, cohort)
-    page.add_methods([_extent(cohort), *study.methods(cohort), *_methods(cohort)])
+    study.add_own(page, cohort)
+    page.add_methods([_extent(cohort), *study.methods(cohort), *_methods(cohort, test)])
     page.add_settings(study.settings(cohort))
     return page
 
 
-def _add_verdict(
-    page: Page, cohort: Any, tests: list[Any], doubts: list[Doubt]
-) -> None:
-    """Open with the first of the tests, and give the others' answers."""
-    finding, drawn = cohort.describe()[:1], tests[0] if tests else cohort
-    step = "Look at each recording's own result, listed under Recordings."
-    if tests:
-        first, *others = tests
-        finding = [*first.describe()[:2], *(test.describe()[0] for test in others)]
+def _add_verdict(page: Page, cohort: Any, test: Any, doubts: list[Doubt]) -> None:
+    first, *others = answer(cohort)
+    step, figure = "Look at each recording's own result, under Recordings.", None
+    if test is not None:
+        figure = cohort.plot(show=False)
+        page.for_print.append(figure)
         step = "Name the clearest pairs beforehand, and confirm them in other people."
-        if _found(first).empty:
-            step = "Test fewer pairs and bands, named beforehand, or add participants."
-    changed = sum(log.changed for log in cohort.cleaning.values())
-    mended = f"{changed} of {len(cohort.findings)} recordings were changed."
+        if test.significant.empty:
+            step = (
+                "In a new study, add people or name a few pairs and bands beforehand."
+            )
+    # The size of the effect follows the headline, in plain type.
+    headline, *size = re.split(r"(?<=\.) (?=The clearest)", first, maxsplit=1)
     page.add_verdict(
-        finding,
-        next_step=step,
-        doubts=doubts,
-        grounds=[_extent(cohort)],
-        mended=mended if changed else "",
-        figure=drawn.plot(show=False),
+        [headline, *size, *others], next_step=step, doubts=doubts, figure=figure
     )
 
 
-def _doubts(cohort: Cohort) -> list[Doubt]:
+def _doubts(cohort: Cohort, test: Any) -> list[Doubt]:
     doubts, count = [], len(cohort.participant_names)
-    tests = cohort.group_tests().values()
-    if (method := cohort.settings["method"]) != "fitted":
+    if not NULLS[cohort.settings["method"]].is_calibrated:
         step = "Run again with the default null, --method fitted."
-        doubts.append(Doubt(f"The {method} null is not calibrated.", step, grave=True))
-    elif not tests:
-        why = " ".join(note for note in cohort.describe() if "group test" in note)
-        doubts.append(Doubt(why or "No group test could be run.", grave=True))
-    elif all(one.settings["smallest_p"] > one.settings["alpha"] for one in tests):
-        step = "Add participants, or raise --n-surrogates."
+        doubts.append(Doubt("No test over participants was run.", step, grave=True))
+    elif test is None:
+        doubts.append(Doubt("The primary question has no test.", grave=True))
+    elif test.settings["smallest_p"] > test.settings["alpha"]:
+        step = "Add participants."
         doubts.append(Doubt("No p-value can reach the level.", step, grave=True))
-    elif count < _FEW_PARTICIPANTS:
+    elif (count := test.settings.get("n_participants", count)) < _FEW_PARTICIPANTS:
         doubts.append(Doubt(f"With {count} participants, only large effects show."))
     if unknown := cohort.unknown_participants:
-        which = (
-            "" if len(unknown) == len(cohort.findings) else f" of {list_names(unknown)}"
-        )
         doubts.append(
             Doubt(
-                f"The participants{which} are not known, so each file was taken for a "
-                "different person.",
-                "If some files are of one person, say so with --participants and run "
-                "again; finished recordings are reused.",
+                unknown_note(unknown, len(cohort.findings)),
+                "If some files are of one person, say so with --name-pattern or "
+                "--participants and run again; finished recordings are reused.",
             )
         )
     if failed := cohort.failures:
@@ -104,29 +100,68 @@ def _doubts(cohort: Cohort) -> list[Doubt]:
     return doubts
 
 
-def add_group_test(
-    page: Page, test: Any, name: str = "group", draw: bool = True
-) -> None:
-    """Add a test over participants: its answer, picture and clearest pairs."""
-    section = _SECTIONS.get(name, name)
-    page.add_text(
-        test.title, [*test.describe(), test.meaning], section=section, p_values=True
+def add_primary(page: Page, test: Any) -> None:
+    """Add the clearest pairs of the primary test, and what its values mean."""
+    section, table = "Primary question", test.to_data_frame().dropna(subset="effect")
+    count = min(_N_LISTED, len(test.significant)) or _N_UNCLEAR
+    listed = _readable(clearest_first(table).head(count), test.settings["alpha"])
+    page.add_table(listed, "The clearest pairs", test.meaning, section=section)
+    if hasattr(test, "matrix") and len(test.bands) > 1 and len(table):
+        figure = _cohort_scalp.plot_bands(test)
+        page.add_figure(figure, "Each band", section=section, p_values=True)
+
+
+def _readable(rows: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    names = [row_name(row) for _, row in rows.iterrows()]
+    listed = pd.DataFrame({"": names}, rows.index).join(
+        rows.filter(["band", "contrast"])
     )
-    if draw and _has_pairs(test):
-        title = f"{section}: effects"
-        page.add_figure(test.plot(show=False), title, section=section, p_values=True)
-    if len(found := _found(test)):
-        listed = clearest(found, "effect", _N_LISTED)
-        spare = [one for one in listed if one.startswith(("mni_", "p_value"))]
-        listed = listed.drop(columns=spare).rename(
-            columns=lambda one: one.replace("n_subjects", "n").replace("_", " ")
-        )
-        page.add_table(listed, "The clearest pairs", section=section)
+    listed["effect"] = rows["effect"]
+    if "effect_low" in rows:
+        ends = zip(rows["effect_low"], rows["effect_high"], strict=True)
+        listed[f"{100 * (1 - alpha):g}% interval"] = [
+            f"{a:.2g} to {b:.2g}" for a, b in ends
+        ]
+        listed["standardised"] = rows["effect_size"].round(2)
+    listed["p, corrected"] = rows["p_corrected"]
+    notes = [
+        "power could explain it"
+        if row.get("power_explains")
+        else "not resolved" * (not row.get("resolved", True))
+        for _, row in rows.iterrows()
+    ]
+    return listed.assign(note=notes) if any(notes) else listed
+
+
+def _add_secondary(page: Page, cohort: Cohort) -> None:
+    """List the other tests, and give the answers of those that passed."""
+    tests = secondary_tests(cohort)
+    if not tests:
+        return
+    rows = []
+    for key, test in tests.items():
+        p_values = test.to_data_frame()["p_corrected"].dropna()
+        passed = f"{len(test.significant)} of {len(p_values)}"
+        rows.append((TEST_NAMES[key], passed, p_values.min(), f"{key}.csv"))
+    page.add_table(
+        pd.DataFrame(rows, columns=["test", "significant", "smallest p", "file"]),
+        "Overview",
+        "Each is corrected within itself, and not for the number of tests. Take them "
+        "as leads for another study.",
+        section=_SECONDARY,
+    )
+    # The homotopy numbers are few enough to be worth seeing whatever they show.
+    shown = [key for key, test in tests.items() if len(test.significant)]
+    shown[:0] = [key for key in tests if key.startswith("homotopy")][:1]
+    for key in list(dict.fromkeys(shown))[:_MOST_SECONDARY_FIGURES]:
+        figure, said = tests[key].plot(show=False), tests[key].describe()[0]
+        page.add_figure(figure, TEST_NAMES[key], said, section=_SECONDARY)
 
 
 def _add_recordings(page: Page, cohort: Cohort, results: pd.DataFrame) -> None:
     section, logs = "Recordings", cohort.cleaning
-    table = cohort.recordings().drop(columns="file").merge(results, on="subject")
+    table = cohort.recordings().drop(columns=["file", CUT_FROM], errors="ignore")
+    table = table.merge(results, on="subject", suffixes=("_label", ""))
     if (table["participant"] == table["subject"]).all():
         table = table.drop(columns="participant")
     for name, column in {
@@ -139,9 +174,8 @@ def _add_recordings(page: Page, cohort: Cohort, results: pd.DataFrame) -> None:
         if any(column):
             table[name] = column
     page.add_table(
-        table.rename(columns={"subject": "recording"}),
+        table.rename(columns={"recording": "recording_label", "subject": "recording"}),
         "Each recording",
-        "Each result is corrected within its recording, and not over recordings.",
         section=section,
     )
     if cohort.failures:
@@ -155,39 +189,21 @@ def _add_recordings(page: Page, cohort: Cohort, results: pd.DataFrame) -> None:
             "Each epoch counts for the first step that dropped it.",
             section=section,
         )
-    if cohort.notes:
-        page.add_text("Notes", cohort.notes, section=section)
 
 
-def _methods(cohort: Cohort) -> list[str]:
-    tests = cohort.group_tests().values()
-    if not tests:
+def _methods(cohort: Cohort, test: Any) -> list[str]:
+    if test is None:
         return []
-    text = "The unit of every group statistic was the participant."
-    if len(cohort.participant_names) < len(cohort.findings):
-        text += " Several recordings of one person were combined first."
-    if cohort.group is not None:
-        text += (
-            " The mean Fisher-transformed excess over the null had to exceed both its "
-            "variation between participants and its surrogates, whose head errors all "
-            "participants shared; p-values were corrected over pairs and bands."
-        )
-    if (comparison := cohort.comparison) is not None:
-        paired = comparison.settings.get("design") == "paired"
-        text += (
-            f" The same excess was compared between {' and '.join(comparison.subjects)}"
-            f", {'within participants' if paired else 'as independent groups'}."
-        )
-    return [text]
-
-
-def _found(test: Any) -> pd.DataFrame:
-    table = test.to_data_frame()
-    return table[table["p_corrected"] <= test.settings["alpha"]]
-
-
-def _has_pairs(test: Any) -> bool:
-    return bool(test.to_data_frame()["effect"].notna().any())
+    paragraphs = [f"The primary question was: {test.title} {test.methods}"]
+    if secondary_tests(cohort):
+        text = "Secondary tests used the same model, each corrected within itself."
+        if test.settings["correction"] == "nbs":
+            text += " All but the connectome's used the largest statistic for that."
+        paragraphs.append(text)
+    shared = getattr(cohort, "shared_couplings", None)
+    if shared is not None and shared is not test:
+        paragraphs[-1] += f" {shared.methods}"
+    return paragraphs
 
 
 def _extent(cohort: Cohort) -> str:

@@ -1,14 +1,18 @@
-"""What a cohort's report holds of the scalp study: the figures of its paper."""
+"""What a cohort's report holds of the scalp study, and the figures of its paper."""
 
-import re
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE
+from mne_zerolag.report import _connectome, _couplings
 from mne_zerolag.report._methods import (
     channel_test_methods,
     in_reference,
+    model_methods,
     preparation_methods,
 )
 from mne_zerolag.report._page import Page
@@ -17,17 +21,27 @@ from mne_zerolag.report._verdict import Doubt
 from mne_zerolag.sensors._channels import FEW_CHANNELS, list_names
 from mne_zerolag.sensors._pairs import make_pairs
 from mne_zerolag.sensors._references import describe_reference, reference_from_state
-from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
+from mne_zerolag.spectral._alpha_peak import HALF_WIDTH
+from mne_zerolag.studies.cohort._group_words import effect_label
+from mne_zerolag.studies.scalp._cohort_result import ScalpCohort, connectome_cautions
 from mne_zerolag.studies.scalp._wording import EARLIER_NULL
 from mne_zerolag.surrogates._registry import NULLS
+from mne_zerolag.viz._connectome import plot_matrix, shared_limit
+from mne_zerolag.viz._style import new_figure
 
 TITLE = "Zero-lag coupling"
+_MOST_BANDS = 6
 
 
 def doubts(cohort: ScalpCohort, found: bool) -> list[Doubt]:
     """Return what the cap, or an earlier release, leaves open."""
-    if cohort.settings["method"] == "fitted" and cohort.example.test.band_fit is None:
+    if (
+        NULLS[cohort.settings["method"]].is_calibrated
+        and cohort.example.test.band_fit is None
+    ):
         return [EARLIER_NULL]
+    if cohort.primary.startswith(("connectome", "homotopy")):
+        return connectome_cautions(cohort)
     if (count := cohort.subjects["n_channels"].median()) >= FEW_CHANNELS:
         return []
     effect = "places are coarse" if found else "only strong couplings are found"
@@ -35,46 +49,105 @@ def doubts(cohort: ScalpCohort, found: bool) -> list[Doubt]:
 
 
 def recordings(cohort: ScalpCohort) -> pd.DataFrame:
-    """Return each recording's size, the p-value of each band, and its couplings."""
-    table = cohort.subjects.drop(columns="notes")
+    """Return each recording's size, and how many couplings it has."""
+    table = cohort.subjects[["subject", "n_channels", "n_epochs"]]
     if cohort.couplings is not None:
         counts = cohort.couplings["subject"].value_counts()
-        table["couplings"] = [counts.get(name, 0) for name in table["subject"]]
-    return table.rename(
-        columns=lambda name: re.sub("^p_", "p, ", name.removeprefix("n_"))
-    )
+        table = table.assign(couplings=[counts.get(n, 0) for n in table["subject"]])
+    return table.rename(columns=lambda name: name.removeprefix("n_"))
 
 
-def add_paper(page: Page, cohort: ScalpCohort) -> None:
-    """Add the analyses of O'Reilly et al. (2021)."""
+def notes(cohort: ScalpCohort) -> list[str]:
+    """Return what was assumed of single recordings, each thing once."""
+    noted = cohort.subjects[cohort.subjects["notes"] != ""]
+    names = noted.groupby("notes", sort=False)["subject"].agg(list)
+    return [
+        f"{'All' if len(own) == len(cohort.subjects) else list_names(own, 4)}: {note}"
+        for note, own in names.items()
+    ]
+
+
+def add_own(page: Page, cohort: ScalpCohort) -> None:
+    """Add the connectomes' table, and link the analyses of O'Reilly et al. (2021)."""
+    if cohort.connectome_values is not None:
+        page.tables["connectome.csv"] = cohort.connectome_values
+    if cohort.settings.get("paper", True):
+        fill = partial(_fill_paper_page, cohort=cohort)
+        page.linked["paper.html"] = "The scalp paper's figures", fill
+
+
+def _fill_paper_page(page: Page, cohort: ScalpCohort) -> None:
     _add_directions(page, cohort)
     _add_orientation(page, cohort)
     _add_distance(page, cohort)
     _add_example(page, cohort)
-    noted = cohort.subjects[cohort.subjects["notes"] != ""]
-    assumed = noted.groupby("notes", sort=False)["subject"].agg(list_names)
-    if len(assumed):
-        notes = [f"{names}: {note}" for note, names in assumed.items()]
-        page.add_text("What was assumed", notes)
-
-
-def methods(cohort: ScalpCohort) -> list[str]:
-    """Return the paragraphs on each recording's test and on the paper's analyses."""
     own = cohort.example.settings | cohort.settings
-    couplings = (
-        "In each recording, pairs of dipoles were added to that model while the "
-        "best remaining pair was significant, and homotopic regions were tested. "
-        "Couplings of different participants were matched by band and place."
-    )
-    return [
-        preparation_methods(cohort.cleaning.values(), len(cohort.findings)),
-        channel_test_methods(own),
-        *[couplings] * (cohort.shared_couplings is not None),
+    text = (
         f"Phases from {own['fmin']:g} to {own['fmax']:g} Hz were described as in "
         f"O'Reilly et al., 2021, beside {own['n_shuffles']} source shuffles. At single "
         f"frequencies, {in_reference(own['laplacian'])}, a phase within "
-        f"{own['threshold']:g} rad of 0 or π counted as in-phase or antiphase.",
-    ]
+        f"{own['threshold']:g} rad of 0 or π counted as in-phase or antiphase."
+    )
+    page.add_methods([text])
+
+
+def methods(cohort: ScalpCohort) -> list[str]:
+    """Return the paragraphs on how each recording gave the values that were tested."""
+    example = cohort.example
+    own = example.settings | cohort.settings
+    own["correction"] = example.settings["correction"]
+    paragraphs = [preparation_methods(cohort.cleaning.values(), len(cohort.findings))]
+    if not NULLS[own["method"]].is_calibrated:
+        return [*paragraphs, channel_test_methods(own)]
+    # The edges are the medians over recordings.
+    bands = next((one.bands for one in cohort.group_tests().values()), own["bands"])
+    model = model_methods(bands, own)
+    if own.get("individual_alpha"):
+        model += (
+            f" Alpha was centred on each participant's peak (± {HALF_WIDTH:g} Hz) if "
+            "there was one; its edges above are medians."
+        )
+    paragraphs.append(model)
+    if (con := example.connectome) is not None:
+        # Without heads it leaves out the tests of one recording, which are not shown.
+        con = replace(con, bands=bands, settings=con.settings | {"n_heads": 0})
+        paragraphs.append(_connectome.methods(con))
+    others = [_couplings.methods(r) for r in [example.regions] if r is not None]
+    if cohort.shared_couplings is not None:
+        others.append(
+            "In each recording, pairs of dipoles were also added to the model while "
+            "the best remaining pair was significant, and mirrored regions were tested "
+            "with those in the model."
+        )
+    others.append(
+        "The excess of a pair of channels was the real part of its coherency, "
+        f"{in_reference(own['reference'])}, less the model's."
+    )
+    return [*paragraphs, " ".join(others)]
+
+
+def plot_bands(test: Any) -> Figure:
+    """Draw a connectome test's effects in each band, on one scale."""
+    bands = list(test.bands)[:_MOST_BANDS]
+    effects, resolved = test.matrix(), test.matrix("resolved")
+    significant = test.matrix("p_corrected") <= test.settings["alpha"]
+    n_rows = -(-len(bands) // 2)
+    fig = new_figure((11, 4.9 * n_rows))
+    for number, band in enumerate(bands):
+        plot_matrix(
+            effects[number],
+            test.names,
+            test.centres,
+            resolved=resolved[number],
+            significant=significant[number],
+            limit=shared_limit(effects, resolved=resolved.any(axis=0)),
+            label=effect_label(test, "Connectome") if number % 2 else None,
+            title=band,
+            key=False,
+            axes=fig.add_subplot(n_rows, 2, number + 1),
+            show=False,
+        )
+    return fig
 
 
 def settings(cohort: ScalpCohort) -> dict[str, Any]:
@@ -91,7 +164,7 @@ def _add_directions(page: Page, cohort: ScalpCohort) -> None:
     page.add_text(
         "About the paper's analyses",
         [
-            "From here on the report follows O'Reilly et al. (2021), and sets the "
+            "This page follows O'Reilly et al. (2021), and sets the "
             f"recordings against shuffled sources. {NULLS['shuffle'].caveat}",
             f"This section's reference: {reference}. The next two use the "
             f"{laplacian}, "

@@ -41,7 +41,12 @@ def recordings(cohort: SourceCohort) -> pd.DataFrame:
     return pd.DataFrame({"subject": cohort.subjects, "significant pairs": counts})
 
 
-def add_paper(page: Page, cohort: SourceCohort) -> None:
+def notes(cohort: SourceCohort) -> list[str]:
+    """Return nothing: the cohort's own notes hold those of its recordings."""
+    return []
+
+
+def add_own(page: Page, cohort: SourceCohort) -> None:
     """Add the analyses of Seeber and Michel (2021)."""
     text = "Maps and curves are means over participants; shading is the standard error."
     page.add_text("About the paper's analyses", [text])

@@ -176,7 +176,10 @@ def test_a_cohorts_conditions_are_paired_and_a_flag_renews_it(
         pd.read_csv(tmp_path / "homotopic.csv").set_index("region1")["effect"].dropna()
     )
     assert np.corrcoef(group, each.groupby("region1").mean()[group.index])[0, 1] > 0.9
-    assert list(cohort.group_tests())[0] == "shared_couplings"
+    assert (
+        list(cohort.group_tests())[0] == cohort.primary
+        and "comparison" in cohort.primary
+    )
     stamp = result.stat().st_mtime_ns
     assert main(command) == 0 and result.stat().st_mtime_ns == stamp
     assert main([*command, "--bad", "Cz"]) == 0

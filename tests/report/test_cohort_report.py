@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 
 import mne_zerolag as zl
-from mne_zerolag.report import _cohort_scalp, _cohort_sources
-from mne_zerolag.report._cohort import add_group_test
-from mne_zerolag.report._page import Page
+from mne_zerolag.report import _cohort_sources
 
 FILES = Path(__file__).parents[1] / "data" / "format1"
 AWKWARD = r"<b>$\oops$"
@@ -32,12 +30,6 @@ def comparison():
     )
 
 
-def html_of(add, *args):
-    page = Page("A cohort")
-    add(page, *args)
-    return "".join(page.report.html)
-
-
 def test_only_significant_pairs_are_drawn(comparison):
     alpha, _, other, _ = comparison.plot_topomap(show=False).axes
     (lines,) = alpha.collections
@@ -46,20 +38,24 @@ def test_only_significant_pairs_are_drawn(comparison):
     assert [text.get_text() for text in other.texts] == ["no pair"]
 
 
-def test_the_verdict_and_that_names_stay_text(comparison):
-    html = html_of(add_group_test, comparison)
-    assert "1 in alpha (p = 0.01)" in html
+def test_the_verdict_and_that_names_stay_text(comparison, monkeypatch):
+    cohort = zl.read_zerolag(FILES / "SourceCohort-zerolag.h5")
+    cohort.comparison = comparison
+    monkeypatch.setattr(_cohort_sources, "add_own", lambda *_: None)
+    monkeypatch.setattr(
+        type(cohort), "plot", lambda *_, **__: comparison.plot(show=False)
+    )
+    html = "".join(zl.make_report(cohort).html)
+    assert "1 in alpha (p = 0.01)" in html and "C3 with C4" in html
     assert AWKWARD not in html
-    few = replace(comparison, settings=comparison.settings | {"smallest_p": 0.125})
-    assert "cannot be told" in html_of(add_group_test, few)
+    few = comparison.settings | {"smallest_p": 0.125}
+    cohort.comparison = replace(comparison, settings=few)
+    assert "cannot be told" in zl.make_report(cohort).html[0]
 
 
-@pytest.mark.parametrize(
-    ("kind", "module"),
-    [("ScalpCohort", _cohort_scalp), ("SourceCohort", _cohort_sources)],
-)
-def test_both_cohorts_open_alike_and_name_their_assumption(kind, module, monkeypatch):
-    monkeypatch.setattr(module, "add_paper", lambda *_: None)
+@pytest.mark.parametrize("kind", ["ScalpCohort", "SourceCohort"])
+def test_both_cohorts_open_alike_and_name_their_assumption(kind, monkeypatch):
+    monkeypatch.setattr(_cohort_sources, "add_own", lambda *_: None)
     cohort = zl.read_zerolag(FILES / f"{kind}-zerolag.h5")
     first = next(iter(cohort.findings))
     cohort.findings[first] = [zl.Finding("swap", "warning", ["C3", "C4"], "Swap.")]

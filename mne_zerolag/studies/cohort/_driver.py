@@ -14,7 +14,7 @@ import numpy as np
 
 from mne_zerolag.head._gyri import is_built_in_atlas
 from mne_zerolag.head._make import make_head_model
-from mne_zerolag.head._source_regions import Parcels
+from mne_zerolag.head._source_regions import BUILT_IN, Parcels
 from mne_zerolag.io._recordings import load_recording
 from mne_zerolag.preparation._cleaning import require_cleaning
 from mne_zerolag.sensors._channels import list_names
@@ -212,7 +212,7 @@ def with_options(subject: Subject, options: dict[str, Any]) -> Subject:
         if isinstance(value, Parcels):
             return replace(value, atlas=resolve(value.atlas, "atlas"))
         if not isinstance(value, str | os.PathLike) or (
-            key == "atlas" and is_built_in_atlas(value)
+            key == "atlas" and (is_built_in_atlas(value) or value in BUILT_IN)
         ):
             return value
         text = os.fspath(value).replace("{name}", name)

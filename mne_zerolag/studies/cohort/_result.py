@@ -10,16 +10,32 @@ from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding, is_fault
 from mne_zerolag.studies.cohort._job import result_name
-from mne_zerolag.studies.cohort._roster import People, by_participant
+from mne_zerolag.studies.cohort._participants import missing_note
+from mne_zerolag.studies.cohort._roster import (
+    Labels,
+    People,
+    by_participant,
+    label_table,
+)
 from mne_zerolag.studies.cohort._subjects import COHORT_NAME
+from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.utils._html import html_table
 
 COHORT_FILE = result_name(COHORT_NAME)
-GROUP_TESTS = (
-    *("shared_couplings", "couplings_comparison"),
-    *("homotopic", "homotopic_comparison"),
-    *("group", "comparison"),
-)
+#: What a question can be asked of: its name in a sentence, and its two tests' keys.
+QUESTIONS = {
+    "connectome": ("the connectome", "connectome_group", "connectome_comparison"),
+    "homotopy": ("mirrored pairs as a whole", "homotopy_group", "homotopy_comparison"),
+    "regions": ("the named pairs", "regions_group", "regions_comparison"),
+    "couplings": ("single couplings", "shared_couplings", "couplings_comparison"),
+    "homotopic": ("each mirrored pair", "homotopic", "homotopic_comparison"),
+    "channels": ("the excess in pairs", "group", "comparison"),
+}
+TEST_NAMES = {
+    key: f"{what.removeprefix('the ').capitalize()}: {kind}"
+    for what, *keys in QUESTIONS.values()
+    for key, kind in zip(keys[::-1], ("comparison", "shared"), strict=True)
+}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -73,33 +89,44 @@ class Cohort(StoredResult):
             rows.append(first | labels | first | {"file": result_name(name)})
         return pd.DataFrame(rows)
 
+    @property
+    def primary(self) -> str:
+        """The key in :meth:`group_tests` of the question that the options fixed."""
+        # Earlier releases fixed none, and had these.
+        usual = "couplings" if getattr(self, "shared_couplings", None) else "channels"
+        _, shared, compared = QUESTIONS[self.settings.get("primary", usual)]
+        is_asked = "compared" in self.settings or self.comparison is not None
+        return compared if is_asked else shared
+
     def group_tests(self) -> dict[str, Any]:
-        """Return all tests over participants, the most telling first.
+        """Return all tests over participants, the primary one first.
 
         Returns
         -------
-        tests : dict of GroupTest | RegionGroupTest
+        tests : dict of ConnectomeGroupTest | RegionGroupTest | GroupTest
             Those that could be run, by the name of their table on the command line.
         """
-        tests = {name: getattr(self, name, None) for name in GROUP_TESTS}
-        return {name: test for name, test in tests.items() if test is not None}
+        tests = {key: getattr(self, key, None) for key in (self.primary, *TEST_NAMES)}
+        return {key: test for key, test in tests.items() if test is not None}
 
     def describe(self) -> list[str]:
-        """Return what the group shows, then what is missing or was assumed.
+        """Return the answer to the primary question, then what is missing or assumed.
 
         Returns
         -------
         sentences : list of str
             The most important first.
         """
-        tests, method = self.group_tests().values(), self.settings["method"]
-        sentences = [sentence for test in tests for sentence in test.describe()]
-        if method != "fitted":
-            sentences = [
-                f"There is no verdict on the group: the {method} null is not "
-                "calibrated, and its bias adds up over participants. Use 'fitted'."
+        sentences, others = answer(self), secondary_tests(self)
+        if others:
+            found = [
+                TEST_NAMES[k] for k, test in others.items() if len(test.significant)
             ]
-        sentences = sentences or ["There is no verdict on the group."]
+            sentences.append(
+                f"Of {len(others)} secondary tests, which are not corrected for their "
+                f"number, {len(found) or 'none'} passed"
+                + (f" ({'; '.join(found).lower()})." if found else ".")
+            )
         sentences.append(
             f"{len(self.findings)} recordings of {len(self._people)} participants were "
             "analysed."
@@ -114,7 +141,7 @@ class Cohort(StoredResult):
         if weak := [name for name in warned if name not in faulty]:
             sentences.append(f"The test has little power in {list_names(weak)}.")
         sentences += [f"Not analysed: {n}: {why}" for n, why in self.failures.items()]
-        return sentences + self._remarks
+        return list(dict.fromkeys(sentences + self._remarks))
 
     @property
     def _remarks(self) -> list[str]:
@@ -135,3 +162,37 @@ class Cohort(StoredResult):
     def _repr_html_(self) -> str:
         rows = {name.capitalize(): value for name, value in self._rows().items()}
         return html_table(rows, type(self).__name__)
+
+
+def answer(cohort: Cohort) -> list[str]:
+    """Return the answer to the primary question, or why there is none."""
+    if not NULLS[method := cohort.settings["method"]].is_calibrated:
+        return [
+            f"There is no verdict on the group: the {method} null is not calibrated, "
+            "and its bias adds up over participants. Use 'fitted'."
+        ]
+    if (test := cohort.group_tests().get(cohort.primary)) is not None:
+        return test.describe()
+    what, shared, _ = next(one for one in QUESTIONS.values() if cohort.primary in one)
+    start = missing_note(
+        "group test" if cohort.primary == shared else "comparison", what
+    )
+    why = [note for note in cohort.notes if note.startswith(start)]
+    return why or [f"{start} it could not be run."]
+
+
+def secondary_tests(cohort: Cohort) -> dict[str, Any]:
+    """Return the tests that answer another question than the primary one."""
+    return {k: test for k, test in cohort.group_tests().items() if k != cohort.primary}
+
+
+def with_labels(
+    table: pd.DataFrame, labels: Labels, place: int | None = None
+) -> pd.DataFrame:
+    """Add the labels of each row's ``subject``, with ``participant`` at some place."""
+    own = label_table(labels)
+    own = own.rename(columns={name: f"{name}_label" for name in table})
+    table = table.join(own, on="subject")
+    if place is not None:
+        table.insert(place, "participant", table.pop("participant"))
+    return table

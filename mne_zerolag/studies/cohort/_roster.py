@@ -10,16 +10,19 @@ from typing import Any
 import pandas as pd
 
 from mne_zerolag.sensors._channels import list_names
+from mne_zerolag.stats._design import read_design
+from mne_zerolag.stats._group import check_design
 from mne_zerolag.studies.cohort._file_names import folded, guess_pattern
 from mne_zerolag.studies.cohort._people import NO_ROW, check_distinct, label_recordings
 from mne_zerolag.studies.cohort._subjects import (
+    CUT_FROM,
     PathLike,
     Subject,
     find_recordings,
     participant_of,
     split_recordings,
 )
-from mne_zerolag.utils._logging import warn
+from mne_zerolag.utils._logging import warn, warning_listener
 
 Labels = Mapping[str, Mapping[str, str]]
 People = dict[str, list[str]]
@@ -32,6 +35,7 @@ _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 _MOST_CODES = 5
 # If fewer of the people have two levels, an id has more likely been used twice.
 _LEAST_SHARE_WITHIN = 0.25
+_PERMUTATIONS = 4999
 
 
 def by_participant(labels: Labels) -> People:
@@ -53,22 +57,16 @@ class Question:
         number
     covariates : the columns that are held constant
     table : these and ``participant``, for each recording that takes part
+    within : whether people are compared with themselves
+    sentences : the design, in words
     """
 
     compare: str
     levels: list[str]
     covariates: list[str]
     table: pd.DataFrame
-
-    @property
-    def within(self) -> bool:
-        """Whether people are compared with themselves."""
-        counts = self.table.groupby("participant")[self.compare].nunique()
-        return bool((counts > 1).any())
-
-    def describe(self) -> str:
-        """Say it in a sentence."""
-        return f"{self.compare}: {', '.join(self.levels)}"
+    within: bool
+    sentences: list[str]
 
 
 @dataclass(frozen=True)
@@ -88,10 +86,10 @@ class Roster:
             f"  {who:{width}}  {', '.join(map(self._with_values, own))}"
             for who, own in people.items()
         ]
-        design = "No comparison: the test is of what the group shares."
+        design = ["Nothing is compared: the test is of what the group shares."]
         if self.question is not None:
-            design = self.question.describe()
-        return [*lines, design, *self.remarks]
+            design = self.question.sentences
+        return [*lines, *design, *self.remarks]
 
     def _with_values(self, name: str) -> str:
         if self.question is None:
@@ -252,21 +250,22 @@ def _number(text: str) -> float:
     return float(text.replace(",", ".").replace("−", "-"))
 
 
-def as_numbers(cells: pd.Series) -> pd.Series:
+def _as_numbers(cells: pd.Series) -> pd.Series:
     """Return a column of text as numbers if all its filled cells are, or else as is."""
     filled = cells.dropna()
     if not all(map(_NUMBER.fullmatch, filled)) or any(
         map(_THOUSANDS.fullmatch, filled)
     ):
         return cells
-    return cells.map(_number, na_action="ignore").astype(float)
+    numbers = cells.map(_number, na_action="ignore").astype(float)
+    return numbers.astype(int if (numbers % 1 == 0).all() else float)
 
 
 def _typed(cells: pd.Series, where: Mapping[str, str], remedy: str) -> pd.Series:
     """Return a column as numbers or as labels, and refuse one that is some of each."""
     if cells.nunique() <= 2:
         return cells
-    if (numbers := as_numbers(cells)) is not cells:
+    if (numbers := _as_numbers(cells)) is not cells:
         if numbers.nunique() <= _MOST_CODES and set(numbers) <= set(
             range(_MOST_CODES + 1)
         ):
@@ -326,7 +325,37 @@ def _question(
             f"Each {compare} needs two people; only one has {list_names(rows, 4)}. "
             "Correct the spelling, or choose the others with --levels."
         )
-    return Question(compare, levels, covariates, table)
+    if levels:  # a model takes its first category for the one to subtract
+        table[compare] = pd.Categorical(table[compare], levels[::-1])
+    return _read(Question(compare, levels, covariates, table, False, []))
+
+
+def _read(asked: Question) -> Question:
+    """Add how the model will read a table, so that a slip costs no analysis."""
+    said: list[str] = []
+    try:
+        with warning_listener(said.append):
+            design = read_design(asked.table, asked.compare, asked.covariates)
+            check_design(design)
+    except ValueError as error:
+        if asked.covariates or len(asked.levels) != 2:
+            raise
+        # Too few people. Their own results are still of use.
+        return replace(asked, sentences=[f"There will be no comparison. {error}"])
+    if len(asked.levels) == 2:
+        said.insert(0, f"An effect is {' minus '.join(asked.levels)}.")
+    if (smallest := design.smallest_p(_PERMUTATIONS)) > 0.05:
+        said.append(f"With so few, no p-value can be smaller than {smallest:.3g}.")
+    return replace(asked, within=design.paired, sentences=[design.describe(), *said])
+
+
+def label_table(labels: Labels) -> pd.DataFrame:
+    """Return whose each recording is and its labels, with numbers as numbers."""
+    table = pd.DataFrame(list(labels.values()), list(labels), dtype=object)
+    table = table.drop(columns=["participant", CUT_FROM], errors="ignore")
+    whose = [participant_of(name, own) for name, own in labels.items()]
+    columns = {name: _as_numbers(cells) for name, cells in table.items()}
+    return pd.DataFrame({"participant": whose} | columns, table.index)
 
 
 def _check_ids_used_once(

@@ -1,28 +1,41 @@
 """The scalp study of many recordings."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from statistics import mode
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 
-from mne_zerolag.connectivity._phase import zero_lag_index
+from mne_zerolag.connectome._wording import ASSUMPTION
+from mne_zerolag.connectome._wording import doubts as connectome_doubts
 from mne_zerolag.io._positions import Montage
-from mne_zerolag.sensors._channels import list_names, positions, rows_by_name
-from mne_zerolag.sensors._pairs import make_pairs
-from mne_zerolag.stats._group import combine
+from mne_zerolag.sensors._channels import list_names, positions
+from mne_zerolag.sensors._findings import Doubt
+from mne_zerolag.stats._p_values import CORRECTIONS
 from mne_zerolag.studies.cohort._driver import analyze_files
 from mne_zerolag.studies.cohort._participants import Members
+from mne_zerolag.studies.cohort._result import QUESTIONS, with_labels
 from mne_zerolag.studies.cohort._subjects import PathLike
 from mne_zerolag.studies.scalp._analyze import analyze_scalp
+from mne_zerolag.studies.scalp._cohort_phases import pool_phases, shared_frequencies
 from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
-from mne_zerolag.studies.scalp._measures import DIRECTIONS, default_probes, pair_classes
 from mne_zerolag.studies.scalp._study import ScalpStudy
-from mne_zerolag.studies.scalp._synchrony import SWEEP, synchrony_masks
-from mne_zerolag.utils._arguments import Rng, check_positive
+from mne_zerolag.surrogates._registry import NULLS
+from mne_zerolag.utils._arguments import Rng, check_option, check_positive
 from mne_zerolag.utils._docs import fill_doc
-from mne_zerolag.utils._logging import Verbose, track, verbose
+from mne_zerolag.utils._logging import Verbose, logger, track, verbose
+
+_FEW_RECORDINGS = 0.2
+# The attribute of a study that a question is asked of, and the cohort's table of it.
+_VALUES = {
+    "connectome": "connectome_values",
+    "regions": "regions_values",
+    "couplings": "couplings",
+    "homotopic": "homotopic_values",
+}
 
 
 @fill_doc
@@ -38,7 +51,13 @@ def analyze_scalp_cohort(
     subjects_dir: PathLike | None = None,
     trans: PathLike | None = None,
     participants: PathLike | None = None,
+    name_pattern: str | None = None,
     compare: str | None = None,
+    levels: Sequence[str] | Mapping[str, str] | None = None,
+    covariates: Sequence[str] = (),
+    primary: str | None = None,
+    correction: str = "max",
+    individual_alpha: bool = False,
     threshold_rad: float | None = None,
     threshold: float = 0.05,
     n_jobs: int | None = None,
@@ -48,7 +67,7 @@ def analyze_scalp_cohort(
     verbose: Verbose = None,
     **options: Any,
 ) -> ScalpCohort:
-    """Run the scalp study on each recording, and the paper's analyses on the group.
+    """Run the scalp study on each recording, and answer one question on the group.
 
     Each study is saved as it finishes, so an interrupted run resumes. A recording that
     fails is listed, and the others go on. Recordings may lack channels. In the name of
@@ -67,11 +86,28 @@ def analyze_scalp_cohort(
     anatomy : str | None
         The FreeSurfer subject, which :func:`make_head_model` calls ``subject``.
     participants : path-like | None
-        A table of labels. Its first column names recordings or BIDS participants.
-        Recordings with the same ``participant`` count once in every group statistic.
+        A table with a row for each ``participant``, or for each ``file``. Recordings
+        with the same ``participant`` count once in every group statistic.
+    name_pattern : str | None
+        Where the files' names hold further columns, as in ``"{participant}_{state}"``.
     compare : str | None
-        A label with two values, whose recordings are compared. They are paired if the
-        label ``participant`` is the same on both sides.
+        The column whose effect is tested, by :func:`regress`: a number, or a label with
+        any number of levels, between or within people.
+    levels : list of str | dict | None
+        The levels to compare, or a dict of them and their names in the report. An
+        effect is the earlier minus the later. ``None`` is all, alphabetically.
+    covariates : list of str
+        Columns to hold constant in the comparison.
+    primary : str | None
+        What the primary question is asked of: ``"connectome"``, ``"homotopy"``,
+        ``"regions"``, ``"couplings"``, ``"homotopic"`` or ``"channels"``; see
+        :doc:`/cohorts`. ``None`` is the connectome, or the regions if you give
+        ``pairs``.
+    correction : "max" | "fdr" | "bonferroni" | "nbs"
+        As in :func:`regress`. With ``"nbs"``, all but the connectome get ``"max"``.
+    individual_alpha : bool
+        Put the band ``alpha`` 2 Hz either side of each person's peak. A person with no
+        peak keeps the usual band, with a warning.
     threshold_rad, threshold : float
         How far from 0 or π a phase still counts as zero lag in the paper's analyses,
         in radians. The second is the older name.
@@ -85,10 +121,10 @@ def analyze_scalp_cohort(
         The seed. ``None`` reuses that of an earlier run into ``out_dir``.
     %(verbose)s
     **options
-        For :func:`analyze_scalp`, such as ``bands`` or ``clean``, where ``ica`` is a
-        file; and for :func:`read_recording`, such as ``bads``. With ``conditions``, two
-        names as in :func:`compare_conditions`, each recording is analysed once for
-        each, and the two are compared over participants.
+        For :func:`analyze_scalp`, such as ``bands``, ``atlas``, ``pairs`` or
+        ``paper``, where ``ica`` is a file; and for :func:`read_recording`, such as
+        ``bads``. With ``conditions``, two names as in :func:`compare_conditions`, each
+        recording is analysed once for each, and the two are compared over participants.
 
     Returns
     -------
@@ -97,7 +133,7 @@ def analyze_scalp_cohort(
 
     See Also
     --------
-    analyze_scalp, analyze_sources_cohort, group_test
+    analyze_scalp, analyze_sources_cohort, regress
 
     Examples
     --------
@@ -107,6 +143,9 @@ def analyze_scalp_cohort(
     threshold = threshold if threshold_rad is None else threshold_rad
     if check_positive("threshold_rad", threshold) > 1.5:
         raise ValueError(f"threshold_rad is in radians, up to 1.5, got {threshold}.")
+    primary = choose_primary(primary, options.get("pairs"), correction)
+    options |= {"name_pattern": name_pattern, "levels": levels}
+    options |= {"covariates": covariates, "correction": _of_pairs(correction)}
     options |= {"montage": montage, "electrodes": electrodes, "forward": forward}
     options |= {"anatomy": anatomy, "subjects_dir": subjects_dir, "trans": trans}
     members = analyze_files(
@@ -116,54 +155,91 @@ def analyze_scalp_cohort(
         options,
         participants=participants,
         compare=compare,
+        individual_alpha=individual_alpha,
         n_jobs=n_jobs,
         scheduler=scheduler,
         overwrite=overwrite,
         rng=rng,
     )
-    return gather(members, threshold)
+    cohort = gather(members, threshold, primary, correction)
+    cohort.settings["individual_alpha"] = bool(individual_alpha)
+    return cohort
 
 
-def gather(members: Members, threshold: float) -> ScalpCohort:
+def choose_primary(primary: str | None, pairs: Any, correction: str) -> str:
+    """Return what the primary question is asked of, before there is any result."""
+    check_option("correction", correction, (*CORRECTIONS, "nbs"))
+    if primary is None:
+        primary = "connectome" if pairs is None else "regions"
+    check_option("primary", primary, QUESTIONS)
+    if primary == "regions" and pairs is None:
+        raise ValueError("The question on regions needs pairs (--pair). Name some.")
+    if correction == "nbs" and primary != "connectome":
+        raise ValueError(
+            "The network-based statistic is for the connectome, and the primary "
+            f"question is on {QUESTIONS[primary][0]}. Choose another correction."
+        )
+    return primary
+
+
+def _of_pairs(correction: str) -> str:
+    return "max" if correction == "nbs" else correction
+
+
+def gather(
+    members: Members, threshold: float, primary: str, correction: str
+) -> ScalpCohort:
     """Return the cohort of all recordings that have a result."""
     places: dict[str, np.ndarray] = {}
-    rows, tables, shares, spans, findings, logs = [], [], [], [], {}, {}
-    searches, mirrored = {}, {}
+    rows, tables, shares, spans, rates, findings, logs = [], [], [], [], [], {}, {}
+    results: dict[str, dict[str, Any]] = {kind: {} for kind in _VALUES}
     for name in track(members.labels, "Reading results"):
         study: ScalpStudy = members.read(name)
-        con = study.connectivity
-        places = dict(zip(con.ch_names, positions(con.info), strict=True)) | places
+        test = study.test
+        places = dict(zip(test.ch_names, positions(test.info), strict=True)) | places
+        rates.append(test.info["sfreq"])
         rows.append(_subject_row(study))
         tables.append(study.to_data_frame())
-        shares.append(study.phase_shares().query("draw == 0").assign(subject=name))
-        spans.append((con.freqs, study.settings["frequencies"], con.info["sfreq"]))
         findings[name] = study.findings
-        searches[name], mirrored[name] = study.couplings, study.homotopic
+        for kind, own in results.items():
+            if (result := getattr(study, kind)) is not None:
+                own[name] = result
         if study.cleaning is not None:
             logs[name] = study.cleaning
+        if study.settings["paper"]:
+            shares.append(study.phase_shares().query("draw == 0").assign(subject=name))
+            spans.append((study.connectivity.freqs, study.settings["frequencies"]))
     example: ScalpStudy = members.read(next(iter(members.labels)))
     test = replace(example.test, observed_excess=None, surrogate_excess=None)
     example = replace(example, test=test)
-    names = list(dict.fromkeys([*example.connectivity.ch_names, *sorted(places)]))
-    info = mne.create_info(names, max(span[2] for span in spans), "eeg")
+    names = list(dict.fromkeys([*test.ch_names, *sorted(places)]))
+    info = mne.create_info(names, max(rates), "eeg")
     info.set_montage(
         mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error"
     )
-    freqs, frequencies = _shared_frequencies(spans)
+    settings = members.settings(example.settings)
+    settings |= {"primary": primary, "correction": correction, "threshold": threshold}
     notes, tests = members.notes(), {}
-    if example.settings["method"] == "fitted":
-        options = {key: example.settings[key] for key in ("correction", "alpha")}
-        tests = _group_tests(members, searches, mirrored, notes, options)
-    settings = members.settings(example.settings) | {
-        "threshold": threshold,
-        "frequencies": frequencies,
+    if NULLS[settings["method"]].is_calibrated:
+        tests = _group_tests(members, results, notes, settings)
+    paper: dict[str, Any] = {
+        "freqs": np.empty(0),
+        "_shares": pd.DataFrame(),
+        "_phases": {},
     }
-    settings |= {"fmin": float(freqs[0]), "fmax": float(freqs[-1])}
+    if spans:
+        freqs, settings["frequencies"] = shared_frequencies(spans)
+        settings |= {"fmin": float(freqs[0]), "fmax": float(freqs[-1])}
+        paper = {
+            "freqs": freqs,
+            "_shares": pd.concat(shares, ignore_index=True).drop(columns="draw"),
+            "_phases": pool_phases(members, info, freqs, settings),
+        }
     return ScalpCohort(
         subjects=pd.DataFrame(rows),
         info=info,
-        freqs=freqs,
         **tests,
+        **paper,
         example=example,
         findings=findings,
         cleaning=logs,
@@ -171,49 +247,71 @@ def gather(members: Members, threshold: float) -> ScalpCohort:
         notes=notes,
         settings=settings,
         _labels=members.labels,
+        _cautions=_cautions(results["connectome"]),
         _table=pd.concat(tables, ignore_index=True),
-        _shares=pd.concat(shares, ignore_index=True).drop(columns="draw"),
-        _phases=_pool(members, info, freqs, settings),
     )
 
 
 def _group_tests(
     members: Members,
-    searches: dict[str, Any],
-    mirrored: dict[str, Any],
+    results: dict[str, dict[str, Any]],
     notes: list[str],
-    options: dict[str, Any],
+    settings: dict[str, Any],
 ) -> dict[str, Any]:
-    """Return the cohort's tests, and the tables behind those of couplings."""
+    """Return the cohort's tests, and the tables of the values behind them."""
     fields: dict[str, Any] = {}
-    for what, results, (table, group, comparison) in [
-        (
-            "couplings",
-            searches,
-            ("couplings", "shared_couplings", "couplings_comparison"),
-        ),
-        (
-            "mirrored regions",
-            mirrored,
-            ("homotopic_values", "homotopic", "homotopic_comparison"),
-        ),
-    ]:
-        if lacking := [name for name, one in results.items() if one is None]:
-            notes.append(f"Not tested for {what}: {list_names(lacking)}.")
-        if own := {name: one for name, one in results.items() if one is not None}:
-            holders = members.holding(own)
-            fields[group], fields[comparison] = holders.test(what, notes, **options)
-            whose = {n: who for who, names in holders.people.items() for n in names}
-            tables = {(n, whose[n]): one.to_data_frame() for n, one in own.items()}
-            joined = pd.concat(tables, names=["subject", "participant"])
-            fields[table] = joined.reset_index([0, 1]).reset_index(drop=True)
+
+    def test(kind: str, holders: Members) -> None:
+        what, shared, compared = QUESTIONS[kind]
+        correction = settings["correction"]
+        fields[shared], fields[compared] = holders.test(
+            what,
+            notes,
+            correction=correction if kind == "connectome" else _of_pairs(correction),
+            alpha=settings["alpha"],
+        )
+
+    def joined(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+        table = pd.concat(tables, names=["subject"]).reset_index(0)
+        return with_labels(table.reset_index(drop=True), members.labels, place=1)
+
+    for kind, own in results.items():
+        lacking = [name for name in members.labels if name not in own]
+        if lacking and (own or kind != "regions"):
+            notes.append(f"Not tested for {QUESTIONS[kind][0]}: {list_names(lacking)}.")
+        if own:
+            logger.info(f"Testing {QUESTIONS[kind][0]} over participants")
+            test(kind, members.holding(own))
+            fields[_VALUES[kind]] = joined(
+                {n: r.to_data_frame() for n, r in own.items()}
+            )
+    if connectomes := results["connectome"]:
+        fields["homotopy_values"] = joined(
+            {n: c.homotopy for n, c in connectomes.items()}
+        )
     for name in ("homotopic", "homotopic_comparison"):
         if fields.get(name) is not None:
             fields[name].settings["pairs"] = "homotopic"
-    fields["group"], fields["comparison"] = members.test(
-        "channel pairs", notes, **options
-    )
+    test("channels", members)
     return fields
+
+
+def _cautions(connectomes: dict[str, Any]) -> list[tuple[str, str, bool]]:
+    """Return each kind of doubt that many connectomes raise, as most word it."""
+    kinds: dict[str, list[Doubt]] = {}
+    for connectome in connectomes.values():
+        for doubt in connectome_doubts(connectome):
+            # A test over participants states the assumption itself.
+            if doubt.reason != ASSUMPTION:
+                kinds.setdefault(doubt.step, []).append(doubt)
+    cautions = []
+    for own in kinds.values():
+        usual = mode(own)
+        if usual.grave or len(own) > _FEW_RECORDINGS * len(connectomes):
+            share = f" This holds for {len(own)} of {len(connectomes)} recordings."
+            reason = usual.reason + share * (len(own) < len(connectomes))
+            cautions.append((reason, usual.step, usual.grave))
+    return cautions
 
 
 def _subject_row(study: ScalpStudy) -> dict[str, Any]:
@@ -225,113 +323,3 @@ def _subject_row(study: ScalpStudy) -> dict[str, Any]:
     }
     row |= {f"p_{band}": p_value for band, p_value in test.band_p_values.items()}
     return row | {"notes": " ".join(study.notes)}
-
-
-def _shared_frequencies(spans: list[tuple]) -> tuple[np.ndarray, list[float]]:
-    freqs = min((span[0] for span in spans), key=lambda own: own[-1])
-    shared = sorted(set.intersection(*(set(span[1]) for span in spans)))
-    if not shared:
-        raise ValueError(
-            "The recordings share none of the frequencies asked for. Give frequencies "
-            f"from {freqs[0]:g} to {freqs[-1]:g} Hz."
-        )
-    return freqs, shared
-
-
-def _onto(
-    phases: np.ndarray, own: list[str], first: np.ndarray, second: np.ndarray
-) -> np.ndarray:
-    """Take (..., n_own_pairs) phases to pairs of own rows; row -1 is missing."""
-    low, high = np.minimum(first, second), np.maximum(first, second)
-    place = low * (2 * len(own) - low - 1) // 2 + high - low - 1
-    sign = np.where(low < 0, np.nan, np.sign(second - first)).astype(np.float32)
-    return phases[..., np.where((low < 0) | (low == high), 0, place)] * sign
-
-
-def _own_phases(
-    study: ScalpStudy,
-    names: list[str],
-    freqs: np.ndarray,
-    frequencies: list[float],
-    ends: dict[str, Any],
-) -> dict[str, np.ndarray]:
-    """Return a recording's phases in the cohort's pairs and frequencies."""
-    con, measures = study.connectivity, study._measures
-    rows = np.array([con.ch_names.index(n) if n in con.ch_names else -1 for n in names])
-
-    def onto(phases: np.ndarray, pairs: str) -> np.ndarray:
-        return _onto(phases, con.ch_names, *(rows[end] for end in ends[pairs]))
-
-    bins = np.abs(con.freqs - freqs[:, np.newaxis]).argmin(axis=1)
-    few = [study.settings["frequencies"].index(one) for one in frequencies]
-    at_few = np.abs(con.freqs - np.c_[frequencies]).argmin(axis=1)
-    density, shuffled = measures["density_phase"], measures["shuffled_phase"][:, few]
-    recorded = con.phase[np.triu_indices(len(con.ch_names), 1)].T[bins]
-    return {
-        "directions": onto(recorded, "directions").T,
-        "density": onto(density[at_few], "all"),
-        "scales": onto(measures["scale_phase"][:, few[-1]], "all"),
-        "probes": onto(np.concatenate([density[None, at_few], shuffled]), "probes"),
-        "spectrum": onto(density[bins], "all"),
-        "shuffled": onto(shuffled, "all"),
-    }
-
-
-def _mean_phases(recordings: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    """Combine one participant's recordings; the shuffles get the same treatment."""
-    if len(recordings) == 1:
-        return recordings[0]
-    return {
-        key: np.angle(combine(np.exp(1j * one[key]) for one in recordings))
-        for key in recordings[0]
-    }
-
-
-def _pool(
-    members: Members, info: mne.Info, freqs: np.ndarray, settings: dict[str, Any]
-) -> dict[str, Any]:
-    """Return the phases of all participants, and what their shuffles sum to."""
-    names, probes = info.ch_names, default_probes(info)
-    tables = [make_pairs(info, one).assign(direction=one) for one in DIRECTIONS]
-    pairs = pd.concat(tables, ignore_index=True)
-    seeds = rows_by_name(probes, names, "the cohort")
-    ends = {
-        "all": np.triu_indices(len(names), 1),
-        "directions": [
-            rows_by_name(pairs[end], names, "the cohort") for end in ("ch1", "ch2")
-        ],
-        "probes": np.meshgrid(seeds, np.arange(len(names)), indexing="ij"),
-    }
-    thresholds, few = sorted({*SWEEP, settings["threshold"]}), settings["frequencies"]
-    shape = (settings["n_shuffles"], len(few), len(ends["all"][0]))
-    counts = np.zeros((len(thresholds), 3, *shape), dtype=np.uint16)
-    vectors = np.zeros((len(freqs), shape[-1]), dtype=complex)
-    kept: dict[str, list[np.ndarray]] = {}
-    classes = []
-    for own in track(members.people.values(), "Pooling phases"):
-        studies = list(map(members.read, own))
-        phases = _mean_phases(
-            [_own_phases(s, names, freqs, few, ends) for s in studies]
-        )
-        first = pair_classes(studies[0]._measures).query("draw == 0")
-        classes.append(first.assign(subject=own[0]))
-        vectors += np.nan_to_num(np.exp(1j * phases.pop("spectrum")))
-        shuffled = phases.pop("shuffled")
-        for row, threshold in enumerate(thresholds):
-            counts[row] += synchrony_masks(shuffled, threshold)
-        for key, values in phases.items():
-            kept.setdefault(key, []).append(values)
-    by_probe = np.stack(kept.pop("probes"), axis=-1)
-    index = np.array([zero_lag_index(one) for one in track(by_probe, "Zero-lag index")])
-    return {key: np.array(values) for key, values in kept.items()} | {
-        "pairs": pairs,
-        "classes": pd.concat(classes, ignore_index=True),
-        "probes": probes,
-        "mean_density": np.where(vectors == 0, np.nan, np.angle(vectors)),
-        "thresholds": thresholds,
-        # (threshold, class, frequency, pair): numbers of participants, over shuffles
-        "null_99": np.array([np.quantile(one, 0.99, axis=1) for one in counts]),
-        "null_total": counts.sum(axis=2, dtype=np.int64),
-        # (recorded, mean and spread of the shuffles; frequency, probe, channel)
-        "index": np.array([index[0], index[1:].mean(axis=0), index[1:].std(axis=0)]),
-    }

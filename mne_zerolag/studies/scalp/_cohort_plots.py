@@ -17,6 +17,7 @@ from mne_zerolag.connectivity._phase import (
     classify_dominant,
 )
 from mne_zerolag.sensors._pairs import make_pairs, pair_rows
+from mne_zerolag.studies.cohort._group_result import RegionGroupTest
 from mne_zerolag.studies.scalp._measures import MOST_HEADS, SIGNALS, drawn_scales
 from mne_zerolag.utils._arguments import check_option
 from mne_zerolag.utils._docs import fill_doc
@@ -29,6 +30,24 @@ if TYPE_CHECKING:
 _POLAR_THRESHOLDS = (0.01, 0.025, 0.05, 0.1)
 
 
+def plot_answer(test: Any, fig: FigureLike = None, show: bool = False) -> Figure:
+    """Draw a test over participants, with each one's value in its clearest pair."""
+    from mne_zerolag.viz._style import finish, new_figure
+
+    if type(test) is not RegionGroupTest:  # the others draw a whole figure themselves
+        return test.plot(fig=fig, show=show)
+    fig = new_figure((11, 4.6), fig)
+    # A search has values only where it found something, and older files have none.
+    has_values = "effect_low" in (table := test.to_data_frame())
+    if has_values and "n_found1" not in table and table["effect"].notna().any():
+        effects, values = fig.subplots(1, 2, width_ratios=[3, 2])
+        test.plot_values(axes=values, show=False)
+    else:
+        effects = fig.subplots()
+    test.plot(axes=effects, show=False)
+    return finish(fig, show)
+
+
 class CohortPlots:
     """The ``plot_*`` methods of ``ScalpCohort``."""
 
@@ -39,7 +58,7 @@ class CohortPlots:
 
     @fill_doc
     def plot(self: Any, *, fig: FigureLike = None, show: bool = True) -> Figure:
-        """Plot the group's test of channel pairs or, without one, the phase shares.
+        """Plot the answer to the primary question or, without one, the phase shares.
 
         Parameters
         ----------
@@ -53,8 +72,8 @@ class CohortPlots:
         """
         from mne_zerolag.viz._style import new_figure
 
-        if self.group is not None:
-            return self.group.plot_topomap(fig=fig, show=show)
+        if (test := self.group_tests().get(self.primary)) is not None:
+            return plot_answer(test, fig, show)
         axes = None if fig is None else new_figure((10, 3.6), fig).subplots(1, 3)
         return self.plot_phase_shares(axes=axes, show=show)
 
@@ -216,7 +235,7 @@ class CohortPlots:
         """
         from mne_zerolag.viz._distance import plot_phase_by_distance
 
-        phases = self._phases["mean_density"].T
+        phases = self._pooled["mean_density"].T
         return plot_phase_by_distance(self._pairs, self.freqs, phases, axes, show)
 
     @fill_doc
@@ -239,7 +258,7 @@ class CohortPlots:
         """
         from mne_zerolag.viz._distance import plot_clusters
 
-        clusters, phases = self.clusters(n_clusters), self._phases["mean_density"].T
+        clusters, phases = self.clusters(n_clusters), self._pooled["mean_density"].T
         return plot_clusters(self.info, clusters, self.freqs, phases, fig, show)
 
     @fill_doc
@@ -329,7 +348,7 @@ class CohortPlots:
         from mne_zerolag.viz._orientation import plot_scales
 
         table, names = self.spatial_scales(), self.info.ch_names
-        known, rotated = self._phases["probes"], make_pairs(self.info, "rotated")
+        known, rotated = self._pooled["probes"], make_pairs(self.info, "rotated")
         probes = ["C6" if "C6" in names else known[-1], known[0]]
         maps, shares, medians = {}, {}, {}
         for scale in drawn_scales(set(table["scale"])):
@@ -348,7 +367,7 @@ class CohortPlots:
 
     def _example_phases(self: Any) -> dict[str, np.ndarray]:
         """Return all subjects' phases of C3-C4 and Fz-Pz, or of middling pairs."""
-        pairs, phases, examples = self._phases["pairs"], self._phases["directions"], {}
+        pairs, phases, examples = self._pooled["pairs"], self._pooled["directions"], {}
         for direction, usual in {"IH": "C3", "AP": "Fz"}.items():
             own = pairs[pairs["direction"] == direction].sort_values("distance_mm")
             if len(own):
@@ -370,9 +389,9 @@ class CohortPlots:
                 "the analysis to draw them."
             )
         for name, own in zip(
-            self.participant_names, self._phases["directions"], strict=True
+            self.participant_names, self._pooled["directions"], strict=True
         ):
-            table = self._phases["pairs"].assign(dominant=classify_dominant(own))
+            table = self._pooled["pairs"].assign(dominant=classify_dominant(own))
             yield name, table[~np.isnan(own[:, 0])]
 
 

@@ -1,6 +1,6 @@
 """The scalp study of a cohort."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE, circular_mean
+from mne_zerolag.sensors._findings import Doubt
 from mne_zerolag.sensors._pairs import make_pairs
 from mne_zerolag.spectral._tapers import in_range
+from mne_zerolag.studies.cohort._group_connectome import ConnectomeGroupTest
 from mne_zerolag.studies.cohort._group_result import RegionGroupTest
-from mne_zerolag.studies.cohort._result import Cohort
+from mne_zerolag.studies.cohort._result import Cohort, with_labels
 from mne_zerolag.studies.scalp._cohort_plots import CohortPlots
 from mne_zerolag.studies.scalp._measures import SCALES
 from mne_zerolag.studies.scalp._study import ScalpStudy
@@ -33,12 +35,12 @@ _STABLE_FROM_HZ = 30.0
 
 @dataclass(eq=False, repr=False)
 class ScalpCohort(CohortPlots, Cohort):
-    """The paper's analyses and the group test, from :func:`analyze_scalp_cohort`.
+    """The tests over participants, from :func:`analyze_scalp_cohort`.
 
-    The analyses of IH and AP pairs use the chosen reference, and the others the
-    Laplacian. They rest on the source shuffle, whose p-values are not calibrated; the
-    tests to rely on are those of :meth:`group_tests`. Every statistic is over
-    participants: the recordings of one person are combined first.
+    :meth:`describe` answers the primary question, and :meth:`group_tests` has all the
+    tests. The other methods are the scalp paper's analyses: those of IH and AP pairs in
+    the chosen reference, and the rest under the Laplacian. They rest on the source
+    shuffle, whose p-values are not calibrated. Every statistic is over participants.
 
     Attributes
     ----------
@@ -48,15 +50,22 @@ class ScalpCohort(CohortPlots, Cohort):
         Every channel that any recording has.
     freqs : ndarray
         The frequencies that all have, in Hz.
-    couplings, homotopic_values : pandas.DataFrame | None
-        Each recording's table of :func:`find_couplings`, and of :func:`region_coupling`
-        for the mirrored regions, with ``subject`` and ``participant`` in front.
-    shared_couplings, homotopic : RegionGroupTest | None
-        Their :func:`group_test`.
-    couplings_comparison, homotopic_comparison : RegionGroupTest | None
-        Their :func:`compare_groups`.
+    connectome_values, homotopy_values : pandas.DataFrame | None
+        The two tables of each recording's :class:`Connectome`, in long form, with
+        ``subject``, ``participant`` and all other labels.
+    regions_values, homotopic_values, couplings : pandas.DataFrame | None
+        Likewise of :func:`region_coupling`, for your ``pairs`` and for the mirrored
+        regions, and of :func:`find_couplings`.
+    connectome_group, connectome_comparison : ConnectomeGroupTest | None
+        The connectomes' :func:`group_test`, and their :func:`regress`.
+    regions_group, regions_comparison : RegionGroupTest | None
+        The same two tests of your ``pairs``.
+    homotopic, homotopic_comparison : RegionGroupTest | None
+        Of the mirrored regions.
+    shared_couplings, couplings_comparison : RegionGroupTest | None
+        Of single couplings.
     group, comparison : GroupTest | None
-        The same two tests of the excess in channel pairs.
+        Of the excess in channel pairs.
     example : ScalpStudy
         The first recording.
     findings, cleaning, failures : dict
@@ -81,10 +90,42 @@ class ScalpCohort(CohortPlots, Cohort):
     couplings_comparison: RegionGroupTest | None = None
     homotopic: RegionGroupTest | None = None
     homotopic_comparison: RegionGroupTest | None = None
+    connectome_values: pd.DataFrame | None = None
+    homotopy_values: pd.DataFrame | None = None
+    regions_values: pd.DataFrame | None = None
+    connectome_group: ConnectomeGroupTest | None = None
+    connectome_comparison: ConnectomeGroupTest | None = None
+    regions_group: RegionGroupTest | None = None
+    regions_comparison: RegionGroupTest | None = None
+    _cautions: list[tuple[str, str, bool]] = field(default_factory=list)
+
+    @property
+    def homotopy_group(self) -> RegionGroupTest | None:
+        """The test of the connectomes' ``homotopy`` numbers."""
+        return getattr(self.connectome_group, "_homotopy", None)
+
+    @property
+    def homotopy_comparison(self) -> RegionGroupTest | None:
+        """Their comparison."""
+        return getattr(self.connectome_comparison, "_homotopy", None)
+
+    def _require_paper(self) -> None:
+        if not self._phases:
+            raise ValueError(
+                "This cohort was analysed without the scalp paper's measures. Run it "
+                "again with paper=True (without --no-paper)."
+            )
+
+    @property
+    def _pooled(self) -> dict[str, Any]:
+        self._require_paper()
+        return self._phases
 
     def to_data_frame(self) -> pd.DataFrame:
-        """Return :meth:`ScalpStudy.to_data_frame` of all recordings, in one table."""
-        return self._table.copy()
+        """Return :meth:`ScalpStudy.to_data_frame` of all recordings, with labels."""
+        if not any(self._labels.values()):
+            return self._table.copy()
+        return with_labels(self._table, self._labels)
 
     def phase_shares(self, *, by_participant: bool = False) -> pd.DataFrame:
         """Return :meth:`ScalpStudy.phase_shares` of all, with one shuffle for each.
@@ -100,6 +141,7 @@ class ScalpCohort(CohortPlots, Cohort):
         table : pandas.DataFrame
             One row for each subject, signal and direction.
         """
+        self._require_paper()
         table = self._shares.copy()
         if not by_participant:
             return table
@@ -136,14 +178,14 @@ class ScalpCohort(CohortPlots, Cohort):
             interval's far end means at ``fmin``; and ``synchrony``, which is zero lag
             if the interval holds 0 or π and that bound is below one sample.
         """
-        top = self.freqs[-1]
+        pooled, top = self._pooled, self.freqs[-1]
         fmin = min(_STABLE_FROM_HZ, top / 2) if fmin is None else fmin
         mask = in_range(self.freqs, fmin, top if fmax is None else fmax)
         if not mask.any():
             raise ValueError(
                 f"fmin and fmax must take in some of {self.freqs[0]:g} to {top:g} Hz."
             )
-        phases, pairs = self._phases["directions"][..., mask], self._phases["pairs"]
+        phases, pairs = pooled["directions"][..., mask], pooled["pairs"]
         return mean_phases(phases, pairs, self.freqs[mask][0], self.info["sfreq"])
 
     def synchrony(self) -> pd.DataFrame:
@@ -169,7 +211,7 @@ class ScalpCohort(CohortPlots, Cohort):
             ``above_null``, the share of pairs above their 99th percentile.
         """
         tables = []
-        for threshold in self._phases["thresholds"]:
+        for threshold in self._pooled["thresholds"]:
             table = self._synchrony(threshold).dropna(subset="share")
             table["above_null"] = table["share"] > table["null_99"] + 1e-9
             groups = table.groupby(["freq_hz", "synchrony"], sort=False)
@@ -190,7 +232,7 @@ class ScalpCohort(CohortPlots, Cohort):
         table : pandas.DataFrame
             Each pair's ``cluster``, numbered from in-phase to antiphase.
         """
-        phases = self._phases["mean_density"].T
+        phases = self._pooled["mean_density"].T
         known = ~np.isnan(phases).any(axis=1)
         labels = cluster_phases(phases[known], check_count("n_clusters", n_clusters))
         return self._pairs[known].assign(cluster=labels)
@@ -208,7 +250,7 @@ class ScalpCohort(CohortPlots, Cohort):
             pair counts the index is NaN, and ``reason`` says so. ``subject`` is the
             participant, or the recording if that person has only one.
         """
-        density, frequencies = self._phases["density"], self.settings["frequencies"]
+        density, frequencies = self._pooled["density"], self.settings["frequencies"]
         selected = (
             self.synchrony()["selected"].to_numpy().reshape(3, len(frequencies), -1)
         )
@@ -237,7 +279,7 @@ class ScalpCohort(CohortPlots, Cohort):
             ``log_p_by_synchrony`` has the sign of ``recorded`` instead.
         """
         return zero_lag_table(
-            self._phases, self.info.ch_names, self.settings["frequencies"]
+            self._pooled, self.info.ch_names, self.settings["frequencies"]
         )
 
     def spatial_scales(self) -> pd.DataFrame:
@@ -251,7 +293,7 @@ class ScalpCohort(CohortPlots, Cohort):
         """
         tables = []
         for scale, phases in zip(
-            SCALES, self._phases["scales"].swapaxes(0, 1), strict=False
+            SCALES, self._pooled["scales"].swapaxes(0, 1), strict=False
         ):
             masks = synchrony_masks(phases, self.settings["threshold"]).sum(axis=1)
             shares = masks / np.where(masks.any(axis=0), masks.sum(axis=0), np.nan)
@@ -272,19 +314,24 @@ class ScalpCohort(CohortPlots, Cohort):
         return make_pairs(self.info, "all")
 
     def _synchrony(self, threshold: float) -> pd.DataFrame:
-        return synchrony_table(self._phases, self._pairs, self.settings, threshold)
+        return synchrony_table(self._pooled, self._pairs, self.settings, threshold)
 
     def _orientations(self, masks: np.ndarray) -> pd.DataFrame:
         """Return the index of (n_subjects, n_pairs) masks, without pairs one lacks."""
-        amplitudes = np.where(np.isnan(self._phases["density"][:, 0]), np.nan, masks)
+        amplitudes = np.where(np.isnan(self._pooled["density"][:, 0]), np.nan, masks)
         names = [own[0] if len(own) == 1 else who for who, own in self._people.items()]
         return orientation_table(amplitudes, self._pairs, names)
 
     def _scale_orientations(self, scale: str) -> pd.DataFrame:
-        phases = self._phases["scales"][:, list(SCALES).index(scale)]
+        phases = self._pooled["scales"][:, list(SCALES).index(scale)]
         masks = synchrony_masks(phases, self.settings["threshold"])
         tables = [
             self._orientations(masks[row]).assign(synchrony=STRICT[row])
             for row in (0, 1)
         ]
         return pd.concat(tables, ignore_index=True)
+
+
+def connectome_cautions(cohort: ScalpCohort) -> list[Doubt]:
+    """Return the doubts that many of the recordings' connectomes raise."""
+    return [Doubt(*one) for one in cohort._cautions]

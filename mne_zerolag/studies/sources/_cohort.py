@@ -15,6 +15,7 @@ from mne_zerolag.stats._p_values import fisher
 from mne_zerolag.studies.cohort._driver import analyze_files
 from mne_zerolag.studies.cohort._group import mean_statistics
 from mne_zerolag.studies.cohort._participants import Members
+from mne_zerolag.studies.cohort._result import QUESTIONS
 from mne_zerolag.studies.cohort._runner import cohort_seed
 from mne_zerolag.studies.cohort._subjects import PathLike
 from mne_zerolag.studies.sources._analyze import _check_halves, analyze_sources
@@ -152,7 +153,7 @@ def gather(members: Members) -> SourceCohort:
     notes, group, comparison = members.notes(), None, None
     is_calibrated = NULLS[first.settings["method"]].is_calibrated
     if is_calibrated:
-        group, comparison = members.test("region pairs", notes)
+        group, comparison = members.test(QUESTIONS["channels"][0], notes)
     statistics: dict[str, Any] = dict.fromkeys(["p_value", "p_corrected"], np.nan)
     if group is not None:
         table = group.to_data_frame().loc[:, "n_subjects":]

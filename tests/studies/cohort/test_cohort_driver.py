@@ -48,7 +48,6 @@ def test_every_statistic_counts_participants(cohort, folder):
         assert set(table["n_subjects"]) == {3}
     assert cohort.comparison.subjects == {"x": ["a", "b"], "y": ["a", "b"]}
     assert set(cohort.orientation_index()["subject"]) == {"a", "b", "r4_raw"}
-    assert any("counts once: a, b" in one for one in cohort.describe())
 
     studies = [zl.read_zerolag(folder / "out" / f) for f in cohort.recordings()["file"]]
     weights = np.array([1, 1, 1, 1, 2]) / 6
