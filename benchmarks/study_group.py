@@ -1,156 +1,167 @@
-"""Level and power of the group tests, on cohorts that share one inexact head.
+"""Level and power of the test over participants.
 
-All participants of a cohort have the same recomputed head (another skull, a shifted
-cap, tilted sources), which the analysis does not know, and the same mirrored pair of
-sources. Each recording has its own lifelike background, and half lack two channels.
-
-    python benchmarks/study_group.py ROWS.csv [--cohorts N] [--participants N]
+    python benchmarks/study_group.py arrays ROWS.csv [--runs N]
 """
 
 import argparse
-from itertools import product
-from typing import Any
+from typing import NamedTuple
 
-import lifelike
 import mne
 import numpy as np
 import pandas as pd
 import rows
 
-import mne_zerolag as zl
-from mne_zerolag.preparation._prepared import prepare
-from mne_zerolag.stats._group import one_group
-from mne_zerolag.studies.cohort._pair_values import find_layout, pair_values
+from mne_zerolag.stats._design import Design, read_design
+from mne_zerolag.stats._group import infer
 
 ALPHA = 0.05
-N_SURROGATES = 39
-KINDS = ("surrogate_test", "region_coupling", "find_couplings")
-# The pair's correlation, and each end's share of the background's power in the band.
-CONDITIONS = {
-    "silent": (0.0, 0.0),
-    "independent": (0.0, 0.1),
-    "coupled": (0.6, 0.1),
-    "louder": (0.6, 0.3),
+N_PERMUTATIONS = 199
+N_DRAWS = 39
+# The standard deviation of the head error that a cohort shares, where the noise has 1.
+HEAD_ERROR = 0.3
+PLANTED = (1, 3)
+CHUNK = 200
+
+
+class Cell(NamedTuple):
+    """A kind of cohort. ``sizes`` are of the groups, and ``wider`` their spreads."""
+
+    sizes: tuple[int, ...]
+    spread: float = 0.0
+    wider: tuple[float, ...] = (1, 1)
+    missing: float = 0.0
+    extreme: bool = False
+    effect: str | None = "group"
+    covariate: bool = False
+    skewed: bool = False
+    correction: str = "max"
+    n_values: int = 100
+
+
+CELLS = {
+    **{
+        f"mean of {n}, spread {spread}": Cell((n,), spread, effect=None)
+        for n in (6, 12, 50)
+        for spread in (0, 1, 3)
+    },
+    **{
+        f"{n} against {n}, spread {spread}": Cell((n, n), spread)
+        for n in (6, 25)
+        for spread in (0, 3)
+    },
+    **{
+        f"{a} against {b}, {name} three times as variable": Cell((a, b), wider=wider)
+        for a, b in ((4, 16), (10, 40))
+        for name, wider in (("the few", (3, 1)), ("the many", (1, 3)))
+    },
+    **{
+        f"{a} against {b}, 70% missing in the {a}": Cell(
+            (a, b), 1, missing=0.7, n_values=20
+        )
+        for a, b in ((16, 4), (10, 40), (20, 20))
+    },
+    "mean of 12, one extreme": Cell((12,), 1, extreme=True, effect=None),
+    "4 against 16, one of the few extreme": Cell((4, 16), 1, extreme=True),
+    "slope in 20, one extreme": Cell((20,), 1, extreme=True, effect="number"),
+    "slope in 12, covariate": Cell((12,), 1, effect="number", covariate=True),
+    "slope in 50, covariate": Cell((50,), 1, effect="number", covariate=True),
+    "10 against 10, covariate": Cell((10, 10), 1, covariate=True),
+    "10 against 40, log-normal": Cell((10, 40), 3, skewed=True),
+    "groups of 5, 10 and 15, the 5 more variable": Cell((5, 10, 15), wider=(3, 1, 1)),
+    "7 people in three states": Cell((7, 7, 7), 1, effect="state"),
+    "4 against 16, the few more variable, fdr": Cell(
+        (4, 16), wider=(3, 1), correction="fdr"
+    ),
+    "10 against 40, the few more variable, nbs": Cell(
+        (10, 40), wider=(3, 1), correction="nbs", n_values=105
+    ),
 }
-QUESTIONS = {
-    "shared: nothing coupled": ("silent",),
-    "shared: independent pair": ("independent",),
-    "shared: coupled": ("coupled",),
-    "differ: power, uncoupled": ("independent", "silent"),
-    "differ: power, coupled": ("louder", "coupled"),
-    "differ: coupling": ("coupled", "independent"),
-}
 
 
-def mirrored_pair(head: lifelike.TrueHead, random: np.random.Generator) -> np.ndarray:
-    """Return the unit maps of a lateral source that shows well, and of its mirror."""
-    sizes = head.leadfield.std(axis=0)
-    strong = np.flatnonzero(sizes > np.median(sizes))
-    first = random.choice(strong[head.places[strong, 0] < -0.035])
-    gaps = np.linalg.norm(head.places[strong] - head.places[first] * [-1, 1, 1], axis=1)
-    ends = [first, strong[gaps.argmin()]]
-    return head.leadfield[:, ends] / sizes[ends]
+def draw_design(
+    cell: Cell, random: np.random.Generator
+) -> tuple[Design, np.ndarray, np.ndarray]:
+    """Return a design, each row's group, and its covariate."""
+    group = np.repeat(np.arange(len(cell.sizes)), cell.sizes)
+    table = pd.DataFrame({"number": random.standard_normal(len(group))})
+    table["group"] = table["state"] = group.astype(str)
+    if cell.effect == "state":
+        table["participant"] = np.arange(len(group)) % cell.sizes[0]
+    # It correlates with the effect by exactly 0.7.
+    own = table["number"] if cell.effect == "number" else 1.0 * (group == 0)
+    basis = np.linalg.qr(np.c_[np.ones(len(group)), own, random.random(len(group))])[0]
+    table["covariate"] = basis @ [0, 0.7, np.sqrt(0.51)] * np.sqrt(len(group))
+    design = read_design(table, cell.effect, ["covariate"] * cell.covariate)
+    return design, group, table["covariate"].to_numpy()
 
 
-def record(
-    head: lifelike.TrueHead, maps: np.ndarray, condition: str, random: Any
-) -> mne.io.BaseRaw:
-    """Return a minute of background with the pair added."""
-    correlation, strength = CONDITIONS[condition]
-    data = lifelike._background(head, 0.0, round(60 * lifelike.SFREQ), random)
-    noise = random.standard_normal((2, data.shape[1]))
-    alpha, (first, own) = (
-        mne.filter.filter_data(one, lifelike.SFREQ, *lifelike.ALPHA, method="iir")
-        for one in (data - data.mean(axis=0), noise)
+def one_cohort(cell: Cell, drawn: tuple, planted: bool, random: np.random.Generator) -> np.ndarray:
+    """Return each value's smallest corrected p. The first may hold ``PLANTED``."""
+    design, group, covariate = drawn
+    shape = len(group), cell.n_values
+    own = random.standard_normal(shape)
+    own = (np.exp(own) - np.exp(0.5)) / 2.16 if cell.skewed else own
+    # The data and their draws. A head's error is half as large in all but one group.
+    noise = random.standard_normal((shape[0], 1 + N_DRAWS, shape[1]), np.float32)
+    noise[:, 0] += cell.spread * own
+    noise[:, 0] *= np.array([*cell.wider, 1])[group, np.newaxis]
+    heads = random.normal(0, HEAD_ERROR, noise.shape[1:]).astype(np.float32)
+    noise[group == 0] += heads
+    noise[group > 0] += heads / 2
+    values = noise[:, 0].astype(float) + 2 * cell.covariate * covariate[:, np.newaxis]
+    if cell.effect == "state":
+        values += 3 * random.standard_normal(shape)[design.person]
+    if cell.extreme:
+        values[0] += 30
+    values[(group == 0)[:, np.newaxis] & (random.random(shape) < cell.missing)] = np.nan
+    if planted:
+        along = design.matrix[:, 0] * np.hypot(1, cell.spread) * max(cell.wider)
+        values[:, : len(PLANTED)] += np.outer(along, PLANTED)
+    found = infer(
+        design,
+        values,
+        lambda row: noise[row, 1:],
+        correction=cell.correction,
+        ends=np.transpose(np.triu_indices(15, 1)),
+        n_permutations=N_PERMUTATIONS,
+        rng=random,
     )
-    both = np.array([first, correlation * first + np.sqrt(1 - correlation**2) * own])
-    data += np.sqrt(strength * alpha.var()) * maps @ (both / both.std())
-    return mne.io.RawArray(data, head.info.copy())
+    return np.fmin.reduce(found.columns["p_corrected"])
 
 
-def analyse(raw: mne.io.BaseRaw, head_seed: int, seed: int) -> list[Any]:
-    """Return the three kinds of result, from one set of surrogates."""
-    prepared = prepare(raw, bands={"alpha": lifelike.ALPHA}, mend=False)
-    options = {"n_surrogates": N_SURROGATES, "head_rng": head_seed, "rng": seed}
-    model = zl.fit_model(prepared, **options)
-    return [
-        model.test_channels(keep_surrogates=True),
-        model.test_regions("homotopic"),
-        model.find_couplings(),
-    ]
+def measure_arrays(seed: int, cell: str, planted: bool) -> dict[str, int]:
+    """Count a chunk's cohorts with any finding, or with each planted one."""
+    random = np.random.default_rng([seed, planted, *cell.encode()])
+    designs = [draw_design(CELLS[cell], random) for _ in range(CHUNK // 10)]
+    p_values = [one_cohort(CELLS[cell], one, planted, random) for one in designs * 10]
+    found = np.array(p_values) <= ALPHA
+    if planted:
+        return {f"d = {d}": found[:, k].sum() for k, d in enumerate(PLANTED)}
+    return {"false": found.any(axis=1).sum()}
 
 
-def score(table: pd.DataFrame) -> dict[str, float]:
-    """Return whether anything is significant, and the clearest effect."""
-    table = table.dropna(subset="p_value").assign(size=lambda t: -t["effect"].abs())
-    clearest = table.nsmallest(1, ["p_corrected", "size"])["effect"]
-    return {"any": (table["p_corrected"] <= ALPHA).any(), "effect": clearest.sum()}
-
-
-def plain_t_test(results: list[Any]) -> pd.DataFrame:
-    """Test the participants' values against zero, as if they shared no head."""
-    layout = find_layout(enumerate(results))
-    values = np.array([pair_values("", one).placed_in(layout) for one in results])
-    found = one_group(values[:, 0] - values[:, 1:].mean(axis=1), rng=0)
-    return pd.DataFrame(found.columns())
-
-
-def measure(seed: int, participants: int) -> list[dict]:
-    """Simulate one cohort, and ask every question of every kind of result."""
-    random = np.random.default_rng(seed)
-    head = lifelike.true_head("wrong", lifelike.cap(64), random)
-    maps = mirrored_pair(head, random)
-    results: dict[str, list] = {name: [] for name in CONDITIONS}
-    for number, condition in product(range(participants), CONDITIONS):
-        raw = record(head, maps, condition, random)
-        if number % 2:
-            raw.info["bads"] = raw.ch_names[number::32]
-        results[condition].append(analyse(raw, seed, int(random.integers(2**62))))
-    scores = []
-    for (question, names), (column, kind) in product(
-        QUESTIONS.items(), enumerate(KINDS)
-    ):
-        sides = [[one[column] for one in results[name]] for name in names]
-        if len(sides) == 1:
-            tables = {"group_test": zl.group_test(*sides).to_data_frame()}
-            if kind != "find_couplings":
-                tables["plain t-test"] = plain_t_test(*sides)
-        else:
-            tables = {
-                design: zl.compare_groups(*sides, paired=paired, rng=0).to_data_frame()
-                for design, paired in (("paired", True), ("two groups", False))
-            }
-        about = {"question": question, "kind": kind}
-        scores += [about | {"test": name} | score(one) for name, one in tables.items()]
-    # The planted pair's own value, which power should leave alone.
-    values = {k: np.array([one[1].values[0] for one in results[k]]) for k in results}
-    pair = np.nanargmax(np.abs(np.nanmean(np.vstack(list(values.values())), axis=0)))
-    sign = np.sign(np.nanmean(values["louder"][:, pair]))
-    return scores + [
-        {"question": f"value: {name}", "effect": sign * np.nanmean(own[:, pair])}
-        for name, own in values.items()
-    ]
+def study_arrays(args: argparse.Namespace) -> None:
+    """Print each cell's family-wise rate and power."""
+    seeds = range(args.first_seed, args.first_seed + args.runs // CHUNK)
+    cases = rows.grid(seed=seeds, cell=CELLS, planted=[False])
+    cases += rows.grid(seed=seeds[:1], cell=CELLS, planted=[True])
+    table = rows.run(args.path, measure_arrays, cases, n_jobs=args.n_jobs)
+    rates = table.groupby("cell", sort=False)[["false", *(f"d = {d}" for d in PLANTED)]]
+    print(rows.markdown((rates.mean() / CHUNK).map("{:.1%}".format)))
 
 
 def main() -> None:
-    """Print how often each test rejects."""
+    """Run one of the studies."""
+    studies = {"arrays": study_arrays}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("study", choices=studies)
     parser.add_argument("path", help="the rows so far, to which new ones are added")
-    parser.add_argument("--cohorts", type=int, default=10)
-    parser.add_argument("--participants", type=int, default=8)
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=20_000)
     parser.add_argument("--n-jobs", type=int)
     args = parser.parse_args()
     mne.set_log_level("error")
-    seeds = range(args.first_seed, args.first_seed + args.cohorts)
-    cases = rows.grid(seed=seeds, participants=[args.participants])
-    table = rows.run(args.path, measure, cases, n_jobs=args.n_jobs)
-    tests = table.dropna(subset="test").groupby(
-        ["question", "test", "kind"], sort=False
-    )
-    print(rows.markdown(tests["any"].agg(rows.share).unstack(sort=False)))
-    values = table[table["test"].isna()].groupby("question", sort=False)["effect"]
-    print(rows.markdown(values.agg(["mean", "sem"]).round(3)))
+    studies[args.study](args)
 
 
 if __name__ == "__main__":

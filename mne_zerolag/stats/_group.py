@@ -88,7 +88,10 @@ def infer(
     shared, draws = np.zeros(len(tests)), None
     if errors is not None:
         shared, draws = _shared_error(design, fits, errors, values.shape[1])
-        part = shared / (own + shared)  # Satterthwaite's sum
+        # Satterthwaite's sum. The error over people is the one that no flip changes:
+        # their own would add freedom just where they happen to agree.
+        unflipped = np.concatenate([fit.own_squares for fit in fits])
+        part = shared / (unflipped + shared + 1e-200)
         df = 1 / ((1 - part) ** 2 / df + part**2 / len(draws))
     error = np.sqrt(own + shared)
     margin = np.zeros(len(tests))
