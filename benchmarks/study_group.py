@@ -1,6 +1,6 @@
 """Level and power of the test over participants.
 
-    python benchmarks/study_group.py arrays ROWS.csv [--runs N]
+python benchmarks/study_group.py arrays ROWS.csv [--runs N]
 """
 
 import argparse
@@ -95,7 +95,9 @@ def draw_design(
     return design, group, table["covariate"].to_numpy()
 
 
-def one_cohort(cell: Cell, drawn: tuple, planted: bool, random: np.random.Generator) -> np.ndarray:
+def one_cohort(
+    cell: Cell, drawn: tuple, planted: bool, random: np.random.Generator
+) -> np.ndarray:
     """Return each value's smallest corrected p. The first may hold ``PLANTED``."""
     design, group, covariate = drawn
     shape = len(group), cell.n_values

@@ -48,6 +48,7 @@ from .studies._read import read_zerolag as read_zerolag
 from .studies.cohort._group import compare_groups as compare_groups
 from .studies.cohort._group import group_test as group_test
 from .studies.cohort._group import regress as regress
+from .studies.cohort._group_connectome import ConnectomeGroupTest as ConnectomeGroupTest
 from .studies.cohort._group_result import GroupTest as GroupTest
 from .studies.cohort._group_result import RegionGroupTest as RegionGroupTest
 from .studies.intracranial._analyze import analyze_ieeg as analyze_ieeg

@@ -98,6 +98,8 @@ def plot_region_effects(
     shown = ranked.sort_values(keys).head(
         np.clip((known["p_corrected"] <= alpha).sum(), *_REGION_ROWS)
     )
+    if "name" in table:  # a few numbers that are read by name
+        shown = known
     fig, (ax,) = new_axes((8, 1.9 + 0.24 * max(len(shown), 3)), axes)
     rows, found = np.arange(len(shown)), (shown["p_corrected"] <= alpha).to_numpy()
     values = shown[value].to_numpy(float)

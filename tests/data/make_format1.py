@@ -77,6 +77,13 @@ def couplings():
     yield zl.compare_conditions(raws[0].set_annotations(blocks), ["a", "b"], **QUICK)
 
 
+def regression():
+    raws = (zl.simulate_recording("10-20", duration=20, rng=k)[0] for k in range(8))
+    connectomes = [zl.compute_connectome(raw, bands=BANDS, n_heads=8) for raw in raws]
+    table = pd.DataFrame({"age": 20.0 + 5 * np.arange(8), "sex": ["f", "m"] * 4})
+    return zl.regress(connectomes, table, effect="age", covariates=["sex"], rng=0)
+
+
 def results(folder):
     info = mne.create_info(NAMES, 64.0, "eeg").set_montage("fsaverage_1020")
     forward = small_forward(info)
@@ -123,6 +130,7 @@ def results(folder):
         zl.simulate_recording("10-20", duration=20, rng=0)[0], rng=0
     )[1]
     yield from couplings()
+    yield regression()
     yield zl.calibrate(
         info,
         recording_duration=10,

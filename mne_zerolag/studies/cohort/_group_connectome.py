@@ -27,11 +27,15 @@ class ConnectomeGroupTest(RegionGroupTest):
 
     Attributes
     ----------
+    homotopy_test : RegionGroupTest | None
+        The same test of each band's ``mirrored_mean`` and ``excess``, corrected over
+        these alone. Its tables have a ``measure`` in place of two regions. It is
+        ``None`` if no regions mirror each other.
     subjects, bands, settings
         As in :class:`RegionGroupTest`.
     """
 
-    _homotopy: RegionGroupTest | None = None
+    homotopy_test: RegionGroupTest | None = None
 
     @property
     def names(self) -> list[str]:
@@ -72,36 +76,10 @@ class ConnectomeGroupTest(RegionGroupTest):
 
     @property
     def homotopy(self) -> pd.DataFrame:
-        """The same test of each band's ``mirrored_mean`` and ``excess``.
-
-        A row for each ``measure`` and band, corrected over these rows alone. It is
-        empty if no regions mirror each other.
-        """
-        if self._homotopy is None:
+        """The table of ``homotopy_test``: a row for each measure and band."""
+        if self.homotopy_test is None:
             return pd.DataFrame(columns=["measure", "band", "effect", "p_corrected"])
-        return self._homotopy.to_data_frame()
-
-    def describe_homotopy(self) -> list[str]:
-        """Return the answer on the homotopy numbers.
-
-        Returns
-        -------
-        sentences : list of str
-            The most important first.
-        """
-        if self._homotopy is None:
-            return ["No regions of this atlas mirror each other."]
-        return self._homotopy.describe()
-
-    def homotopy_values(self) -> pd.DataFrame:
-        """Return every recording's homotopy numbers, in long form.
-
-        Returns
-        -------
-        table : pandas.DataFrame
-            The recordings' labels, ``band``, ``measure`` and ``value``.
-        """
-        return self._mirrored().participant_values()
+        return self.homotopy_test.to_data_frame()
 
     @fill_doc
     def plot(  # type: ignore[override]
@@ -145,36 +123,12 @@ class ConnectomeGroupTest(RegionGroupTest):
             mirrored=self.matrix("mirrored")[number],
             significant=p_values <= check_fraction("alpha", alpha),
             label=words.effect_label(self, self._kind),
-            title=f"{band}: {self._plot_title(alpha)}",
+            title=f"{self._plot_title(alpha)} Band: {band}",
             draw_values=lambda ax: self.plot_values(band=band, axes=ax, show=False),
             fig=fig,
             axes=axes,
             show=show,
         )
-
-    @fill_doc
-    def plot_homotopy(self, *, axes: "AxesLike" = None, show: bool = True) -> "Figure":
-        """Draw the effects on the homotopy numbers, with their intervals.
-
-        Parameters
-        ----------
-        %(axes)s
-        %(show)s
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            One row for each measure and band.
-        """
-        return self._mirrored().plot(axes=axes, show=show)
-
-    def _mirrored(self) -> RegionGroupTest:
-        if self._homotopy is None:
-            raise ValueError(
-                "No regions of this atlas mirror each other. Use one with left and "
-                "right regions, such as the default."
-            )
-        return self._homotopy
 
     def _ends(self) -> list[np.ndarray]:
         names = pd.Index(self.names)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.connectome._result import Connectome
 from mne_zerolag.couplings._results import SourceCouplings
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.stats._design import Design
@@ -31,7 +32,7 @@ def run_test(recordings: Recordings, settings: dict[str, Any]) -> Any:
     options = {key: settings[key] for key in settings if key != "seed"}
     options["rng"] = settings["seed"]
     first = recordings.read(int(np.argmax(design.cell >= 0)))[0]
-    if settings["correction"] == "nbs" and type(first).__name__ != "Connectome":
+    if settings["correction"] == "nbs" and not isinstance(first, Connectome):
         raise ValueError(
             "The network-based statistic needs every pair of regions. Give results of "
             "compute_connectome, or use correction='max' or 'fdr'."
@@ -70,7 +71,7 @@ def run_test(recordings: Recordings, settings: dict[str, Any]) -> Any:
             settings | plain,
             warns=False,
         )
-        fields["_homotopy"] = RegionGroupTest(
+        fields["homotopy_test"] = RegionGroupTest(
             **parts, bands=own.bands, _kind="Homotopy"
         )
     if not settings["n_heads"] and design.kind == "mean":

@@ -30,7 +30,8 @@ _CONNECTOME = (
 _SHARED_CONNECTOME = _CONNECTOME + (
     "Its mean must stand out from the variation between participants and from an error "
     "of the head model that all share. Its level rests on that assumption more than a "
-    "difference between conditions does."
+    "difference between conditions does, and neighbouring regions also correlate "
+    "through activity that spans their border."
 )
 _DIFFERENT_CONNECTOME = _CONNECTOME + (
     "A difference must stand out from the variation between participants, from a "
@@ -180,15 +181,18 @@ def answer(test: Any, what: str) -> list[str]:
         ]
     found, asides = test.significant, _asides(test, table)
     if found.empty:
-        why = f"corrected p > {alpha:g}"
+        why = f"lowest corrected p = {table['p_corrected'].min():.2g}"
         if table["p_corrected"].isna().all():
             why = "no pair could be tested"
         elif "power_explains" in table and table["power_explains"].any():
             what += " beyond what a change of power could give"
-        return [f"{who} {no} {what} ({why}){_could_find(test)}.", *asides]
+        floor = _floor(settings) * (smallest > alpha / 5)
+        return [f"{who} {no} {what} ({why}){_could_find(test)}.", *floor, *asides]
     counts, p_values = found["band"].value_counts(), test.band_p_values
+    amounts = {band: f"{n} pair{'s' * (n > 1)} " for band, n in counts.items()}
     bands = ", ".join(
-        f"{counts[band]} in {band} (p = {p_values[band]:.2g})"
+        amounts[band] * ("measure" not in table)
+        + f"in {band} (p = {p_values[band]:.2g})"
         for band in test.bands
         if band in counts
     )
@@ -205,11 +209,20 @@ def answer(test: Any, what: str) -> list[str]:
     if settings["correction"] == "nbs":
         said.append("The p-values are those of whole networks, not of single pairs.")
     if best["p_corrected"] <= smallest * (1 + 1e-9):
-        drawn = smallest <= 1 / (settings["n_permutations"] + 1)
-        limit = f"{settings['n_permutations']} permutations" if drawn else None
-        limit = limit or f"{everybody} participants"
-        said.append(f"With {limit}, no p can be smaller than {smallest:.2g}.")
+        said += _floor(settings)
     return said + asides
+
+
+def _floor(settings: dict[str, Any]) -> list[str]:
+    if "n_participants" not in settings or "chance" in settings:
+        return []
+    smallest, limit = (
+        settings["smallest_p"],
+        f"{settings['n_participants']} participants",
+    )
+    if smallest <= 1 / (settings["n_permutations"] + 1):
+        limit = f"{settings['n_permutations']} permutations"
+    return [f"With {limit}, no p can be smaller than {smallest:.2g}."]
 
 
 def clearest_first(table: pd.DataFrame) -> pd.DataFrame:
@@ -326,19 +339,20 @@ def methods(test: Any, kind: str) -> str:
         "Connectome": " What the regions' change of power could give was subtracted "
         "from the size of each effect first.",
         "RegionCoupling": " The null allowed for a background misjudged alike in all.",
-    }.get(kind, "")
+    }.get("Connectome" if kind == "Homotopy" else kind, "")
+    each = "band, for the mean of mirrored pairs and their excess over other pairs"
     return (
-        f"For each pair and band, {model}{',' * bool(settings['covariates'])} of "
-        f"{WORDS[kind].value} was estimated by least squares in "
-        f"{settings['n_participants']} participants, with standard errors robust to "
-        "unequal spreads and repeated recordings (CR2; Bell and McCaffrey 2002). The "
-        "null came from flipping the signs of participants' residuals"
+        f"In each {each if kind == 'Homotopy' else 'pair and band'}, the {WORDS[kind].value} of "
+        f"{settings['n_participants']} participants was fitted by least squares, to "
+        f"estimate {model}. Standard errors were robust to unequal spreads and repeated "
+        "recordings (CR2; Bell and McCaffrey 2002). The null came from flipping the "
+        "signs of participants' residuals"
         + " and, with one row a participant, exchanging them" * exchanged
         + f" (up to {settings['n_permutations']} times)"
         + f", plus {draws} draws of a head-model error shared by all" * bool(draws)
         + "."
         + power * (not is_mean(test) and bool(draws))
-        + " Two-sided p-values were corrected over all pairs, bands and contrasts "
+        + " Two-sided p-values were corrected over all of these tests "
         f"{_CORRECTIONS[settings['correction']].format(**settings)}; the smallest "
         f"possible was {settings['smallest_p']:.2g}."
     )

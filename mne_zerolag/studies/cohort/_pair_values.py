@@ -7,6 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.connectome._result import Connectome
 from mne_zerolag.couplings._results import RegionCoupling
 from mne_zerolag.studies.sources._leakage import BROADBAND
 from mne_zerolag.studies.sources._study import SourceStudy
@@ -50,7 +51,7 @@ class PairValues:
 def pair_values(name: str, result: Any, any_null: bool = False) -> PairValues:
     """Return a result's values, if they can be pooled with those of others."""
     result = getattr(result, "test", result)  # of a scalp study
-    if type(result).__name__ == "Connectome":
+    if isinstance(result, Connectome):
         return _of_connectome(result)
     if isinstance(result, RegionCoupling):
         rows = np.concatenate([result.values[np.newaxis], result.null_values]).mT
@@ -111,7 +112,7 @@ def _of_surrogates(
     return PairValues(type(result).__name__, pairs, bands, *own, **more)
 
 
-def _of_connectome(con: Any) -> PairValues:
+def _of_connectome(con: Connectome) -> PairValues:
     first, second = upper = np.triu_indices(len(con.names), 1)
     places = 1000 * np.hstack([con.centres[first], con.centres[second]])
     about = dict(zip(PLACES, places.T, strict=True)) | {
