@@ -340,13 +340,14 @@ def methods(test: Any, kind: str) -> str:
         "from the size of each effect first.",
         "RegionCoupling": " The null allowed for a background misjudged alike in all.",
     }.get("Connectome" if kind == "Homotopy" else kind, "")
-    each = "band, for the mean of mirrored pairs and their excess over other pairs"
+    fitted = f"In each pair and band, the {WORDS[kind].value}"
+    if kind == "Homotopy":
+        fitted = "In each band, each homotopy number (mean and excess)"
     return (
-        f"In each {each if kind == 'Homotopy' else 'pair and band'}, the {WORDS[kind].value} of "
-        f"{settings['n_participants']} participants was fitted by least squares, to "
-        f"estimate {model}. Standard errors were robust to unequal spreads and repeated "
-        "recordings (CR2; Bell and McCaffrey 2002). The null came from flipping the "
-        "signs of participants' residuals"
+        f"{fitted} of {settings['n_participants']} participants was fitted by least "
+        f"squares, to estimate {model}. Standard errors were robust to unequal spreads "
+        "and repeated recordings (CR2; Bell and McCaffrey 2002). The null came from "
+        "flipping the signs of participants' residuals"
         + " and, with one row a participant, exchanging them" * exchanged
         + f" (up to {settings['n_permutations']} times)"
         + f", plus {draws} draws of a head-model error shared by all" * bool(draws)
