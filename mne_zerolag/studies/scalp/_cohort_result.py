@@ -102,12 +102,12 @@ class ScalpCohort(CohortPlots, Cohort):
     @property
     def homotopy_group(self) -> RegionGroupTest | None:
         """The test of the connectomes' ``homotopy`` numbers."""
-        return getattr(self.connectome_group, "_homotopy", None)
+        return getattr(self.connectome_group, "homotopy_test", None)
 
     @property
     def homotopy_comparison(self) -> RegionGroupTest | None:
         """Their comparison."""
-        return getattr(self.connectome_comparison, "_homotopy", None)
+        return getattr(self.connectome_comparison, "homotopy_test", None)
 
     def _require_paper(self) -> None:
         if not self._phases:
