@@ -28,6 +28,7 @@ from mne_zerolag.spectral._bands import (
     warn_if_filtered,
 )
 from mne_zerolag.spectral._cross_spectra import cross_spectra
+from mne_zerolag.spectral._overlap import distinct_epochs
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.spectral._stream import as_stream
 from mne_zerolag.spectral._tapers import Tapering
@@ -177,6 +178,8 @@ def zerolag_of_segments(
     if average:
         csd = cross_spectra(segments, tapering, operator)
         return from_cross_spectra(csd, tapering.freqs, info, len(segments), settings)
+    if not (distinct := distinct_epochs(segments)).all():
+        settings["distinct_share"] = float(distinct.mean())
     return EpochsZeroLag(
         _coefficients(segments, tapering, operator, len(names)),
         tapering.freqs,

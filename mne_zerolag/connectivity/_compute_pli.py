@@ -15,6 +15,7 @@ from mne_zerolag.sensors._references import (
 )
 from mne_zerolag.spectral._bands import warn_if_filtered
 from mne_zerolag.spectral._offsets import EDGES, Shifts, sum_lag_signs
+from mne_zerolag.spectral._overlap import without_overlap
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.spectral._stream import as_stream
 from mne_zerolag.spectral._tapers import Tapering
@@ -120,7 +121,7 @@ def compute_offset_pli(
     log_left_out(inst.info, picks)
     read = _channels_to_read(inst.info, names, reference)
     operator = _operator(pick_info(inst.info, read), names, reference)
-    segments = Segments(stream, read, tmin, tmax, duration)
+    segments = without_overlap(Segments(stream, read, tmin, tmax, duration))
     steps = sorted(set(np.abs(samples).tolist()))
     shifts = Shifts(segments, steps, edge, tmin, tmax)
     _check_enough_data(shifts)

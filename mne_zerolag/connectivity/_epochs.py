@@ -121,6 +121,8 @@ class EpochsZeroLag(SpectralResult, StoredResult):
     ) -> ZeroLagBootstrap:
         """Resample the epochs with replacement.
 
+        Of epochs that overlap, a resample draws only as many as share no samples.
+
         Parameters
         ----------
         n_resamples : int
@@ -134,14 +136,17 @@ class EpochsZeroLag(SpectralResult, StoredResult):
             Gives resampled coherency and intervals for the pairs asked for.
         """
         n_resamples = check_count("n_resamples", n_resamples, minimum=2)
-        if len(self) < 2:
-            raise ValueError(f"A bootstrap needs at least 2 epochs, got {len(self)}.")
+        n_drawn = round(len(self) * self.settings.get("distinct_share", 1))
+        if n_drawn < 2:
+            raise ValueError(
+                f"A bootstrap needs at least 2 epochs without overlap, got {n_drawn}."
+            )
         require_memory(
             16 * n_resamples * len(self), f"{n_resamples} resamples", "Ask for fewer"
         )
         seed = resolve_seed(rng)
         counts = np.random.default_rng(seed).multinomial(
-            len(self), np.full(len(self), 1 / len(self)), size=n_resamples
+            n_drawn, np.full(len(self), 1 / len(self)), size=n_resamples
         )
         return ZeroLagBootstrap(replace(self), counts, self.settings | {"seed": seed})
 

@@ -254,6 +254,17 @@ def _set_channels(inst: Recording, path: Path, notes: list[str]) -> None:
     )
 
 
+def channel_column(inst: Recording, path: Path, column: str) -> dict[str, str]:
+    """Return what a recording's table of channels says of each, if anything."""
+    tables = inherited(path, "channels.tsv") if _has_sidecars(path) else []
+    if not tables or column not in (table := _read_tsv(tables[0], "name")):
+        return {}
+    cells = dict(
+        zip(table["name"].str.strip(" .").str.casefold(), table[column], strict=True)
+    )
+    return {name: cells.get(name.strip(" .").casefold(), "") for name in inst.ch_names}
+
+
 def retype(inst: Recording, types: dict[str, str]) -> None:
     """Set channel types. MNE keeps that of a channel in a projector: mark it bad."""
     fixed = {n for proj in inst.info["projs"] for n in proj["data"]["col_names"]}

@@ -371,8 +371,8 @@ def _unmatched_error(
     unmatched = unmatched or [name for name in names if name not in known]
     if len(bipolar := bipolar_names(unmatched, montage.ch_names)) > len(unmatched) / 2:
         return ValueError(
-            f"The channels are bipolar ({list_names(bipolar, 4)}). Two that share an "
-            "electrode are coupled by construction. Export the recording against one "
+            f"The channels are bipolar ({list_names(bipolar, 4)}), and too few to give "
+            "the potentials of their electrodes. Export the recording against one "
             "common reference."
         )
     where = (

@@ -10,7 +10,14 @@ import mne
 import numpy as np
 
 from mne_zerolag.io._arrays import Header
-from mne_zerolag.io._bids import retype
+from mne_zerolag.io._bids import channel_column, retype
+from mne_zerolag.io._derivations import (
+    eeg_derivations,
+    free_references,
+    from_bipolar,
+    is_bipolar,
+    reference_groups,
+)
 from mne_zerolag.io._formats import find_path, open_recording
 from mne_zerolag.io._positions import (
     MissingPositionsError,
@@ -27,8 +34,8 @@ from mne_zerolag.sensors._names import (
     net_size,
     other_types,
     respell,
-    split_names,
 )
+from mne_zerolag.sensors._references import reference_patterns
 from mne_zerolag.spectral._segments import (
     Recording,
     annotation_kind,
@@ -37,13 +44,14 @@ from mne_zerolag.spectral._segments import (
 )
 from mne_zerolag.spectral._stream import loaded
 from mne_zerolag.utils._docs import fill_doc
-from mne_zerolag.utils._logging import Verbose, logger, verbose, warn
+from mne_zerolag.utils._logging import Verbose, logger, verbose
 
 __all__ = ["MissingPositionsError", "load_recording", "read_recording"]
 
 Names = str | Sequence[str] | None
 
 _SCAN_SAMPLES = 10_000
+_DENSITY = re.compile(r"V\s*/\s*[cm]?m")
 
 
 @verbose
@@ -64,8 +72,9 @@ def read_recording(
     """Read a recording, match its channel names and set its positions.
 
     Channels whose names mark them as eye, heart, muscle or mastoid get their true
-    type. Flat channels, and scalp channels with no position, are marked bad. All
-    that was assumed is logged.
+    type. Flat channels, and scalp channels with no position, are marked bad. A bipolar
+    montage becomes the potentials of its electrodes, and channels with different
+    references get a projector for each. All that was assumed is logged.
 
     Parameters
     ----------
@@ -147,13 +156,17 @@ def load_recording(
     bads, channels = (_expanded(names, inst.ch_names) for names in (bads, channels))
     bads, channels = _choose_head(inst, bads, channels, notes)
     _correct_types(inst, notes)
+    inst, references, (bads, channels) = _with_electrodes(
+        inst, path, [bads, channels], notes
+    )
     in_file = list(inst.ch_names)
     marked, kept = (_find(names, [in_file]) for names in (bads, channels))
     ignored = {in_file[row] for row in marked.values() if row is not None}
     if kept and None not in kept.values():
         ignored |= {n for row, n in enumerate(in_file) if row not in kept.values()}
-    _check_one_reference([n for n in _eeg_names(inst) if n not in ignored], notes)
     set_positions(inst, path, montage, electrodes, notes, ignored)
+    respelt = dict(zip(in_file, inst.ch_names, strict=True))
+    references = {respelt[name]: other for name, other in references.items()}
     bad_names, kept_names = (
         _named(inst, _find(names, [in_file, inst.ch_names]), strict, notes)
         for names in (bads, channels)
@@ -163,6 +176,10 @@ def load_recording(
         _keep(inst, kept_names)
     _mark_bad(inst, unplaced_eeg(inst.info), "have no position", notes)
     _mark_bad(inst, dead_channels(inst), "are flat or empty, like a reference", notes)
+    _retype_densities(inst, path, notes)
+    groups = reference_groups(inst.info, references)
+    if groups and not reference_patterns(inst.info):
+        free_references(inst, groups, notes)
     if isinstance(inst, mne.io.BaseRaw):
         spans = good_spans(inst)
         if spans != [(0, inst.n_times)]:
@@ -292,18 +309,37 @@ def _correct_types(inst: Recording, notes: list[str]) -> None:
         )
 
 
-def _check_one_reference(names: list[str], notes: list[str]) -> None:
-    split = split_names(names).values()
-    plain = {electrode for electrode, reference in split if reference is None}
-    references = {ref for electrode, ref in split if ref and electrode not in plain}
-    if len(references) > 1:
+def _with_electrodes(
+    inst: Recording, path: Path, chosen: list[Names], notes: list[str]
+) -> tuple[Recording, dict[str, str], list[Names]]:
+    """Turn a bipolar montage into its electrodes, and give each channel's reference.
+
+    Of ``chosen``, the bad channels and those to keep, return the names that are left.
+    """
+    derived = eeg_derivations(inst.info, channel_column(inst, path, "reference"))
+    references = {name: other for name, (_, other) in derived.items()}
+    if not is_bipolar(derived):
+        return inst, references, chosen
+    marked, kept = (_find(names, [inst.ch_names]) for names in chosen)
+    bads, wanted = (
+        {inst.ch_names[row] for row in rows.values() if row is not None}
+        for rows in (marked, kept)
+    )
+    bads |= set(derived) - wanted if wanted else set()
+    if not (converted := from_bipolar(inst, derived, notes, bads)):
+        return inst, references, chosen
+    left = [[n for n, row in rows.items() if row is None] for rows in (marked, kept)]
+    return *converted, [names or None for names in left]
+
+
+def _retype_densities(inst: Recording, path: Path, notes: list[str]) -> None:
+    units = channel_column(inst, path, "units")
+    if names := [n for n in _eeg_names(inst) if _DENSITY.search(units.get(n, ""))]:
+        retype(inst, dict.fromkeys(names, "csd"))
         notes.append(
-            "The channel names show different references "
-            f"({list_names(sorted(references))}). No re-referencing removes their "
-            "difference, which looks like zero-lag coupling. Export the recording "
-            "against one common reference."
+            f"By their unit, {units[names[0]]}, these channels are a surface Laplacian "
+            f"and no potentials: {list_names(names)}."
         )
-        warn(notes[-1])
 
 
 def _mark_bad(inst: Recording, names: list[str], reason: str, notes: list[str]) -> None:

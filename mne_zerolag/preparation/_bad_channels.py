@@ -7,6 +7,7 @@ import numpy as np
 
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._references import (
+    interpolate_projectors,
     interpolation_matrix,
     make_projectors,
     projector_matrix,
@@ -108,11 +109,7 @@ def interpolate(eeg: Recording) -> None:
         matrix = interpolation_matrix(eeg.info, bads)
         eeg.apply_function(lambda x: matrix @ x, "all", channel_wise=False)
         eeg.info["bads"] = []
-        # What a projector has removed is interpolated too, or it would come back.
-        for vectors in (proj["data"] for proj in eeg.info["projs"]):
-            columns = np.equal.outer(np.array(vectors["col_names"]), eeg.ch_names)
-            vectors["data"] = vectors["data"] @ columns @ matrix.T
-            vectors["col_names"], vectors["ncol"] = list(eeg.ch_names), len(matrix)
+        interpolate_projectors(eeg.info, eeg.ch_names, matrix)
     project(eeg, {})
 
 

@@ -1,5 +1,6 @@
 """Faults of a recording that pass for zero-lag coupling, and what would mend them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import mne
@@ -8,14 +9,20 @@ from mne.io.constants import FIFF
 
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
+from mne_zerolag.preparation._potentials import as_potentials, reference_findings
 from mne_zerolag.preparation._subspace import Subspace
 from mne_zerolag.preparation.checks._bridges import find_bridges
 from mne_zerolag.preparation.checks._cap import check_cap
+from mne_zerolag.preparation.checks._line_noise import (
+    Lines,
+    all_lines,
+    check_kept_lines,
+    check_line_noise,
+)
 from mne_zerolag.preparation.checks._signal import (
     check_amount,
     check_annotations,
     check_drift,
-    check_line_noise,
     check_rank,
     drift_slopes,
     held_range,
@@ -24,6 +31,11 @@ from mne_zerolag.preparation.checks._signal import (
 from mne_zerolag.preparation.checks._skew import fit_skew, skew_finding
 from mne_zerolag.preparation.checks._stretches import ALL, Stretch, scan, touched
 from mne_zerolag.preparation.checks._summary import Summary, summarise
+from mne_zerolag.preparation.checks._transforms import (
+    Fields,
+    check_scaling,
+    sides_finding,
+)
 from mne_zerolag.preparation.checks._triage import (
     channel_findings,
     span_findings,
@@ -31,9 +43,9 @@ from mne_zerolag.preparation.checks._triage import (
 )
 from mne_zerolag.preparation.checks._wiring import (
     FEWEST_CHANNELS,
+    Prediction,
     check_wiring,
     find_fading,
-    find_overwhelming,
 )
 from mne_zerolag.sensors._channels import (
     Picks,
@@ -46,7 +58,9 @@ from mne_zerolag.sensors._channels import (
 )
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._names import joined_names
+from mne_zerolag.sensors._references import CHAIN, reference_patterns
 from mne_zerolag.spectral._bands import Bands, resolve_bands, stated_range
+from mne_zerolag.spectral._overlap import distinct_epochs, overlap_message
 from mne_zerolag.spectral._segments import Recording, Segments, check_recording_type
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, verbose, warning_listener
@@ -70,6 +84,7 @@ class Diagnosis:
     is_averaged : whether the recording has an average reference
     drift_cutoff : the lowest frequency to keep, if there is drift
     lines : the frequencies of line noise that reaches a band
+    sides : the channels of each reference, if only the signals show that they differ
     """
 
     segments: Segments
@@ -84,6 +99,7 @@ class Diagnosis:
     is_averaged: bool = False
     drift_cutoff: float | None = None
     lines: list[float] = field(default_factory=list)
+    sides: dict[str, list[str]] = field(default_factory=dict)
 
     def findings(self, *, mended: bool = False) -> list[Finding]:
         """Return all findings, or those left after mending; warnings first."""
@@ -137,15 +153,17 @@ def check_recording(
     bands: Bands | None = None,
     picks: Picks = None,
     duration: float = 1.0,
+    keep_lines: Lines = None,
     verbose: Verbose = None,
 ) -> list[Finding]:
     """Look for faults that a zero-lag analysis would take for coupling.
 
     Some can be mended: channels sampled one after another, bridged electrodes, dying
-    or very noisy channels, drift, line noise, steps, and flat, clipped or missing
-    stretches. Others cannot: swapped or shuffled labels, inverted channels, a mirrored
-    or turned cap, lost rank and too few epochs. Check a recording before you clean it
-    or change its reference: both hide faults.
+    or very noisy channels, a reference for each side, drift, sharp lines, steps, and
+    flat, clipped or missing stretches. Others cannot: swapped or shuffled labels,
+    inverted or rescaled channels, a Laplacian, a mirrored or turned cap, lost rank and
+    too few epochs. Check a recording before you clean it or change its reference: both
+    hide faults.
 
     Parameters
     ----------
@@ -159,6 +177,7 @@ def check_recording(
         Channels of one type. All good channels of that type are checked, since all
         enter the reference and the null.
     %(duration)s
+    %(keep_lines)s
     %(verbose)s
 
     Returns
@@ -177,8 +196,23 @@ def check_recording(
     ...     print(finding.severity, finding.message)
     """
     check_inputs(inst, head)
+    kept = check_kept_lines(keep_lines)
+    inst = as_potentials(inst, picks, head)
     segments = Segments(inst, modelled_names(inst.info, picks, head), duration=duration)
-    return diagnose(segments, head, bands).findings()
+    segments, overlap = drop_overlapping(segments)
+    return diagnose(segments, head, bands, kept=kept).findings() + overlap
+
+
+def drop_overlapping(
+    segments: Segments, tmin: float | None = None, tmax: float | None = None
+) -> tuple[Segments, list[Finding]]:
+    """Return Epochs of which none shares samples with another, and say so."""
+    if (distinct := distinct_epochs(segments)).all():
+        return segments, []
+    with mne.use_log_level("error"):
+        epochs = segments.inst[np.flatnonzero(distinct)]
+    note = Finding("overlap", "note", [], overlap_message(distinct))
+    return Segments(epochs, segments.ch_names, tmin, tmax), [note]
 
 
 def check_inputs(inst: object, head: object) -> None:
@@ -196,10 +230,12 @@ def diagnose(
     head: HeadModel | None,
     bands: Bands | None,
     shown: tuple[float, float] = (0.0, 0.0),
+    kept: Sequence[float] = (),
 ) -> Diagnosis:
     """Run all checks: first on every sample, then on a sample of what is sound.
 
     Line noise counts too if it lies in ``shown``, a range that is described untested.
+    The lines at ``kept`` are the signal.
     """
     kinds = segments.info.get_channel_types(unique=True)
     is_scalp = kinds == ["eeg"]
@@ -208,7 +244,7 @@ def diagnose(
     has_spares = bool(is_scalp and n_placed >= FEWEST_CHANNELS)
     verdict = triage(scanned.stretches, segments, has_spares=has_spares)
     found = Diagnosis(segments, verdict.sound, stated_range(segments.info))
-    found.left += check_annotations(segments.header)
+    found.left += check_annotations(segments.header) + reference_findings(segments.info)
     if verdict.sound.sum() < min(2, len(segments)):
         found.left += channel_findings(verdict.channels)
         found.left += span_findings(verdict, segments, mendable=False)
@@ -222,24 +258,27 @@ def diagnose(
     with warning_listener(lambda _: None):  # the analysis warns of filters
         bands = resolve_bands(bands, segments.info, found.held)
     subspace = subspace_of(sound, summary)
+    spans = [Stretch("", ALL, *span) for own in found.spans.values() for span in own]
+    windows = ~touched(spans, scanned.starts, scanned.size)
+    rows = rows_by_name(names, segments.ch_names, "the recording")
+    shown = (shown[0], min(shown[1], found.held[1]))
+    heights = all_lines(sound, summary, bands, shown[1], found.held[1])
     if is_scalp:
-        _check_electrodes(found, sound, summary, subspace, head)
+        scaled = check_scaling(scanned, windows, rows, summary)
+        brain = summary.without(list(heights))
+        _check_electrodes(found, sound, brain, subspace, head, scaled)
     else:
         reason = f"they are checked in scalp EEG, not in {' and '.join(kinds)}"
         found.left.append(_unchecked(reason))
     dead = {name: why for name, why in found.channels.items() if why != "bridged"}
     found.mendable += channel_findings(dead)
     found.mendable += span_findings(verdict, segments, mendable=True)
-    spans = [Stretch("", ALL, *span) for own in found.spans.values() for span in own]
-    windows = ~touched(spans, scanned.starts, scanned.size)
-    rows = rows_by_name(names, segments.ch_names, "the recording")
     slopes = drift_slopes(scanned, windows, rows, segments)
     if drift := check_drift(sound, summary, slopes, bands):
         lowest = min(low for low, _ in bands.values())
         found.drift_cutoff = float(np.clip(lowest, 0.2, 1.0))
-    lines = check_line_noise(
-        sound, summary, bands, (shown[0], min(shown[1], found.held[1]))
-    )
+    lines, staying = check_line_noise(sound, summary, heights, bands, shown, kept)
+    found.left += staying
     found.lines = list(lines)
     found.mendable += [*drift, *lines.values()]
     found.left += check_amount(sound, bands) + check_rank(sound.info, subspace)
@@ -252,8 +291,12 @@ def _check_electrodes(
     summary: Summary,
     subspace: Subspace | None,
     head: HeadModel | None,
+    distortions: list[Finding],
 ) -> None:
-    """Add the faults of scalp electrodes. Each is kept out of the later checks."""
+    """Add the faults of scalp electrodes. Each is kept out of the later checks.
+
+    Where ``distortions`` of all channels are found, no single one is blamed.
+    """
     names, xyz = np.array(sound.ch_names), known_positions(sound.info)
     placed = np.isfinite(xyz[:, 0])
     # An interpolated channel feeds no other, and tells nothing of its electrode.
@@ -263,9 +306,21 @@ def _check_electrodes(
     if placed.sum() >= FEWEST_CHANNELS:
         known = names[placed].tolist()
         found.left += check_cap(known, xyz[placed], summary.slow_moments[:, placed])
+    level = None
+    if (
+        model is not None
+        and not distortions
+        and (own & placed).sum() >= FEWEST_CHANNELS
+    ):
+        distortions, level = _check_potentials(
+            found, sound, summary, model, own & placed
+        )
+    found.left += distortions
 
     def bridges(summary: Summary, among: np.ndarray) -> np.ndarray:
-        rows = np.flatnonzero(among)
+        if distortions:
+            return among
+        rows, summary = np.flatnonzero(among), summary.mixed(level)
         expected = None if model is None or not placed.all() else model[rows][:, rows]
         groups = find_bridges(names[rows].tolist(), summary, rows, expected)
         bridged = [name for group in groups for name in group.channels]
@@ -278,7 +333,10 @@ def _check_electrodes(
         return among & ~np.isin(names, bridged)
 
     single = bridges(summary, own)
-    if (rows := np.flatnonzero(single & placed)).size >= FEWEST_CHANNELS:
+    # The electrodes of a bipolar montage are not in the order of their sampling.
+    is_derived = any(one.startswith(CHAIN) for one in reference_patterns(sound.info))
+    rows = np.flatnonzero(single & placed)
+    if rows.size >= FEWEST_CHANNELS and not is_derived:
         order = rows_by_name(names, sound.header.ch_names, "the recording")
         delays = fit_skew(sound, summary, rows, found.held[1])
         if delays is not None:
@@ -291,20 +349,47 @@ def _check_electrodes(
             single = bridges(summary, single)  # a skew hides some
     if (
         model is None
+        or distortions
         or (rows := np.flatnonzero(single & placed)).size < FEWEST_CHANNELS
     ):
         return
+    summary = summary.mixed(level)
     fading = rows[find_fading(summary, rows, model[rows][:, rows])]
     found.channels |= dict.fromkeys(names[fading].tolist(), "dying")
     rows = np.setdiff1d(np.flatnonzero(own & placed), fading)
-    covariance, inside = summary.typical()[0], np.ix_(rows, rows)
-    loud = rows[find_overwhelming(covariance[inside], model[inside])]
-    found.channels |= dict.fromkeys(names[loud].tolist(), "noisy")
-    rows = np.setdiff1d(rows, loud)
-    inside, bridged = np.ix_(rows, rows), set(names[~single])
+    inside = np.ix_(rows, rows)
+    prediction = Prediction(summary.typical()[0][inside], model[inside])
+    loud = prediction.overwhelming()
+    found.channels |= dict.fromkeys(names[rows[loud]].tolist(), "noisy")
     found.left += check_wiring(
-        names[rows].tolist(), covariance[inside], model[inside], bridged
+        names[rows[~loud]].tolist(), prediction.without(loud), set(names[~single])
     )
+
+
+def _check_potentials(
+    found: Diagnosis,
+    sound: Segments,
+    summary: Summary,
+    model: np.ndarray,
+    among: np.ndarray,
+) -> tuple[list[Finding], np.ndarray | None]:
+    """Return what distorts all channels, and what would give them one reference."""
+    names, inside = np.array(sound.ch_names)[among].tolist(), np.ix_(among, among)
+    info, covariance = pick_info(sound.info, names), summary.typical()[0][inside]
+    offsets = np.array(list(reference_patterns(info).values()))
+    places = rows_by_name(names, sound.header.ch_names, "the recording")
+    fields = Fields(info, covariance, model[inside], places)
+    if not offsets.size:
+        if distortions := fields.check_laplacian() or fields.check_gain():
+            return distortions, None
+        found.sides = fields.find_sides()
+        if not found.sides:
+            return [], None
+        found.mendable.append(sides_finding())
+        offsets = np.array([np.isin(names, side) for side in found.sides.values()])
+    level = np.eye(len(among))
+    level[inside] = fields.levelling(offsets.astype(float))
+    return [], level
 
 
 def _model(

@@ -27,7 +27,7 @@ from mne_zerolag.preparation._bad_channels import (
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.preparation._repair import remove_lines
 from mne_zerolag.preparation._stretches import Windows, joined
-from mne_zerolag.preparation.checks._signal import mains_frequencies
+from mne_zerolag.preparation.checks._line_noise import mains_frequencies
 from mne_zerolag.sensors._channels import channel_types, known_positions, list_names
 from mne_zerolag.sensors._references import projector_matrix
 from mne_zerolag.spectral._bands import highest_frequency, warn_if_filtered

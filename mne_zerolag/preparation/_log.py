@@ -74,6 +74,9 @@ class CleaningLog(StoredResult):
         The lowest and highest frequency that the channels hold, in Hz.
     findings : list of Finding
         What the checks found and mending left.
+    references : dict
+        The channels of each side, if the signals showed that the sides have different
+        references. A projector for each was added.
     """
 
     interpolated: dict[str, list[str]] = field(default_factory=dict)
@@ -92,6 +95,7 @@ class CleaningLog(StoredResult):
     marked_bad: dict[str, list[str]] = field(default_factory=dict)
     held: tuple[float, float] | None = None
     findings: list[Finding] = field(default_factory=list)
+    references: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def epoch_counts(self) -> dict[str, int]:
@@ -160,6 +164,7 @@ class CleaningLog(StoredResult):
         ]
         others = [
             ("Channels shifted in time", len(self.delays), self._skew()),
+            ("References projected out", len(self.references), self._sides()),
             ("Drift removed", int(self.drift_cutoff is not None), self._drift()),
             *(
                 (f"Stretches left out: {reason}", len(spans), _when(spans))
@@ -201,6 +206,8 @@ class CleaningLog(StoredResult):
         done = []
         if self.delays:
             done.append(("sampling skew undone", self._skew()))
+        if self.references:
+            done.append(("different references projected out", self._sides()))
         for channels, verb in (
             (self.interpolated, "interpolated"),
             (self.marked_bad, "marked bad"),
@@ -230,6 +237,9 @@ class CleaningLog(StoredResult):
 
     def _lines(self) -> str:
         return ", ".join(f"{freq:g} Hz" for freq in self.line_freqs)
+
+    def _sides(self) -> str:
+        return ", ".join(self.references)
 
     def _skew(self) -> str:
         spread = np.ptp(list(self.delays.values()) or [0.0])
@@ -281,6 +291,7 @@ def joined(mending: CleaningLog, recipe: CleaningLog) -> CleaningLog:
         spans=mending.spans,
         held=mending.held,
         findings=mending.findings,
+        references=mending.references,
     )
 
 

@@ -6,7 +6,9 @@ import numpy as np
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation._check import Diagnosis, check_inputs, diagnose
 from mne_zerolag.preparation._log import CleaningLog
+from mne_zerolag.preparation._potentials import as_potentials, reference_findings
 from mne_zerolag.preparation._repair import Repair, repaired
+from mne_zerolag.preparation.checks._line_noise import Lines, check_kept_lines
 from mne_zerolag.sensors._channels import (
     ELECTRODE_TYPES,
     Picks,
@@ -16,7 +18,12 @@ from mne_zerolag.sensors._channels import (
     pick_names,
     rows_by_name,
 )
-from mne_zerolag.sensors._references import interpolation_matrix, make_projectors
+from mne_zerolag.sensors._references import (
+    interpolate_projectors,
+    interpolation_matrix,
+    make_projectors,
+    reference_projectors,
+)
 from mne_zerolag.spectral._bands import Bands
 from mne_zerolag.spectral._segments import Recording, Segments, good_spans
 from mne_zerolag.spectral._stream import Stream
@@ -35,6 +42,7 @@ def mend_recording(
     bands: Bands | None = None,
     picks: Picks = None,
     duration: float = 1.0,
+    keep_lines: Lines = None,
     verbose: Verbose = None,
 ) -> tuple[Recording, CleaningLog]:
     """Mend the faults that :func:`check_recording` finds, as far as that is safe.
@@ -55,13 +63,15 @@ def mend_recording(
         All good channels of the picked types are mended. ``None`` is the scalp EEG,
         or else the intracranial channels.
     %(duration)s
+    %(keep_lines)s
     %(verbose)s
 
     Returns
     -------
     mended : mne.io.Raw | mne.Epochs
-        A copy with the same channels. It is loaded into memory if any sample had to
-        be changed; the studies mend a long file without loading it.
+        A copy with the same channels, or with the electrodes of a bipolar montage. It
+        is loaded into memory if any sample had to be changed; the studies mend a long
+        file without loading it.
     log : CleaningLog
         What was done, and in ``log.findings`` what is left.
 
@@ -75,7 +85,7 @@ def mend_recording(
     >>> log.summary()  # doctest: +SKIP
     """
     mended, log = mend_as_stream(
-        inst, head, bands=bands, picks=picks, duration=duration
+        inst, head, bands=bands, picks=picks, duration=duration, keep_lines=keep_lines
     )
     return inst.copy() if mended.inst is inst else mended.inst, log
 
@@ -88,12 +98,15 @@ def mend_as_stream(
     bands: Bands | None,
     picks: Picks,
     duration: float,
+    keep_lines: Lines = None,
     verbose: Verbose = None,
 ) -> tuple[Stream, CleaningLog]:
     """Do what ``mend_recording`` does, and leave on disk what is there."""
     check_inputs(inst, head)
+    kept = check_kept_lines(keep_lines)
+    inst = as_potentials(inst, picks, head)
     segments = Segments(inst, _names(inst.info, picks, head), duration=duration)
-    return mend(diagnose(segments, head, bands))[:2]
+    return mend(diagnose(segments, head, bands, kept=kept))[:2]
 
 
 def _names(info: mne.Info, picks: Picks, head: HeadModel | None) -> list[str]:
@@ -136,6 +149,7 @@ def mend(
         },
         marked_bad=given_up,
         held=found.held,
+        references=found.sides,
         findings=found.findings(mended=True),
     )
     if repair.delays is not None:
@@ -144,6 +158,12 @@ def mend(
         return segments.stream, log, None
     mended = _without_spans(found, repair)
     mended.header.info["bads"] = [*inst.info["bads"], *given_up]
+    if found.sides:
+        mended.header.add_proj(reference_projectors(found.sides), verbose="error")
+        found.left += reference_findings(mended.header.info)
+        log.findings = found.findings(mended=True)
+    if mixing is not None:
+        interpolate_projectors(mended.header.info, info.ch_names, mixing)
     if log.delays and found.is_averaged:
         mended.header.add_proj(
             _reference_projectors(info, log.delays, mixing), verbose="error"

@@ -10,9 +10,16 @@ import numpy as np
 
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.preparation import _mending
-from mne_zerolag.preparation._check import check_inputs, diagnose, modelled_names
+from mne_zerolag.preparation._check import (
+    check_inputs,
+    diagnose,
+    drop_overlapping,
+    modelled_names,
+)
 from mne_zerolag.preparation._cleaning import RECIPES, run_recipe
 from mne_zerolag.preparation._log import CleaningLog, joined
+from mne_zerolag.preparation._potentials import as_potentials
+from mne_zerolag.preparation.checks._line_noise import Lines, check_kept_lines
 from mne_zerolag.preparation.checks._signal import check_amount
 from mne_zerolag.sensors._channels import Picks, pick_names
 from mne_zerolag.sensors._findings import Finding, caveat
@@ -25,7 +32,7 @@ from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._limits import memory_limit
 from mne_zerolag.utils._logging import Verbose, verbose
 
-_OF_BANDS = ("drift", "line noise", "epochs")  # the checks that depend on the bands
+_OF_BANDS = ("drift", "line noise", "kept line", "epochs")  # these depend on the bands
 _LOADED_VALUES = 2**22  # a longer recording stays on disk
 
 
@@ -98,6 +105,7 @@ def prepare(
     tmax: float | None = None,
     duration: float = 1.0,
     mend: bool = True,
+    keep_lines: Lines = None,
     recipe: str | None = None,
     passband: tuple[float | None, float | None] = (None, None),
     events: str | int | Sequence[str | int] | None = None,
@@ -125,6 +133,7 @@ def prepare(
     %(tmin_tmax)s
     %(duration)s
     %(mend)s
+    %(keep_lines)s
     recipe : "clean" | "prepare" | None
         How to clean it next; see :doc:`/cleaning`.
     passband : tuple of float | None
@@ -157,6 +166,8 @@ def prepare(
         check_option("recipe", recipe, RECIPES)
     settings: dict[str, Any] = {"tmin": tmin, "tmax": tmax}
     settings |= {"mend": bool(mend), "recipe": recipe}
+    if kept := check_kept_lines(keep_lines):
+        settings["keep_lines"] = kept
     if events is not None:
         sfreq = header_of(inst).info["sfreq"]
         first, stop = window_samples(window, sfreq)
@@ -170,12 +181,15 @@ def prepare(
         _check_same(inst, settings, duration, picks)
         inst = inst if ica is None else updated(inst, ica=ica)
         return inst if bands is None else _with_bands(inst, head, bands)
+    inst = as_potentials(inst, picks, head)
     names = modelled_names(inst.info, picks, head)
     kind = inst.get_channel_types(names[:1])[0]
     segments = Segments(_loaded(inst) if mend else inst, names, tmin, tmax, duration)
+    segments, overlap = drop_overlapping(segments, tmin, tmax)
     settings["signal_id"] = _signal_id(segments, settings)
     low, high = (check_number("A frequency", edge or 0.0) for edge in passband)
-    found = diagnose(segments, head, bands, (low, high if mend else 0.0))
+    found = diagnose(segments, head, bands, (low, high if mend else 0.0), kept)
+    found.left += overlap
     stream, held, log, mixing = segments.stream, found.held, None, None
     if mend:
         stream, log, mixing = _mending.mend(found, interpolate=recipe is None)
@@ -259,7 +273,8 @@ def _with_bands(prepared: Prepared, head: HeadModel | None, bands: Bands) -> Pre
     if check_bands(bands) == prepared.bands:
         return prepared
     resolved = resolve_bands(bands, header_of(prepared).info, prepared.held)
-    again = diagnose(prepared.segments, head, resolved).findings()
+    kept = prepared.settings.get("keep_lines", ())
+    again = diagnose(prepared.segments, head, resolved, kept=kept).findings()
     findings = [one for one in again if one.check in _OF_BANDS]
     findings += [one for one in prepared.findings if one.check not in _OF_BANDS]
     return updated(prepared, bands=resolved, findings=findings, notes=[])

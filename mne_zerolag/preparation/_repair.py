@@ -12,7 +12,6 @@ from mne_zerolag.spectral._stream import Stream
 
 _BLOCK_VALUES = 2**17
 _HAMMING_LENGTH = 3.3  # a filter's length in seconds, times its transition in Hz
-_NOTCH = 1.0  # Hz on either side of a line
 _DELAY_TAPS = 16  # on either side; exact to within 0.1% up to 0.85 of Nyquist
 _EDGE_FIT = 1.0  # s
 
@@ -50,7 +49,7 @@ class Repair:
         if self.cutoff is not None and not delays_only:
             kernel = _without(self._low_pass(0.7 * self.cutoff, 0.6 * self.cutoff))
         for line in [] if delays_only else self.lines:
-            slow = self._low_pass(_NOTCH, _NOTCH)
+            slow = self._low_pass(notch_width(line), notch_width(line))
             times = (np.arange(len(slow)) - len(slow) // 2) / self.sfreq
             notch = _without(2 * slow * np.cos(2 * np.pi * line * times))
             kernel = scipy.signal.fftconvolve(kernel, notch)
@@ -124,6 +123,11 @@ class Repair:
         fit = data[:, :n_fitted] @ solver @ waves
         rest = np.pad(data[:, :n_used] - fit[:, size:], [(0, 0), (size, 0)], "reflect")
         return (fit + rest)[:, :size]
+
+
+def notch_width(line: float) -> float:
+    """Return the Hz that go on either side of a line. Slow ones wander less."""
+    return 1.0 if line > 45 else 0.5
 
 
 def _without(kernel: np.ndarray) -> np.ndarray:

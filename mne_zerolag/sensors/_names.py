@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 
 import mne
@@ -15,6 +15,11 @@ _NEUTRAL_REFERENCES = {
     *("ref", "ref1", "le", "ar", "av", "avg", "car", "cle", "lm", "org", "gnd")
 }
 _EAR_REFERENCES = {"a1", "a2", "m1", "m2", "a1a2", "a1+a2", "m1m2", "m1+m2", "a12"}
+_EARS = {"a1": "m1", "a2": "m2"} | dict.fromkeys(
+    ("a1a2", "a1+a2", "a12", "m1m2", "le", "lm"), "m1+m2"
+)
+# MNE numbers the channels that a file names twice, as in T8-P8-0.
+_DERIVATION = re.compile(r"([a-z]+\d*h?)\.*\s*[-–−_:/ ]\s*([a-z]+\d*h?)\.*(?:-\d)?")
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _SYNONYMS = _OLD_NAMES | {new: old for old, new in _OLD_NAMES.items()}
 _VERTEX = {"cz", "vref", "ref", "vertex", "vertex reference", "ref cz", "e1001"}
@@ -251,6 +256,30 @@ def bipolar_names(names: Sequence[str], known: Sequence[str]) -> list[str]:
     folded = {name.casefold() for name in known} | set(_OLD_NAMES)
     parts = {n: _SUFFIX.fullmatch(own) for n, own in _electrodes(names).items()}
     return [n for n, match in parts.items() if match and {match[1], match[2]} <= folded]
+
+
+def is_ear(name: str) -> bool:
+    """Tell whether an electrode is on an ear or a mastoid."""
+    return name.casefold() in _EAR_REFERENCES
+
+
+def derivations(
+    names: Sequence[str], stated: Mapping[str, str]
+) -> dict[str, tuple[str, str]]:
+    """Return each scalp channel's electrode and reference, which is "" if unknown.
+
+    Both are in lower case and one spelling. A ``stated`` reference counts unless the
+    name shows a particular one.
+    """
+    found, spellings = {}, _OLD_NAMES | _EARS
+    for name, (own, other) in split_names(names).items():
+        pair = _DERIVATION.fullmatch(own) if other is None else None
+        if pair and all(map(_SHORT_NAME.fullmatch, pair.groups())):
+            own, other = pair.groups()
+        elif other is None or other in _NEUTRAL_REFERENCES:
+            other = _unprefixed(stated.get(name, "")).casefold() or other or ""
+        found[name] = (spellings.get(own, own), spellings.get(other, other))
+    return found
 
 
 def split_contact(name: str) -> tuple[str, int] | None:

@@ -12,6 +12,7 @@ from mne_zerolag.sensors._channels import (
     fit_sphere,
     known_positions,
     positions,
+    rows_by_name,
 )
 from mne_zerolag.sensors._names import joined_names
 from mne_zerolag.utils._arguments import check_number, check_positive
@@ -19,6 +20,9 @@ from mne_zerolag.utils._arguments import check_number, check_positive
 # MNE treats projection vectors as dependent below this share of the largest.
 _DEPENDENT_VECTORS = 1e-2
 _FEWEST_FOR_LAPLACIAN = 6
+#: What a group of electrodes is called that bipolar channels connected.
+CHAIN = "bipolar chain"
+_OWN_REFERENCE = "own reference: "
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,20 +113,61 @@ def projector_matrix(info: mne.Info, *, average: bool = False) -> np.ndarray:
     for proj in info["projs"]:
         if average and proj["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF:
             continue
-        columns = proj["data"]["col_names"]
-        # MNE has applied an active one to just the channels of the same spelling.
-        columns = columns if proj["active"] else joined_names(columns, info.ch_names)
-        for row in proj["data"]["data"]:
-            weights = dict(zip(columns, row, strict=True))
-            vector = np.array([weights.get(name, 0.0) for name in info.ch_names], float)
-            if vector.any():
-                vectors.append(vector / np.linalg.norm(vector))
+        vectors += _vectors(proj, info)
     identity = np.eye(info["nchan"])
     if not vectors:
         return identity
     basis, sizes, _ = np.linalg.svd(np.transpose(vectors), full_matrices=False)
     basis = basis[:, sizes > _DEPENDENT_VECTORS * sizes[0]]
     return identity - basis @ basis.T
+
+
+def _vectors(proj: mne.Projection, info: mne.Info) -> list[np.ndarray]:
+    """Return a projector's unit vectors over the channels, as far as it has any."""
+    vectors, columns = [], proj["data"]["col_names"]
+    # MNE has applied an active one to just the channels of the same spelling.
+    columns = columns if proj["active"] else joined_names(columns, info.ch_names)
+    for row in proj["data"]["data"]:
+        weights = dict(zip(columns, row, strict=True))
+        vector = np.array([weights.get(name, 0.0) for name in info.ch_names], float)
+        if vector.any():
+            vectors.append(vector / np.linalg.norm(vector))
+    return vectors
+
+
+def reference_projectors(groups: dict[str, list[str]]) -> list[mne.Projection]:
+    """Return a projector for the unknown reference of each group of channels."""
+    projectors = []
+    for label, names in groups.items():
+        projectors += make_projectors(names, np.ones((1, len(names))), "")
+        projectors[-1]["desc"] = _OWN_REFERENCE + label
+    return projectors
+
+
+def reference_patterns(info: mne.Info) -> dict[str, np.ndarray]:
+    """Return the pattern of each group that ``reference_projectors`` has marked."""
+    return {
+        proj["desc"].removeprefix(_OWN_REFERENCE): vector
+        for proj in info["projs"]
+        if proj["desc"].startswith(_OWN_REFERENCE)
+        for vector in _vectors(proj, info)
+    }
+
+
+def interpolate_projectors(
+    info: mne.Info, names: list[str], interpolation: np.ndarray
+) -> None:
+    """Interpolate what the projectors remove, in place, or it would come back."""
+    for proj in info["projs"]:
+        vectors, own = proj["data"], proj["data"]["col_names"]
+        own = own if proj["active"] else joined_names(own, info.ch_names)
+        if set(own) & set(names):
+            columns = list(dict.fromkeys([*own, *names]))
+            rows = rows_by_name(names, columns, "the projector")
+            added = len(columns) - len(own)
+            data = np.pad(vectors["data"], [(0, 0), (0, added)])
+            data[:, rows] = data[:, rows] @ interpolation.T
+            vectors.update(data=data, col_names=columns, ncol=len(columns))
 
 
 def make_projectors(

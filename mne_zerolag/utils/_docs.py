@@ -24,6 +24,9 @@ _SHARED = {
     "ica": """ica : mne.preprocessing.ICA | None
     Your decomposition, with the unwanted components in ``ica.exclude``. They are
     left out whether or not you have applied it, and the null knows what is gone.""",
+    "keep_lines": """keep_lines : float | list of float | None
+    The frequencies in Hz of sharp lines that are the signal, as in a flicker study.
+    They and their harmonics are not taken for interference, nor removed.""",
     "mend": """mend : bool
     Whether to run :func:`mend_recording` first.""",
     "tmin_tmax": """tmin, tmax : float | None

@@ -1,4 +1,4 @@
-"""Checks that need no positions: amount, rank, bandwidth, drift and line noise."""
+"""Checks that need no positions: amount, rank, bandwidth and drift."""
 
 import re
 
@@ -8,7 +8,7 @@ from scipy.ndimage import grey_opening
 
 from mne_zerolag.preparation._subspace import Subspace, find_subspace
 from mne_zerolag.preparation.checks._stretches import Scan
-from mne_zerolag.preparation.checks._summary import Summary, summarise
+from mne_zerolag.preparation.checks._summary import Summary
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Finding
 from mne_zerolag.sensors._references import projector_matrix
@@ -22,11 +22,10 @@ from mne_zerolag.spectral._bands import (
 from mne_zerolag.spectral._segments import Recording, Segments, annotation_kind
 from mne_zerolag.spectral._tapers import Tapering
 
-_MAINS = (50.0, 60.0)
-_PEAK, _LONE_PEAK = 3.0, 10.0  # times the power on either side
-_HALF_BANDWIDTH = 4  # frequency steps over which the default tapers spread a line
-# Shares of a band's power that may leak into it, in the two worst channels.
-_LINE_LEAK, _DRIFT_LEAK = 0.02, 0.025
+#: Frequency steps over which the default tapers spread a line.
+HALF_BANDWIDTH = 4
+# The share of a band's power that may leak into it, in the two worst channels.
+_DRIFT_LEAK = 0.025
 _LARGEST_ERROR = 0.05
 _SAMPLES_PER_CHANNEL = 2
 # In dB. No EEG falls by a cliff within half an octave, and any filter by a slope.
@@ -57,7 +56,7 @@ def check_annotations(inst: Recording) -> list[Finding]:
 
 def _tapering(segments: Segments, bands: Bands) -> Tapering:
     limits = band_tapering_range(bands, segments.n_times, segments.sfreq)
-    mode = "multitaper" if segments.n_times > 2 * _HALF_BANDWIDTH else "fourier"
+    mode = "multitaper" if segments.n_times > 2 * HALF_BANDWIDTH else "fourier"
     return Tapering(segments.n_times, segments.sfreq, *limits, mode)
 
 
@@ -170,7 +169,7 @@ def check_drift(
 ) -> list[Finding]:
     """Warn if ramps with each channel's mean square slope leak into a band."""
     ramp = np.arange(segments.n_times) / segments.sfreq
-    shares = _leaks(segments, summary, bands, ramp) * slopes[:, np.newaxis]
+    shares = leaks(segments, summary, bands, ramp) * slopes[:, np.newaxis]
     worst = np.sort(shares, axis=0)[-2:][0]
     if worst.max() <= _DRIFT_LEAK:
         return []
@@ -206,7 +205,7 @@ def drift_slopes(
     return (slopes**2).sum(axis=0) / max(len(slopes), 1)
 
 
-def _leaks(
+def leaks(
     segments: Segments, summary: Summary, bands: Bands, signal: np.ndarray
 ) -> np.ndarray:
     """Return (n, n_bands): the share of a band's power that this signal would make."""
@@ -215,61 +214,3 @@ def _leaks(
     leak = (np.abs(tapering.transform(signal[None, None])) ** 2).sum(axis=(1, 2, 3))
     power = summary.own_power[:, tapering.bins] @ masks
     return leak @ masks / np.maximum(power, np.finfo(float).tiny)
-
-
-def check_line_noise(
-    segments: Segments, summary: Summary, bands: Bands, shown: tuple[float, float]
-) -> dict[float, Finding]:
-    """Warn of each peak at the mains frequency or a harmonic that reaches a band.
-
-    A strong one leaks far beyond the tapers' bandwidth.
-    """
-    step, times = summary.freqs[1], np.arange(segments.n_times) / segments.sfreq
-    reach, findings = _HALF_BANDWIDTH * step, {}
-    for line, height in _lines(summary).items():
-        power = summary.own_power[:, np.abs(summary.freqs - line) < 2 * step]
-        wave = np.sqrt(2) * np.cos(2 * np.pi * line * times + 1)
-        shares = _leaks(segments, summary, bands, wave) * power.sum(1)[:, None] * step
-        worst = np.sort(shares, axis=0)[-2:][0]
-        hit = [
-            name
-            for (name, (low, high)), share in zip(bands.items(), worst, strict=True)
-            if low - reach < line < high + reach or share > _LINE_LEAK
-        ]
-        if hit := hit or ["described"] * (shown[0] < line < shown[1]):
-            message = (
-                f"Line noise at {line:g} Hz, {height:.0f} times the power around it, "
-                f"reaches the {' and the '.join(hit)} band. It is in phase or in "
-                "antiphase at all electrodes. Remove it with a notch filter or with "
-                "mend_recording."
-            )
-            findings[line] = Finding("line noise", "warning", [], message)
-    return findings
-
-
-def mains_frequencies(inst: Recording) -> list[float]:
-    """Return the mains frequency and those of its harmonics that have a peak."""
-    return list(_lines(summarise(Segments(inst))))
-
-
-def _lines(summary: Summary) -> dict[float, float]:
-    lines = {float(one) for mains in _MAINS for one in np.arange(mains, 1000, mains)}
-    heights = {line: _line_height(summary, line) for line in sorted(lines)}
-    return {line: height for line, height in heights.items() if height}
-
-
-def _line_height(summary: Summary, line: float) -> float:
-    """Return a peak's power over that of its higher flank, or 0 if there is no peak."""
-    steps, power = (summary.freqs - line) / summary.freqs[1], summary.own_power
-    sides = [(side * steps >= 2) & (side * steps < 5) for side in (-1, 1)]
-    flanks = [np.median(power[:, one], axis=1) for one in sides if one.any()]
-    if not flanks or line >= summary.freqs[-1]:
-        return 0.0
-    peak = power[:, np.abs(steps).argmin()]
-    heights = peak / np.maximum(np.max(flanks, axis=0), np.finfo(float).tiny)
-    chance = 6 / summary.n_epochs  # few epochs give peaks by chance
-    # In a quarter of the channels, or far higher in two of them.
-    common, lone = float(np.quantile(heights, 0.75)), float(np.sort(heights)[-2:][0])
-    if common > _PEAK + chance:
-        return common
-    return lone if lone > _LONE_PEAK * (1 + chance) else 0.0

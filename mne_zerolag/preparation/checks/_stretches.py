@@ -54,7 +54,7 @@ class Scan:
     starts, size : the first sample of each window, and their length. The windows are
         the seconds of a Raw, or the epochs
     spans : for each window, the number of the unbroken span that it lies in
-    means, slopes : (n_windows, n), of each window; slopes are per second
+    means, slopes, variances : (n_windows, n), of each window; slopes are per second
     """
 
     stretches: list[Stretch]
@@ -63,6 +63,7 @@ class Scan:
     spans: np.ndarray
     means: np.ndarray
     slopes: np.ndarray
+    variances: np.ndarray
 
 
 def scan(segments: Segments, *, is_scalp: bool) -> Scan:
@@ -91,7 +92,7 @@ def scan(segments: Segments, *, is_scalp: bool) -> Scan:
             data = data.reshape(n_channels, count, size).swapaxes(0, 1)
         starts.append(first + core.start + size * np.arange(len(data)))
         measures.append(_measures(data, sfreq))
-    means, slopes, levels = np.concatenate(measures, axis=1)
+    means, slopes, levels, variances = np.concatenate(measures, axis=1)
     window_starts = np.concatenate(starts)
     # A channel fades within a window, so the seconds on either side go with it.
     reach = size * is_raw
@@ -100,7 +101,8 @@ def scan(segments: Segments, *, is_scalp: bool) -> Scan:
         stretches.append(Stretch("flat", int(row), start - reach, start + size + reach))
     ends = [stop for _, stop in good_spans(segments.header)] if is_raw else []
     spans = np.searchsorted(ends, window_starts, side="right")
-    return Scan(_merged(stretches, 0), window_starts, size, spans, means, slopes)
+    stretches = _merged(stretches, 0)
+    return Scan(stretches, window_starts, size, spans, means, slopes, variances)
 
 
 def touched(stretches: list[Stretch], starts: np.ndarray, size: int) -> np.ndarray:
@@ -185,13 +187,13 @@ def _marked_epochs(segments: Segments) -> list[Stretch]:
 
 
 def _measures(windows: np.ndarray, sfreq: float) -> np.ndarray:
-    """Return (3, n_windows, n): mean, slope and amplitude."""
+    """Return (4, n_windows, n): mean, slope, amplitude and variance."""
     size = windows.shape[2]
     times = (np.arange(size) - (size - 1) / 2) / sfreq
     lag = int(np.clip(round(_LEVEL_LAG * sfreq), 1, size // 2))
     levels = (windows[..., lag:] - windows[..., :-lag]).std(axis=2)
     slopes = windows @ times / (times @ times)
-    return np.array([windows.mean(axis=2), slopes, levels], dtype=np.float32)
+    return np.array([windows.mean(axis=2), slopes, levels, windows.var(axis=2)], "f")
 
 
 def _runs(

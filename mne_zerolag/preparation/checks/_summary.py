@@ -58,6 +58,21 @@ class Summary:
         blocks = np.array_split(brain, n_blocks, axis=1)
         return np.array([products(block).real / block.shape[1] for block in blocks])
 
+    def without(self, lines: list[float]) -> Self:
+        """Return the summary without the spectra at some lines, if enough are left."""
+        apart = np.abs(np.subtract.outer(self.kept_freqs, lines))
+        kept = (apart > 2 * self.freqs[1]).all(axis=1)
+        if kept.all() or (self.kept_freqs[kept] <= _BRAIN_RANGE[1]).sum() < 3:
+            return self
+        spectra, freqs = self.spectra[..., kept], self.kept_freqs[kept]
+        return replace(self, spectra=spectra, kept_freqs=freqs)
+
+    def mixed(self, matrix: np.ndarray | None) -> Self:
+        """Return the summary with its spectra mixed by any real (n, n) matrix."""
+        if matrix is None:
+            return self
+        return replace(self, spectra=np.tensordot(matrix.astype("f"), self.spectra, 1))
+
     def delayed(self, delays: np.ndarray) -> Self:
         """Return the summary with each channel's spectra delayed by some seconds."""
         turns = np.exp(-2j * np.pi * np.outer(delays, self.kept_freqs))

@@ -36,14 +36,61 @@ _BLOCK, _MOST_BLOCKS = 7.5, 12  # s, and how many
 _ALIVE, _DEAD, _SURE = 0.75, 0.4, 5.0
 
 
+class Prediction:
+    """Each place's potential, as the trusted channels elsewhere predict it.
+
+    Attributes
+    ----------
+    covariance, model : (n, n), of the channels and of their leadfield
+    trusted : the channels that are not far from their prediction, nor ``unsound``
+    weights : (n, n), a row for each place
+    spread : (n,), the error that the model expects of each prediction
+    """
+
+    def __init__(
+        self,
+        covariance: np.ndarray,
+        model: np.ndarray,
+        unsound: np.ndarray | None = None,
+    ) -> None:
+        self.covariance, self.model, noisy = covariance, model, with_noise(model)
+        self.trusted = trusted_channels(covariance, noisy)
+        if unsound is not None:
+            self.trusted &= ~unsound
+        self.weights, self.spread = _predictors(noisy, self.trusted)
+
+    @property
+    def centre(self) -> np.ndarray:
+        """The weights of the trusted channels' mean."""
+        return self.trusted / self.trusted.sum()
+
+    def overwhelming(self) -> np.ndarray:
+        """Mark the channels whose own noise outweighs the rest of the recording.
+
+        One of these would enter every channel that is interpolated beside it.
+        """
+        identity = np.eye(len(self.model))
+        misses, sound = identity - self.weights, (identity - self.centre)[self.trusted]
+        errors = (misses @ self.covariance * misses).sum(axis=1)
+        signal = (sound @ self.covariance * sound).sum()
+        return ~self.trusted & (errors > _OVERWHELMING * signal)
+
+    def without(self, channels: np.ndarray) -> "Prediction":
+        """Return the prediction among the channels that are not marked."""
+        if not channels.any():
+            return self
+        inside = np.ix_(~channels, ~channels)
+        return Prediction(self.covariance[inside], self.model[inside])
+
+
 def check_wiring(
-    names: list[str], covariance: np.ndarray, model: np.ndarray, bridged: set[str]
+    names: list[str], prediction: Prediction, bridged: set[str]
 ) -> list[Finding]:
     """Compare the channels' covariance with that of their leadfield."""
-    distances, expected = electrical_distances(covariance), electrical_distances(model)
-    if _agreement(distances, expected) < _LEAST_AGREEMENT:
-        return [_shuffled() if _has_structure(distances) else _unrelated()]
-    fit = _fit(covariance, _with_noise(model))
+    if not labels_agree(prediction.covariance, prediction.model):
+        return [_shuffled() if has_structure(prediction.covariance) else _unrelated()]
+    expected = electrical_distances(prediction.model)
+    fit = _fit(prediction)
     inverted = fit.suspect & (
         fit.after_flip < np.minimum(_AFTER_FLIP, 2 * fit.after_move.min(axis=1))
     )
@@ -77,13 +124,11 @@ def find_fading(summary: Summary, rows: np.ndarray, model: np.ndarray) -> np.nda
     if n_blocks < 3:
         return fading
     blocks = summary.typical(n_blocks)[:, rows][:, :, rows]
-    model = _with_noise(model)
     n_samples = 10 * seconds / n_blocks  # independent ones in a block
     for _ in range(int(_MOST_SET_ASIDE * len(rows))):
-        trusted = _trusted(blocks.mean(axis=0), model) & ~fading
-        centre = trusted / trusted.sum()
-        own = np.eye(len(rows)) - centre
-        predictors = _predictors(model, trusted)[0] - centre
+        prediction = Prediction(blocks.mean(axis=0), model, fading)
+        own = np.eye(len(rows)) - prediction.centre
+        predictors = prediction.weights - prediction.centre
         seen = predictors @ blocks
         shared, predicted = (seen * own).sum(axis=2), (seen * predictors).sum(axis=2)
         total = (own @ blocks * own).sum(axis=2)
@@ -103,20 +148,8 @@ def find_fading(summary: Summary, rows: np.ndarray, model: np.ndarray) -> np.nda
     return fading
 
 
-def find_overwhelming(covariance: np.ndarray, model: np.ndarray) -> np.ndarray:
-    """Mark the channels whose own noise outweighs the rest of the recording.
-
-    One of these would enter every channel that is interpolated beside it.
-    """
-    model, identity = _with_noise(model), np.eye(len(model))
-    trusted = _trusted(covariance, model)
-    misses = identity - _predictors(model, trusted)[0]
-    sound = (identity - trusted / trusted.sum())[trusted]
-    errors = (misses @ covariance * misses).sum(axis=1)
-    return ~trusted & (errors > _OVERWHELMING * (sound @ covariance * sound).sum())
-
-
-def _with_noise(model: np.ndarray) -> np.ndarray:
+def with_noise(model: np.ndarray) -> np.ndarray:
+    """Scale the covariance of a leadfield, and add the noise of the sensors."""
     return 2 * model / electrical_distances(model).mean() + _NOISE * np.eye(len(model))
 
 
@@ -140,9 +173,9 @@ class _Fit:
     pull: np.ndarray
 
 
-def _fit(covariance: np.ndarray, model: np.ndarray) -> _Fit:
-    trusted = _trusted(covariance, model)
-    predictors, spread = _predictors(model, trusted)
+def _fit(prediction: Prediction) -> _Fit:
+    covariance, trusted = prediction.covariance, prediction.trusted
+    predictors, spread = prediction.weights, prediction.spread
     crossed = covariance @ predictors.T
     predicted = predictors @ crossed
     powers = np.diag(covariance)[:, np.newaxis] + np.diag(predicted)
@@ -172,37 +205,41 @@ def _swapped(fit: _Fit, allowed: np.ndarray) -> list[tuple[int, int]]:
     ]
 
 
-def _agreement(distances: np.ndarray, expected: np.ndarray) -> float:
-    """Return 1 if the channels most alike are neighbours, 0 if they lie anywhere."""
+def labels_agree(covariance: np.ndarray, model: np.ndarray) -> bool:
+    """Tell whether the channels most alike are neighbours: 1 if all, 0 by chance."""
+    distances, expected = electrical_distances(covariance), electrical_distances(model)
     alike = np.argsort(distances, axis=1)[:, 1 : 1 + _N_NEIGHBOURS]
     ranks = expected.argsort(axis=1).argsort(axis=1) / (len(expected) - 1)
-    return float(1 - 2 * np.take_along_axis(ranks, alike, axis=1).mean())
+    agreement = 1 - 2 * np.take_along_axis(ranks, alike, axis=1).mean()
+    return bool(agreement >= _LEAST_AGREEMENT)
 
 
-def _has_structure(distances: np.ndarray) -> bool:
+def has_structure(covariance: np.ndarray) -> bool:
     """Tell whether channels have close relatives, as in any EEG however labelled."""
-    ordered = np.sort(distances, axis=1)
+    ordered = np.sort(electrical_distances(covariance), axis=1)
     middle = ordered[:, len(ordered) // 2]
     return bool(np.mean(ordered[:, 1] < _LEAST_STRUCTURE * middle) > 0.75)
 
 
-def _precision(model: np.ndarray) -> np.ndarray:
+def precision_of(model: np.ndarray) -> np.ndarray:
     """Return the inverse of the model with a common signal of any size added."""
     inverse = np.linalg.inv(model)
     common = inverse.sum(axis=0)
     return inverse - np.outer(common, common) / common.sum()
 
 
-def _trusted(covariance: np.ndarray, model: np.ndarray) -> np.ndarray:
-    """Set aside the worst-predicted channel until none stands out."""
-    precision, trusted = (
-        _precision(model),
-        np.ones(len(model), dtype=bool),
-    )
-    for _ in range(int(_MOST_SET_ASIDE * len(model))):
+def trusted_channels(
+    covariance: np.ndarray,
+    model: np.ndarray,
+    outlier: float = _OUTLIER,
+    most: float = _MOST_SET_ASIDE,
+) -> np.ndarray:
+    """Set aside the worst-predicted channel until none stands out, or a share is."""
+    precision, trusted = precision_of(model), np.ones(len(model), dtype=bool)
+    for _ in range(int(most * len(model))):
         rows = precision[trusted]
         errors = (rows @ covariance * rows).sum(axis=1) / np.diag(precision)[trusted]
-        if errors.max() < _OUTLIER * np.median(errors):
+        if errors.max() < outlier * np.median(errors):
             break
         worst = np.flatnonzero(trusted)[errors.argmax()]
         trusted[worst] = False
@@ -216,7 +253,7 @@ def _predictors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each place's weights on the other trusted channels, and their error."""
     weights, inside = np.zeros_like(model), np.ix_(trusted, trusted)
-    precision = _precision(model[inside])
+    precision = precision_of(model[inside])
     weights[inside] = np.eye(len(precision)) - precision / np.diag(precision)[:, None]
     level = np.linalg.solve(model[inside], np.ones(len(precision)))
     level /= level.sum()
