@@ -12,7 +12,7 @@ READING = (
     *("sfreq", "ch_names", "unit", "stream"),
 )
 # Those of add_span, add_mending and add_events: options of prepare and of the studies.
-PREPARING = ("tmin", "tmax", "mend", "events", "window", "remove_evoked")
+PREPARING = ("tmin", "tmax", "mend", "keep_lines", "events", "window", "remove_evoked")
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -108,6 +108,16 @@ def add_preparation(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("choosing and cleaning the data")
     for add in (add_channels, add_span, add_mending):
         add(group)
+    group.add_argument(
+        "--keep-line",
+        dest="keep_lines",
+        nargs="+",
+        type=float,
+        action="extend",
+        metavar="HZ",
+        help="a sharp line that is the signal, as in a flicker study: do not remove "
+        "it or its harmonics",
+    )
     recipes = group.add_mutually_exclusive_group()
     recipes.add_argument(
         "--clean",

@@ -30,6 +30,7 @@ from mne_zerolag.model._pair_scan import SourcePairScan
 from mne_zerolag.model._search import PairSearch
 from mne_zerolag.model._surrogates import Collector, Sampling, draw_surrogates
 from mne_zerolag.preparation._prepared import Prepared, prepare
+from mne_zerolag.preparation.checks._line_noise import Lines
 from mne_zerolag.sensors._channels import Picks, list_names, pick_names
 from mne_zerolag.sensors._references import Reference, reference_to_state
 from mne_zerolag.spectral._bands import Bands
@@ -348,6 +349,7 @@ def fit_model(
     n_surrogates: int = 199,
     head_error: str | float = "auto",
     mend: bool = True,
+    keep_lines: Lines = None,
     ica: mne.preprocessing.ICA | None = None,
     picks: Picks = None,
     tmin: float | None = None,
@@ -371,6 +373,7 @@ def fit_model(
     %(n_surrogates)s
     %(head_error)s
     %(mend)s
+    %(keep_lines)s
     %(ica)s
     picks : str | array-like | slice | None
         Channels of one type. All good channels of that type are modelled.
@@ -400,7 +403,16 @@ def fit_model(
     """
     sampling = make_sampling(n_surrogates, rng, head_rng)
     cut: dict[str, Any] = {"tmin": tmin, "tmax": tmax, "duration": duration}
-    prepared = prepare(inst, head, bands=bands, picks=picks, mend=mend, ica=ica, **cut)
+    prepared = prepare(
+        inst,
+        head,
+        bands=bands,
+        picks=picks,
+        mend=mend,
+        keep_lines=keep_lines,
+        ica=ica,
+        **cut,
+    )
     model = FittedModel(prepared, head, sampling, ModelOptions(head_error))
     covariance_model(model)  # a bad recording should fail here, not in a question
     return model

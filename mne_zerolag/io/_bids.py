@@ -217,7 +217,8 @@ def _read_tsv(path: Path, key: str) -> pd.DataFrame:
 
 
 def _set_channels(inst: Recording, path: Path, notes: list[str]) -> None:
-    table = _read_tsv(path, "name").reindex(columns=["name", "type", "status"])
+    table = _read_tsv(path, "name")
+    table = table.reindex(columns=["name", "type", "status"], fill_value="")
     table = table.fillna("").astype(str)
     folded = {name.strip(" .").casefold(): name for name in inst.ch_names}
     spelt = [

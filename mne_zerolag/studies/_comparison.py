@@ -14,6 +14,7 @@ from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.model._covariance import CovarianceModel
 from mne_zerolag.preparation._prepared import Prepared, prepare, updated
+from mne_zerolag.preparation.checks._line_noise import Lines
 from mne_zerolag.sensors._channels import Picks, list_names, rows_by_name
 from mne_zerolag.sensors._references import Reference
 from mne_zerolag.spectral._bands import Bands
@@ -64,6 +65,7 @@ def compare_conditions(
     tmax: float | None = None,
     duration: float = 1.0,
     mend: bool = True,
+    keep_lines: Lines = None,
     ica: mne.preprocessing.ICA | None = None,
     rng: Rng = None,
     verbose: Verbose = None,
@@ -100,6 +102,7 @@ def compare_conditions(
     %(tmin_tmax)s
     %(duration)s
     %(mend)s
+    %(keep_lines)s
     %(ica)s
     %(rng)s
     %(verbose)s
@@ -123,7 +126,16 @@ def compare_conditions(
     check_fraction("alpha", alpha)
     seed = resolve_seed(rng)
     span: dict[str, Any] = {"tmin": tmin, "tmax": tmax, "duration": duration}
-    prepared = prepare(inst, head, bands=bands, picks=picks, mend=mend, ica=ica, **span)
+    prepared = prepare(
+        inst,
+        head,
+        bands=bands,
+        picks=picks,
+        mend=mend,
+        keep_lines=keep_lines,
+        ica=ica,
+        **span,
+    )
     names, both, is_first = _split(
         prepared, [str(name) for name in conditions], window, remove_evoked
     )

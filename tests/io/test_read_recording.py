@@ -109,7 +109,7 @@ def test_epoched_files(tmp_path):
 
 def test_channels_that_would_fake_coupling_are_refused_or_warned_of(tmp_path):
     with pytest.raises(ValueError, match="bipolar"):
-        zl.read_recording(write(tmp_path, ["Fp1-F7", "F7-T3", "T3-T5", "T5-O1"]))
+        zl.read_recording(write(tmp_path, ["Fp1-F7", "F7-T3", "T3-T5", "T5-Fp1"]))
     with pytest.raises(ValueError, match="both stand for Cz"):
         zl.read_recording(write(tmp_path, [*NAMES, "CZ."]))
     with pytest.warns(RuntimeWarning, match="different references"):

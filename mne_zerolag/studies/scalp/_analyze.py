@@ -21,6 +21,7 @@ from mne_zerolag.model._band_spectra import BandSpectra
 from mne_zerolag.preparation._cleaning import choose_recipe
 from mne_zerolag.preparation._prepared import Prepared, header_of
 from mne_zerolag.preparation._prepared import prepare as prepare_recording
+from mne_zerolag.preparation.checks._line_noise import Lines
 from mne_zerolag.sensors._channels import list_names, pick_names
 from mne_zerolag.sensors._references import (
     Laplacian,
@@ -71,6 +72,7 @@ def analyze_scalp(
     reference: Reference = "average",
     head_error: str | float = "auto",
     mend: bool = True,
+    keep_lines: Lines = None,
     clean: bool = False,
     prepare: bool = False,
     ica: mne.preprocessing.ICA | None = None,
@@ -109,6 +111,7 @@ def analyze_scalp(
     method, bands, n_surrogates, correction, alpha, reference, head_error
         As in :func:`surrogate_test`.
     %(mend)s
+    %(keep_lines)s
     clean, prepare : bool
         Clean it next, by one of the two recipes in :doc:`/cleaning`. ``clean`` is
         :func:`clean_recording`, and needs the extra of that name.
@@ -170,6 +173,7 @@ def analyze_scalp(
         tmax=tmax,
         duration=duration,
         mend=mend,
+        keep_lines=keep_lines,
         recipe=choose_recipe(clean, prepare),
         passband=(None, None) if prepare else (fmin, fmax or _PAPER_FMAX),
         events=events,

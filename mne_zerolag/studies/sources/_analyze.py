@@ -20,6 +20,7 @@ from mne_zerolag.preparation import _prepared
 from mne_zerolag.preparation._cleaning import choose_recipe, frequency_range
 from mne_zerolag.preparation._prepared import Prepared
 from mne_zerolag.preparation._subspace import ica_patterns
+from mne_zerolag.preparation.checks._line_noise import Lines
 from mne_zerolag.sensors._channels import pick_info, rows_by_name
 from mne_zerolag.sensors._references import channel_operator, interpolation_matrix
 from mne_zerolag.spectral._bands import Bands, check_bands
@@ -94,6 +95,7 @@ def analyze_sources(
     window: tuple[float, float] = (0.0, 1.0),
     remove_evoked: bool = False,
     mend: bool = True,
+    keep_lines: Lines = None,
     prepare: bool = False,
     clean: bool = False,
     ica: mne.preprocessing.ICA | None = None,
@@ -146,6 +148,7 @@ def analyze_sources(
     events, window, remove_evoked
         Analyse epochs around events, as in :func:`analyze_scalp`.
     %(mend)s
+    %(keep_lines)s
     prepare, clean : bool
         Clean by the recipe of this paper, or by that of :func:`clean_recording`. See
         :doc:`/cleaning`.
@@ -223,6 +226,7 @@ def analyze_sources(
         window=window,
         remove_evoked=remove_evoked,
         mend=mend,
+        keep_lines=keep_lines,
         recipe=recipe,
         passband=(fmin, fmax),
         ica=ica,
