@@ -8,6 +8,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from mne_zerolag.io._arrays import Header
 from mne_zerolag.io._bids import channel_column, retype
@@ -335,7 +336,9 @@ def _with_electrodes(
 def _retype_densities(inst: Recording, path: Path, notes: list[str]) -> None:
     units = channel_column(inst, path, "units")
     if names := [n for n in _eeg_names(inst) if _DENSITY.search(units.get(n, ""))]:
-        retype(inst, dict.fromkeys(names, "csd"))
+        for name in names:  # set_channel_types does not know this type's unit
+            channel = inst.info["chs"][inst.ch_names.index(name)]
+            channel.update(coil_type=FIFF.FIFFV_COIL_EEG_CSD, unit=FIFF.FIFF_UNIT_V_M2)
         notes.append(
             f"By their unit, {units[names[0]]}, these channels are a surface Laplacian "
             f"and no potentials: {list_names(names)}."

@@ -53,7 +53,7 @@ def test_a_laplacian_that_a_header_states_is_refused(raw, tmp_path):
     raw.save(path)
     rows = "".join(f"{name}\tEEG\tuV/cm^2\n" for name in raw.ch_names)
     path.with_name("sub-01_channels.tsv").write_text(f"name\ttype\tunits\n{rows}")
-    with pytest.raises(ValueError, match="current density"):
+    with pytest.raises(ValueError, match="of type csd"):
         zl.surrogate_test(zl.read_recording(path))
 
 
