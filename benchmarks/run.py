@@ -13,6 +13,7 @@ BENCHMARKS = (
     "surrogates",
     "couplings",
     "scalp_cohort",
+    "cohort_scaling",
     "sources",
     "viewer",
     "scaling",

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from mne_zerolag.report import _cohort_scalp, _cohort_sources
 from mne_zerolag.report._page import Page
@@ -16,6 +17,7 @@ from mne_zerolag.studies.cohort._result import (
     TEST_NAMES,
     Cohort,
     answer,
+    findings_that_bear,
     secondary_tests,
 )
 from mne_zerolag.studies.cohort._subjects import CUT_FROM
@@ -26,9 +28,14 @@ from mne_zerolag.viz._group import plot_epoch_counts
 _N_LISTED = 10
 _N_UNCLEAR = 5
 _FEW_PARTICIPANTS = 10
+# Mending that keeps this share of every recording needs no figure.
+_MOST_EPOCHS = 0.9
 # With the answer, its other bands and the epochs, that makes eight figures at most.
 _MOST_SECONDARY_FIGURES = 4
 _SECONDARY = "Secondary tests"
+_CONNECTOME_CAPTION = (
+    "a, b: the effects in the band of the clearest pair. c: each person in that pair."
+)
 
 
 def build(cohort: Cohort) -> Page:
@@ -36,7 +43,8 @@ def build(cohort: Cohort) -> Page:
     # The two studies' modules offer the same few names.
     study: Any = _cohort_scalp if isinstance(cohort, ScalpCohort) else _cohort_sources
     test = cohort.group_tests().get(cohort.primary)
-    page = Page(study.TITLE if test is None else test.title, cohort.findings)
+    title = study.TITLE if test is None else test.title
+    page = Page(title, findings_that_bear(cohort))
     found = test is not None and len(test.significant) > 0
     doubts = _doubts(cohort, test) + study.doubts(cohort, found)
     _add_verdict(page, cohort, test, doubts)
@@ -49,7 +57,7 @@ def build(cohort: Cohort) -> Page:
     if notes := notes + study.notes(cohort):
         page.add_text("What was assumed", notes, section="Recordings")
     page.add_log(cohort.cleaning)
-    page.add_findings()
+    page.add_findings(cohort.findings)
     study.add_own(page, cohort)
     page.add_methods([_extent(cohort), *study.methods(cohort), *_methods(cohort, test)])
     page.add_settings(study.settings(cohort))
@@ -60,18 +68,34 @@ def _add_verdict(page: Page, cohort: Any, test: Any, doubts: list[Doubt]) -> Non
     first, *others = answer(cohort)
     step, figure = "Look at each recording's own result, under Recordings.", None
     if test is not None:
-        figure = cohort.plot(show=False)
+        figure = _uncaptioned(cohort.plot(show=False))
         page.for_print.append(figure)
         step = "Name the clearest pairs beforehand, and confirm them in other people."
         if test.significant.empty:
             step = (
                 "In a new study, add people or name a few pairs and bands beforehand."
             )
-    # The size of the effect follows the headline, in plain type.
-    headline, *size = re.split(r"(?<=\.) (?=The clearest)", first, maxsplit=1)
-    page.add_verdict(
-        [headline, *size, *others], next_step=step, doubts=doubts, figure=figure
+    # The size of the effect, or of one that could be found, follows in plain type.
+    headline, *size = re.split(
+        r"\. (?=The clearest)|; (?=the smallest)", first, maxsplit=1
     )
+    rest = " ".join([*(text[0].upper() + text[1:] for text in size), *others])
+    page.add_verdict(
+        [headline + "." * len(size), *filter(None, [rest])],
+        next_step=step,
+        doubts=doubts,
+        figure=figure,
+        caption=_CONNECTOME_CAPTION * hasattr(test, "matrix"),
+        beside=True,
+    )
+
+
+def _uncaptioned(figure: Figure) -> Figure:
+    """Take off a figure's title, since a page or a journal has its own caption."""
+    for text in figure.texts:
+        if text.get_text() == figure.get_suptitle():
+            text.set(visible=False, in_layout=False)
+    return figure
 
 
 def _doubts(cohort: Cohort, test: Any) -> list[Doubt]:
@@ -84,8 +108,9 @@ def _doubts(cohort: Cohort, test: Any) -> list[Doubt]:
     elif test.settings["smallest_p"] > test.settings["alpha"]:
         step = "Add participants."
         doubts.append(Doubt("No p-value can reach the level.", step, grave=True))
-    elif (count := test.settings.get("n_participants", count)) < _FEW_PARTICIPANTS:
-        doubts.append(Doubt(f"With {count} participants, only large effects show."))
+    elif len(test.significant) and count < _FEW_PARTICIPANTS:
+        reason = f"With {count} participants, the clearest effects are overestimated."
+        doubts.append(Doubt(reason))
     if unknown := cohort.unknown_participants:
         doubts.append(
             Doubt(
@@ -119,7 +144,7 @@ def _readable(rows: pd.DataFrame, alpha: float) -> pd.DataFrame:
     listed["effect"] = rows["effect"]
     if "effect_low" in rows:
         ends = zip(rows["effect_low"], rows["effect_high"], strict=True)
-        listed[f"{100 * (1 - alpha):g}% interval"] = [
+        listed[f"{100 * (1 - alpha):g}% interval, uncorrected"] = [
             f"{a:.2g} to {b:.2g}" for a, b in ends
         ]
         listed["standardised"] = rows["effect_size"].round(2)
@@ -154,7 +179,10 @@ def _add_secondary(page: Page, cohort: Cohort) -> None:
     shown = [key for key, test in tests.items() if len(test.significant)]
     shown[:0] = [key for key in tests if key.startswith("homotopy")][:1]
     for key in list(dict.fromkeys(shown))[:_MOST_SECONDARY_FIGURES]:
-        figure, said = tests[key].plot(show=False), tests[key].describe()[0]
+        figure, said = (
+            _uncaptioned(tests[key].plot(show=False)),
+            tests[key].describe()[0],
+        )
         page.add_figure(figure, TEST_NAMES[key], said, section=_SECONDARY)
 
 
@@ -182,7 +210,9 @@ def _add_recordings(page: Page, cohort: Cohort, results: pd.DataFrame) -> None:
         why = [f"Not analysed: {name}: {why}" for name, why in cohort.failures.items()]
         page.add_text("Failures", why, section=section)
     counts = {name: log.epoch_counts for name, log in logs.items() if len(log.fates)}
-    if any(own["kept"] < sum(own.values()) for own in counts.values()):
+    shares = [own["kept"] / sum(own.values()) for own in counts.values()]
+    is_cleaned = cohort.settings.get("clean") or cohort.settings.get("prepare")
+    if min(shares, default=1) < (1 if is_cleaned else _MOST_EPOCHS):
         page.add_figure(
             plot_epoch_counts(counts),
             "Epochs kept and dropped",

@@ -47,6 +47,8 @@ _STYLE = """
 .zerolag-verdict section > div { flex: 1 1 20rem; min-width: 0; }
 .zerolag-verdict section > div + div { flex: 1.6 1 32rem; }
 .zerolag-verdict img { max-height: 26rem; }
+.zerolag-verdict .zerolag-beside > div { flex: 2.9 1 36rem; }
+.zerolag-verdict .zerolag-beside > div + div { flex: 1 1 12rem; font-size: 0.85rem; }
 .zerolag-verdict p, .zerolag-verdict ul { margin-bottom: 0.4rem; }
 """
 
@@ -87,24 +89,25 @@ class Page:
         mended: str = "",
         figure: Figure | None = None,
         caption: str = "",
+        beside: bool = False,
     ) -> None:
         """Open the page: the answer, how far to trust it and why, and what to do.
 
         The first sentence of ``answer`` is the headline. The page's faults join the
         ``doubts``; ``grounds`` speak for the result, or say what it rests on. The
-        gravest doubt's step takes the place of ``next_step``.
+        gravest doubt's step takes the place of ``next_step``. With ``beside`` they
+        stand next to the figure, which then fits on the first screen.
         """
         doubts = sorted(
             [*doubts_of(self._findings), *doubts], key=lambda d: not d.grave
         )
         level = trust(doubts)
         step = next((doubt.step for doubt in doubts if doubt.step), next_step)
-        html = (
-            _paragraphs(
-                [f"Mending and cleaning: {mended}"] * bool(mended), "text-muted"
-            )
-            + _paragraphs(answer[:1], "fs-5 fw-bold")
-            + f'<div class="alert alert-{_TRUST_LOOKS[level]} py-2 my-2">'
+        mending = [f"Mending and cleaning: {mended}"] * bool(mended)
+        html = _paragraphs(mending, "text-muted")
+        html += _paragraphs(answer[:1], "fs-5 fw-bold")
+        advice = (
+            f'<div class="alert alert-{_TRUST_LOOKS[level]} py-2 my-2">'
             + f"<b>Trust: {level}.</b> {escape(' '.join(grounds))}"
             + _list(doubt.reason for doubt in doubts)
             + f"</div><p><b>Next step.</b> {escape(step)}</p>"
@@ -112,8 +115,14 @@ class Page:
         columns = [_paragraphs(answer[1:])] if answer[1:] else []
         if figure is not None:
             columns.append(self._image(figure, "Verdict") + _caption(caption))
+        looks = "zerolag-beside" if beside and figure is not None else ""
+        if looks:
+            html, columns = html + _paragraphs(answer[1:]), [columns[-1], advice]
+        else:
+            html += advice
         row = "".join(f"<div>{column}</div>" for column in columns)
-        html = f'<div class="zerolag-verdict">{html}<section>{row}</section></div>'
+        section = f'<section class="{looks}">{row}</section>'
+        html = f'<div class="zerolag-verdict">{html}{section}</div>'
         self._add(html, "Verdict", None)
 
     def add_log(self, logs: CleaningLog | Mapping[str, CleaningLog] | None) -> None:

@@ -149,6 +149,7 @@ def plot_connectome_effects(
     mirrored: np.ndarray,
     significant: np.ndarray,
     label: str,
+    band: str,
     title: str,
     draw_values: Callable[[Axes], object],
     fig: FigureLike = None,
@@ -163,13 +164,19 @@ def plot_connectome_effects(
     if axes is not None:
         own = {"mirrored": mirrored, "label": label, "title": title, "axes": axes}
         return finish(plot_matrix(*drawn, **marks | own), show)
-    side = float(np.clip(4 + 0.12 * len(names), 5.6, 10))
-    fig = new_figure((side + 5.6, side), fig)
-    left, right = fig.subfigures(1, 2, width_ratios=[side + 0.8, 4.8])
-    plot_matrix(*drawn, mirrored=mirrored, label=label, axes=left.subplots(), **marks)
+    side = float(np.clip(3 + 0.12 * len(names), 5.4, 10))
+    fig = new_figure((side + 5.4, side), fig)
+    left, right = fig.subfigures(1, 2, width_ratios=[side + 1.1, 4.3])
+    own = {"mirrored": mirrored, "label": label, "title": band}
+    plot_matrix(*drawn, axes=left.subplots(), **marks | own)
     above, below = right.subfigures(2, 1, height_ratios=[1, 1.4])
+    if not significant.any():
+        marks |= {"significant": None, "n_lines": 10}
+        marks["title"] = "Largest effects, none significant"
     plot_links(*drawn, label=None, axes=above.subplots(), **marks)
     draw_values(below.subplots())
+    for letter, panel in zip("abc", (left, above, below), strict=True):
+        panel.text(0.01, 0.99, letter, weight="bold", size=13, va="top")
     fig.suptitle(plain(title), wrap=True)
     return finish(fig, show)
 

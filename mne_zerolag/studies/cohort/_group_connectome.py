@@ -123,6 +123,7 @@ class ConnectomeGroupTest(RegionGroupTest):
             mirrored=self.matrix("mirrored")[number],
             significant=p_values <= check_fraction("alpha", alpha),
             label=words.effect_label(self, self._kind),
+            band=band,
             title=f"{self._plot_title(alpha)} Band: {band}",
             draw_values=lambda ax: self.plot_values(band=band, axes=ax, show=False),
             fig=fig,

@@ -26,6 +26,7 @@ from mne_zerolag.studies.cohort._table_rows import (
 from mne_zerolag.utils._logging import warn
 
 NO_ROW = "no row in "
+_SAMPLE_BYTES = 4096
 _SAY_WHOSE = (
     "Say whose each is in a table (--participants) with the columns 'file' and "
     "'participant'."
@@ -178,8 +179,8 @@ def check_distinct(subjects: Sequence[Subject]) -> None:
     """Refuse one recording under two names, and one id for two people."""
     found = {one.name: _data_file(one.path) for one in subjects if one.path.exists()}
     data = {name: file for name, file in found.items() if file}
-    sizes = {name: file.stat().st_size or None for name, file in data.items()}
-    for alike in _grouped(subjects, lambda one: sizes.get(one.name)).values():
+    samples = {name: _sample(file) or None for name, file in data.items()}
+    for alike in _grouped(subjects, lambda one: samples.get(one.name)).values():
         if len(alike) == 1:
             continue
         for same in _grouped(alike, lambda one: file_digest(data[one.name])).values():
@@ -213,3 +214,10 @@ def _data_file(path: Path) -> Path | None:
         one for one in recording_files(path) if one.suffix not in (".tsv", ".json")
     ]
     return max(files, key=lambda one: one.stat().st_size, default=None)
+
+
+def _sample(path: Path) -> bytes:
+    """Return bytes from a file's middle, which spare reading the whole of most."""
+    with path.open("rb") as stream:
+        stream.seek(max(0, path.stat().st_size // 2 - _SAMPLE_BYTES))
+        return stream.read(_SAMPLE_BYTES)

@@ -133,7 +133,7 @@ class Cohort(StoredResult):
         )
         warned = {
             name: warnings
-            for name, own in self.findings.items()
+            for name, own in findings_that_bear(self).items()
             if (warnings := [one for one in own if one.severity == "warning"])
         }
         if faulty := [name for name in warned if any(map(is_fault, warned[name]))]:
@@ -178,7 +178,19 @@ def answer(cohort: Cohort) -> list[str]:
         "group test" if cohort.primary == shared else "comparison", what
     )
     why = [note for note in cohort.notes if note.startswith(start)]
-    return why or [f"{start} it could not be run."]
+    return why or [
+        f"{start} no recording has values for it. Ask of something else (--primary)."
+    ]
+
+
+def findings_that_bear(cohort: Cohort) -> dict[str, list[Finding]]:
+    """Return the checks' findings, less any on tests that the answer does not use."""
+    if not cohort.primary.startswith(("connectome", "homotopy")):
+        return cohort.findings
+    return {
+        name: [one for one in own if is_fault(one) or one.severity != "warning"]
+        for name, own in cohort.findings.items()
+    }
 
 
 def secondary_tests(cohort: Cohort) -> dict[str, Any]:

@@ -308,9 +308,9 @@ def _cautions(connectomes: dict[str, Any]) -> list[tuple[str, str, bool]]:
     for own in kinds.values():
         usual = mode(own)
         if usual.grave or len(own) > _FEW_RECORDINGS * len(connectomes):
-            share = f" This holds for {len(own)} of {len(connectomes)} recordings."
-            reason = usual.reason + share * (len(own) < len(connectomes))
-            cautions.append((reason, usual.step, usual.grave))
+            share = f" ({len(own)} of {len(connectomes)} recordings)"
+            reason = usual.reason[:-1] + share * (len(own) < len(connectomes)) + "."
+            cautions.append((reason, usual.step * usual.grave, usual.grave))
     return cautions
 
 

@@ -45,6 +45,8 @@ def plot_answer(test: Any, fig: FigureLike = None, show: bool = False) -> Figure
     else:
         effects = fig.subplots()
     test.plot(axes=effects, show=False)
+    fig.suptitle(effects.get_title(), wrap=True)
+    effects.set_title("")
     return finish(fig, show)
 
 
