@@ -214,3 +214,8 @@ def test_unstated_references_are_seen_and_stay_out_of_an_interpolation():
         assert all(one.severity == "note" for one in zl.check_recording(mended))
         signals.append(analysed(mended)[1])
     assert_allclose(*signals, atol=1e-11)
+
+
+def test_a_strong_gradient_from_ear_to_ear_is_no_reference(data_dir):
+    raw = zl.read_recording(data_dir / "rest30" / "eyes_closed.edf")
+    assert "reference" not in {one.check for one in zl.check_recording(raw)}

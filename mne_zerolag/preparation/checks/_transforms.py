@@ -1,8 +1,8 @@
 """Channels that are no longer potentials on one scale, against one reference.
 
 Each check holds the channels' covariance against that of even sources in the head.
-The limits were set on the public ``eegbci``, ``eegmat``, ``egi71`` and ``eeglab``
-recordings, and on lifelike ones in an inexact template and in Colin27.
+The limits were set on the public ``eegbci``, ``eegmat``, ``egi71``, ``eeglab``
+and ``rest30`` recordings, and on lifelike ones in an inexact template and in Colin27.
 """
 
 from collections.abc import Iterator
@@ -46,8 +46,11 @@ _MODEL_FLOOR = 0.01
 _N_BROAD, _N_SMOOTH = 6, 20
 _BOXES, _SMALLEST_BOX = (8, 16, 32, 64), 4
 _MIDLINE = 0.012  # m on either side
-# A step at the midline: how its front and back agree, and its power over the usual.
-_STEP_AGREEMENT, _STEP_SIZE = 0.47, 1.8
+# A step at the midline: how its front and back agree, its power over the usual, and
+# how like a step its field is.
+_STEP_AGREEMENT, _STEP_SIZE, _STEP_LIKENESS = 0.35, 1.8, 0.55
+# A left-right gradient of this many times a channel's power, at 0.08 m, is no step.
+_GRADIENT = 3.0 / 0.08**2
 
 
 def check_scaling(
@@ -170,7 +173,8 @@ class Fields:
         """Return the left, right and midline channels if the sides' references differ.
 
         The field then has a step along the whole midline, of the same size at the front
-        and at the back. A source beside the midline makes a step in one place only.
+        and at the back. A source beside the midline makes a step in one place only,
+        and a smooth gradient from ear to ear, however strong, is allowed for.
         """
         xyz = positions(self.info)
         across = xyz[:, 0] * metres_per_unit(xyz)
@@ -182,7 +186,7 @@ class Fields:
         if not (
             all({-1, 1} <= set(own[half]) for half in halves)
             and labels_agree(self.covariance, self.model)
-            and any(self._has_step(step, halves) for step in steps)
+            and any(self._has_step(step, halves, across[self.sound]) for step in steps)
         ):
             return {}
         if (sides == 0).sum() == 1:  # by itself, nothing would be left of it
@@ -191,15 +195,26 @@ class Fields:
         names = np.array(self.info.ch_names)
         return {key: names[on].tolist() for key, on in groups.items() if on.any()}
 
-    def _has_step(self, step: np.ndarray, halves: list[np.ndarray]) -> bool:
-        precision, filters = precision_of(self.model), np.zeros((3, len(step)))
-        for own, half in zip(filters, halves, strict=False):
-            own[half] = precision_of(self.model[np.ix_(half, half)]) @ step[half]
-        filters[2] = precision @ step
+    def _has_step(
+        self, step: np.ndarray, halves: list[np.ndarray], across: np.ndarray
+    ) -> bool:
+        model = self.model + _GRADIENT * np.outer(across, across)
+        filters = np.zeros((3, len(step)))
+        for own, part in zip(filters, [*halves, np.arange(len(step))], strict=True):
+            own[part] = precision_of(model[np.ix_(part, part)]) @ step[part]
         seen = mix(filters, self.covariance)
+        precision = precision_of(self.model)
         size = seen[2, 2] / (filters[2] @ step) / np.median(self._errors(precision))
-        agreement = seen[0, 1] / np.sqrt(seen[0, 0] * seen[1, 1])
-        return bool(size > _STEP_SIZE and agreement > _STEP_AGREEMENT)
+        # The field that goes with the filter's output must itself look like the step.
+        shapes = mix(np.array([step, self.covariance @ filters[2]]), precision)
+        agreement, likeness = (
+            one[0, 1] / np.sqrt(one[0, 0] * one[1, 1]) for one in (seen, shapes)
+        )
+        return bool(
+            size > _STEP_SIZE
+            and agreement > _STEP_AGREEMENT
+            and likeness > _STEP_LIKENESS
+        )
 
     def _errors(self, precision: np.ndarray) -> np.ndarray:
         """Return how far each channel is from its prediction, in the model's units."""
