@@ -191,9 +191,14 @@ def analyze_scalp(
     regions = None
     if pairs is not None:
         regions = model.test_regions(pairs, atlas=atlas, alpha=alpha)
-    connectome = None
-    if (rank := covariance_model(model).basis.shape[1]) >= FEWEST_DIMENSIONS:
+    connectome, notes = None, []
+    try:
         connectome = model.connectome(atlas)
+    except ValueError as error:
+        if atlas is not None:
+            raise
+        # Too few signals, or a head without MNI places, still allow the other tests.
+        notes.append(f"There is no connectome. {error}")
     test = model.test_channels(
         method=method,
         correction=correction,
@@ -213,11 +218,7 @@ def analyze_scalp(
         n_shuffles=n_shuffles,
     )
     study.subject, study.regions, study.connectome = str(subject), regions, connectome
-    if connectome is None:
-        study.notes.append(
-            f"There is no connectome. It takes {FEWEST_DIMENSIONS} independent "
-            f"signals, and this recording has {rank}."
-        )
+    study.notes += notes
     if is_calibrated:
         add_couplings(study, model, homotopic=head_rng is not None, atlas=atlas)
     return study
