@@ -171,7 +171,7 @@ class _GroupResult(StoredResult):
 
         row, effect = self._clearest(band, pair), self.settings.get("effect")
         table = self.participant_values(band=row["band"], pair=tuple(row.iloc[:2]))
-        labels = table.iloc[:, : len(table.columns) - 4]
+        labels = table.iloc[:, : table.columns.get_loc("band")]
         place = labels.get(effect, labels.get(f"{effect}_label"))
         if place is None:
             place = pd.Series("all", index=table.index)
