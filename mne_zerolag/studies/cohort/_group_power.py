@@ -11,7 +11,10 @@ from mne_zerolag.stats._group import Errors, GroupStatistics, combine, estimate,
 
 # A ratio of two sides' shares of background.
 _UNEVEN = 2.0
-_SLOPE_MARGIN = 1.0
+# What each kind of slope is multiplied by. In patchy brains, louder regions moved pairs
+# by 0.4 to 1.2 times the first's prediction, and a louder focal source moved the
+# nearest pairs by 0.6 to 0.7 times the second's.
+_MARGINS = np.array([2.0, 0.7])
 
 
 def infer_with_background(
@@ -65,10 +68,10 @@ def power_allowance(
 ) -> np.ndarray:
     """Return how much of each effect the regions' change of power could give.
 
-    ``power`` is (n_cells, n_bands, n_regions) and ``slopes`` (n_pairs, n_bands,
-    n_regions).
+    ``power`` is (n_cells, n_bands, n_regions), and ``slopes`` as in `PairValues`.
     """
     changes = estimate(design, power.reshape(len(power), -1))
     changes = np.nan_to_num(changes).reshape(-1, *power.shape[1:])
-    moves = np.einsum("pbr,cbr->cpb", slopes, changes)
-    return _SLOPE_MARGIN * np.abs(moves).reshape(len(moves), -1)
+    changes -= np.median(changes, axis=2, keepdims=True)  # all louder moves nothing
+    moves = _MARGINS * np.abs(np.einsum("pbkr,cbr->cpbk", slopes, changes))
+    return moves.max(axis=3).reshape(len(moves), -1)

@@ -352,7 +352,7 @@ def methods(test: Any, kind: str) -> str:
         + f" (up to {settings['n_permutations']} times)"
         + f", plus {draws} draws of a head-model error shared by all" * bool(draws)
         + "."
-        + power * (not is_mean(test) and bool(draws))
+        + power * (not is_mean(test))
         + " Two-sided p-values were corrected over all of these tests "
         f"{_CORRECTIONS[settings['correction']].format(**settings)}; the smallest "
         f"possible was {settings['smallest_p']:.2g}."

@@ -30,7 +30,8 @@ class PairValues:
     about : columns that describe the pairs, shaped like the values or (n_pairs, 1)
     info : the channels, if the pairs are of channels
     power : (n_regions, n_bands) logarithms, with the regions in alphabetical order
-    slopes : (n_pairs, n_bands, n_regions), how the values follow ``power``
+    slopes : (n_pairs, n_bands, 2, n_regions), how the values follow ``power`` if it
+        grows throughout a region, and if it grows in one focal source
     homotopy : the homotopy numbers, as if they were pairs
     """
 
@@ -120,7 +121,13 @@ def _of_connectome(con: Connectome) -> PairValues:
         "mirrored": con.mirrored[upper],
         "resolved": con.resolved[upper],
     }
-    errors, slopes, order = con.head_errors, con.power_slopes, np.argsort(con.names)
+    errors, order = con.head_errors, np.argsort(con.names)
+    # The fit takes a focal source in part for coupling of the regions that hear it.
+    focal, smooth = (
+        con.cross_talk[:, first] * con.cross_talk[:, second],
+        con.power_slopes,
+    )
+    slopes = np.stack([0 * focal if smooth is None else smooth, focal], axis=2)
     settings = con.settings | {
         "regions": sorted(con.names),
         "n_heads": 0 if errors is None else len(errors),
@@ -136,7 +143,7 @@ def _of_connectome(con: Connectome) -> PairValues:
         None if errors is None else errors.mT,
         {name: column[:, np.newaxis] for name, column in about.items()},
         power=np.log(con.power).T[order],
-        slopes=None if slopes is None else slopes.swapaxes(0, 1)[..., order],
+        slopes=slopes.swapaxes(0, 1)[..., order],
     )
     if not (mirrored := con.mirrored[upper]).any():
         return own
@@ -151,6 +158,6 @@ def _of_connectome(con: Connectome) -> PairValues:
         values=sums @ own.values,
         errors=None if own.errors is None else sums @ own.errors,
         about={},
-        slopes=None if own.slopes is None else np.tensordot(sums, own.slopes, 1),
+        slopes=np.tensordot(sums, np.asarray(own.slopes), 1),
     )
     return replace(own, homotopy=homotopy)

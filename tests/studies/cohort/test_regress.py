@@ -92,6 +92,8 @@ def test_three_states_of_seven_people(real):
     assert len(result.to_data_frame()) == len(result.contrasts) / 3
     assert "With 7 participants, no p can be smaller than 0.016." in result.describe()
 
+    (dots,) = result.homotopy_test.plot_values(show=False).axes[0].collections[1:]
+    assert len(dots.get_offsets()) == 21
     mirrored = result.homotopy_test.contrasts.query("contrast == 'n2 - wake'")
     assert ((mirrored.p_corrected <= 0.05) == (mirrored.band == "theta")).all()
     assert_allclose(mirrored.query("band == 'theta'").effect, 0.3, atol=0.02)
@@ -111,7 +113,7 @@ def test_regions_are_joined_by_name(real):
         place = np.zeros(con.resolved.shape, int)
         place[upper] = range(len(upper[0]))
         pairs = (place + place.T)[::-1, ::-1][upper]
-        squares = ("values", "resolved", "mirrored", "homotopy_weights")
+        squares = ("values", "resolved", "mirrored", "homotopy_weights", "cross_talk")
         return replace(
             con,
             **{name: getattr(con, name)[..., ::-1, ::-1] for name in squares},
@@ -135,10 +137,13 @@ def test_regions_are_joined_by_name(real):
     pd.testing.assert_frame_equal(ours, expected, atol=1e-4)
 
 
-def test_a_difference_that_power_explains_is_marked_and_not_headlined(real):
+@pytest.mark.parametrize("focal", [False, True])
+def test_a_difference_that_power_explains_is_marked_and_not_headlined(real, focal):
     change = np.log(4) * np.isin(real.names, PAIR)
     moves = np.zeros_like(real.values)
     moves[:, *np.triu_indices(len(real.names), 1)] = real.power_slopes @ change
+    if focal:
+        moves = np.triu(0.6 * (real.cross_talk * change) @ real.cross_talk.mT, 1)
     quiet = people(real, np.zeros(30), 1)
     moved = [
         replace(con, values=con.values + moves + moves.mT)
