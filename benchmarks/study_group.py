@@ -1,16 +1,26 @@
 """Level and power of the test over participants.
 
-python benchmarks/study_group.py arrays ROWS.csv [--runs N]
+    python benchmarks/study_group.py arrays ROWS.csv [--runs 1000]
+    python benchmarks/study_group.py eegmat ROWS.csv [--runs 200]
+    python benchmarks/study_group.py patchy ROWS.csv [--runs 20]
+
+They use random numbers, real connectomes with random labels, and patchy brains.
 """
 
 import argparse
-from typing import NamedTuple
+import os
+import warnings
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 import pandas as pd
+import patchy
 import rows
 
+import mne_zerolag as zl
 from mne_zerolag.stats._design import Design, read_design
 from mne_zerolag.stats._group import infer
 
@@ -21,6 +31,9 @@ N_DRAWS = 39
 HEAD_ERROR = 0.3
 PLANTED = (1, 3)
 CHUNK = 200
+CORRECTIONS = ("max", "fdr", "nbs")
+# Cohorts of patchy brains are drawn from a pool, whose plain recordings they share.
+COHORT, POOL = 16, 64
 
 
 class Cell(NamedTuple):
@@ -144,7 +157,7 @@ def measure_arrays(seed: int, cell: str, planted: bool) -> dict[str, int]:
 
 def study_arrays(args: argparse.Namespace) -> None:
     """Print each cell's family-wise rate and power."""
-    seeds = range(args.first_seed, args.first_seed + args.runs // CHUNK)
+    seeds = range(args.first_seed, args.first_seed + (args.runs or 1000) // CHUNK)
     cases = rows.grid(seed=seeds, cell=CELLS, planted=[False])
     cases += rows.grid(seed=seeds[:1], cell=CELLS, planted=[True])
     table = rows.run(args.path, measure_arrays, cases, n_jobs=args.n_jobs)
@@ -152,17 +165,121 @@ def study_arrays(args: argparse.Namespace) -> None:
     print(rows.markdown((rates.mean() / CHUNK).map("{:.1%}".format)))
 
 
+@cache
+def real_connectomes() -> tuple[list[zl.Connectome], list[zl.Connectome]]:
+    """Return those of ``eegmat`` at rest, and doing arithmetic."""
+    folder = Path(os.environ["MNE_ZEROLAG_TEST_DATA"]) / "eegmat"
+    rest, task = (
+        [
+            zl.compute_connectome(zl.read_recording(one))
+            for one in sorted(folder.glob(p))
+        ]
+        for p in ("*_1.edf", "*_2.edf")
+    )
+    return rest, task
+
+
+def measure_labels(seed: int, labels: str) -> dict[str, bool]:
+    """Test real connectomes for labels that were drawn at random."""
+    random, (rest, task) = np.random.default_rng(seed), real_connectomes()
+    count, results = len(rest), rest
+    if labels == "states swapped within people":
+        swapped, results = random.random(count) < 0.5, rest + task
+        table = {"x": np.r_[swapped, ~swapped], "participant": [*range(count)] * 2}
+    elif labels == "two groups":
+        table = {"x": random.permutation(count) < random.integers(4, 6)}
+    else:
+        table = {"x": random.standard_normal(count)}
+    options = {"effect": "x", "n_permutations": N_PERMUTATIONS, "rng": seed}
+    result = zl.regress(results, pd.DataFrame(table), **options)
+    return {
+        "finding": len(result.significant) > 0,
+        "without the allowance": (result.to_data_frame()["p_any_cause"] <= ALPHA).any(),
+        "homotopy": len(result.homotopy_test.significant) > 0,
+    }
+
+
+def study_eegmat(args: argparse.Namespace) -> None:
+    """Print how many random labellings give a finding."""
+    seeds = range(args.first_seed, args.first_seed + (args.runs or 200))
+    labels = ["states swapped within people", "two groups", "a number"]
+    cases = rows.grid(seed=seeds, labels=labels)
+    table = rows.run(args.path, measure_labels, cases, n_jobs=args.n_jobs)
+    table = table.drop(columns=["seed", "cpu_seconds"])
+    print(rows.markdown(table.groupby("labels", sort=False).agg(rows.share)))
+
+
+def patchy_connectome(person: int, **options: Any) -> zl.Connectome:
+    """Return a patchy brain's connectome in alpha, of the reference regions."""
+    raw, brain = patchy.patchy(person, **options)
+    bands = {"alpha": patchy.ALPHA}
+    return zl.compute_connectome(raw, atlas=brain.atlas, bands=bands, mend=False)
+
+
+plain_connectome = cache(patchy_connectome)
+
+
+def measure_patchy(seed: int, first_person: int) -> list[dict]:
+    """Link a random resolved pair in a cohort, or make two random regions louder."""
+    random = np.random.default_rng(seed)
+    people = (first_person + random.choice(POOL, COHORT, replace=False)).tolist()
+    plain = [plain_connectome(person) for person in people]
+    pairs = plain[0].to_data_frame().query("resolved")[["region1", "region2"]]
+    pair = tuple(pairs.iloc[random.integers(len(pairs))])
+    louder = random.choice(plain[0].names, 2, replace=False).tolist()
+    changes = {
+        "linked": {"linked": [pair]},
+        "louder": {"louder": dict.fromkeys(louder, 4)},
+    }
+    found = []
+    for number, (change, options) in enumerate(changes.items()):
+        run = 1 + 2 * seed + number
+        changed = [patchy_connectome(one, run=run, **options) for one in people]
+        for correction in CORRECTIONS:
+            table = zl.compare_groups(
+                changed, plain, paired=True, correction=correction, rng=seed
+            ).to_data_frame()
+            is_pair = (table["region1"] == pair[0]) & (table["region2"] == pair[1])
+            is_pair &= change == "linked"
+            is_found = table["p_corrected"] <= ALPHA
+            found.append(
+                {
+                    "change": change,
+                    "correction": correction,
+                    "regions": " and ".join(pair if change == "linked" else louder),
+                    "the pair": is_found[is_pair].any(),
+                    "other pairs": is_found[~is_pair].any(),
+                    "marked as power": table["power_explains"].any(),
+                    "effect": table["effect"][is_pair].sum(),
+                    "largest other": table["effect"][~is_pair].abs().max(),
+                }
+            )
+    return found
+
+
+def study_patchy(args: argparse.Namespace) -> None:
+    """Print how many cohorts show the linked pair, or any other."""
+    seeds = range(args.first_seed, args.first_seed + (args.runs or 20))
+    cases = rows.grid(seed=seeds, first_person=[args.first_seed])
+    table = rows.run(args.path, measure_patchy, cases, n_jobs=args.n_jobs)
+    counted = dict.fromkeys(["the pair", "other pairs", "marked as power"], rows.share)
+    sizes = dict.fromkeys(["effect", "largest other"], "median")
+    groups = table.groupby(["change", "correction"], sort=False)
+    print(rows.markdown(groups.agg(counted | sizes).round(2)))
+
+
 def main() -> None:
     """Run one of the studies."""
-    studies = {"arrays": study_arrays}
+    studies = {"arrays": study_arrays, "eegmat": study_eegmat, "patchy": study_patchy}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("study", choices=studies)
     parser.add_argument("path", help="the rows so far, to which new ones are added")
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int)
     parser.add_argument("--first-seed", type=int, default=20_000)
     parser.add_argument("--n-jobs", type=int)
     args = parser.parse_args()
     mne.set_log_level("error")
+    warnings.simplefilter("ignore", RuntimeWarning)
     studies[args.study](args)
 
 

@@ -201,7 +201,10 @@ def answer(test: Any, what: str) -> list[str]:
     if "effect_low" not in table:
         named = "; ".join(_in_words(row) for _, row in ranked[:_MOST_NAMED].iterrows())
         return [f"{who} {yes} {what}: {bands}.", f"The clearest: {named}.", *asides]
-    said = [f"{who} {yes} {what}: {bands}. The clearest is {_in_full(test, best)}."]
+    colon = ":" * ("measure" not in table)
+    said = [
+        f"{who} {yes} {what}{colon} {bands}. The clearest is {_in_full(test, best)}."
+    ]
     if len(others):
         said.append(
             f"Next: {'; '.join(_in_words(row) for _, row in others.iterrows())}."
