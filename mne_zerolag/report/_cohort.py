@@ -226,7 +226,10 @@ def _methods(cohort: Cohort, test: Any) -> list[str]:
         return []
     paragraphs = [f"The primary question was: {test.title} {test.methods}"]
     if secondary_tests(cohort):
-        text = "Secondary tests used the same model, each corrected within itself."
+        text = (
+            "Secondary tests were made in the same way, of the other values and of "
+            "each value's mean, and each was corrected within itself."
+        )
         if test.settings["correction"] == "nbs":
             text += " All but the connectome's used the largest statistic for that."
         paragraphs.append(text)

@@ -1,6 +1,6 @@
 """What a cohort's report holds of the scalp study, and the figures of its paper."""
 
-from dataclasses import replace
+import re
 from functools import partial
 from typing import Any
 
@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mne_zerolag.connectivity._phase import ANTIPHASE, IN_PHASE
-from mne_zerolag.report import _connectome, _couplings
+from mne_zerolag.connectome._wording import methods as connectome_methods
+from mne_zerolag.report import _couplings
 from mne_zerolag.report._methods import (
     channel_test_methods,
     in_reference,
@@ -59,12 +60,15 @@ def recordings(cohort: ScalpCohort) -> pd.DataFrame:
 
 def notes(cohort: ScalpCohort) -> list[str]:
     """Return what was assumed of single recordings, each thing once."""
-    noted = cohort.subjects[cohort.subjects["notes"] != ""]
-    names = noted.groupby("notes", sort=False)["subject"].agg(list)
-    return [
-        f"{'All' if len(own) == len(cohort.subjects) else list_names(own, 4)}: {note}"
-        for note, own in names.items()
-    ]
+    holders: dict[str, list[str]] = {}
+    for name, text in cohort.subjects[["subject", "notes"]].to_numpy():
+        for sentence in filter(None, re.split(r"(?<=\.) (?=[A-Z])", text)):
+            holders.setdefault(sentence, []).append(name)
+    said: dict[str, list[str]] = {}
+    for sentence, own in holders.items():
+        who = "All" if len(own) == len(cohort.subjects) else list_names(own, 4)
+        said.setdefault(who, []).append(sentence)
+    return [f"{who}: {' '.join(sentences)}" for who, sentences in said.items()]
 
 
 def add_own(page: Page, cohort: ScalpCohort) -> None:
@@ -109,9 +113,14 @@ def methods(cohort: ScalpCohort) -> list[str]:
         )
     paragraphs.append(model)
     if (con := example.connectome) is not None:
+        atlas = "the user's atlas"
+        if con.settings["atlas"] != "custom":
+            atlas = "the gyri of Desikan et al., 2006"
         # Without heads it leaves out the tests of one recording, which are not shown.
-        con = replace(con, bands=bands, settings=con.settings | {"n_heads": 0})
-        paragraphs.append(_connectome.methods(con))
+        paragraphs.append(
+            f"The connectome had {len(con.names)} regions, made from {atlas}. "
+            + connectome_methods(con.settings | {"n_heads": 0})
+        )
     others = [_couplings.methods(r) for r in [example.regions] if r is not None]
     if cohort.shared_couplings is not None:
         others.append(

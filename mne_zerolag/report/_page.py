@@ -138,6 +138,8 @@ class Page:
             )
         else:
             steps = pd.concat([log.to_data_frame() for log in logs.values()])
+            # Recordings that needed nothing have no log, so kept epochs do not add up.
+            steps = steps[steps["step"] != "Epochs kept"]
             counts = steps[steps["count"] > 0].groupby("step", sort=False)["count"]
             table = counts.agg(recordings="size", total="sum").reset_index()
             each = [f"{name}: {' '.join(log.describe())}" for name, log in logs.items()]

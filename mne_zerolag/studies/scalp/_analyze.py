@@ -1,6 +1,7 @@
 """From one scalp recording to its study."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import mne
@@ -15,8 +16,10 @@ from mne_zerolag.fitting._fitted_model import (
     covariance_model,
     make_sampling,
 )
+from mne_zerolag.head._gyri import COARSE_ATLAS
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
+from mne_zerolag.head._named_regions import NamedRegions
 from mne_zerolag.model._band_spectra import BandSpectra
 from mne_zerolag.preparation._cleaning import choose_recipe
 from mne_zerolag.preparation._prepared import Prepared, header_of
@@ -190,7 +193,8 @@ def analyze_scalp(
     # First, so that a slip in a name does not have to wait for the surrogates.
     regions = None
     if pairs is not None:
-        regions = model.test_regions(pairs, atlas=atlas, alpha=alpha)
+        named_in = _default_atlas(head, pairs) if atlas is None else atlas
+        regions = model.test_regions(pairs, atlas=named_in, alpha=alpha)
     connectome, notes = None, []
     try:
         connectome = model.connectome(atlas)
@@ -320,6 +324,15 @@ def describe_scalp(
         _head=checks,
         _example=example,
     )
+
+
+def _default_atlas(head: HeadModel, pairs: Any) -> str | None:
+    """Take names as the connectome's, or else as those of single couplings' places."""
+    for atlas in (COARSE_ATLAS, None):
+        with suppress(ValueError):
+            NamedRegions(head, atlas).resolve(pairs)
+            return atlas
+    return None if head.source_mni is None else COARSE_ATLAS
 
 
 def _check_channels(inst: Recording) -> None:

@@ -133,6 +133,15 @@ def test_own_regions_and_pairs_become_the_primary_question(folder, tmp_path):
     assert named.to_numpy().tolist() == [["hand", "right IPL"]] * 2
 
 
+@pytest.mark.parametrize("name", ["angular", "inferior parietal"])
+def test_a_pair_is_named_as_the_connectome_or_a_coupling_names_it(folder, name):
+    pair = (f"left {name}", f"right {name}")
+    study = zl.analyze_scalp(
+        zl.read_recording(folder / "p0_raw.fif"), pairs=[pair], **QUICK
+    )
+    assert study.regions.pairs == [pair]
+
+
 def test_each_person_has_one_alpha_band_around_their_own_peak(tmp_path):
     names = ["F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2"]
     info, rng = mne.create_info(names, 80.0, "eeg"), np.random.default_rng(0)
