@@ -175,9 +175,10 @@ def _add_secondary(page: Page, cohort: Cohort) -> None:
         "as leads for another study.",
         section=_SECONDARY,
     )
-    # The homotopy numbers are few enough to be worth seeing whatever they show.
-    shown = [key for key, test in tests.items() if len(test.significant)]
-    shown[:0] = [key for key in tests if key.startswith("homotopy")][:1]
+    # The connectome and its homotopy numbers are worth seeing whatever they show.
+    kind = "comparison" if cohort.primary.endswith("comparison") else "group"
+    shown = [key for key in (f"connectome_{kind}", f"homotopy_{kind}") if key in tests]
+    shown += [key for key, test in tests.items() if len(test.significant)]
     for key in list(dict.fromkeys(shown))[:_MOST_SECONDARY_FIGURES]:
         figure, said = (
             _uncaptioned(tests[key].plot(show=False)),

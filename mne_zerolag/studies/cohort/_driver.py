@@ -148,10 +148,9 @@ def with_own_alpha(subjects: list[Subject]) -> list[Subject]:
         with suppress(ValueError, OSError), warning_listener(lambda _: None):
             with mne.use_log_level("error"):
                 inst = load_recording(one.path, strict=False, **reading)[0]
-            span = (one.options.get(edge) for edge in ("tmin", "tmax"))
-            spectra[who].append(
-                rhythm_spectrum(Segments(inst, "eeg", *span, _PEAK_EPOCH_SECONDS))
-            )
+            tmin, tmax = one.options.get("tmin"), one.options.get("tmax")
+            segments = Segments(inst, "eeg", tmin, tmax, _PEAK_EPOCH_SECONDS)
+            spectra[who].append(rhythm_spectrum(segments))
     peaks = {who: alpha_peak(own) if own else None for who, own in spectra.items()}
     found = (f"{who} {f'{peak:g}' if peak else 'none'}" for who, peak in peaks.items())
     logger.info(f"Alpha peaks in Hz: {', '.join(found)}")

@@ -32,7 +32,7 @@ _POLAR_THRESHOLDS = (0.01, 0.025, 0.05, 0.1)
 
 def plot_answer(test: Any, fig: FigureLike = None, show: bool = False) -> Figure:
     """Draw a test over participants, with each one's value in its clearest pair."""
-    from mne_zerolag.viz._style import finish, new_figure
+    from mne_zerolag.viz._style import finish, legend, new_figure
 
     if type(test) is not RegionGroupTest:  # the others draw a whole figure themselves
         return test.plot(fig=fig, show=show)
@@ -47,6 +47,9 @@ def plot_answer(test: Any, fig: FigureLike = None, show: bool = False) -> Figure
     test.plot(axes=effects, show=False)
     fig.suptitle(effects.get_title(), wrap=True)
     effects.set_title("")
+    if (key := effects.get_legend()) is not None:  # it would hide some of the rows
+        legend(fig, key.legend_handles)
+        key.remove()
     return finish(fig, show)
 
 
