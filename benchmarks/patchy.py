@@ -10,7 +10,7 @@ time. The truth is the coherency of the regions' net currents.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import lifelike
@@ -172,9 +172,9 @@ def eloreta_coherency(
     default the reference regions.
     """
     segments = prepared.segments
-    head = (head or zl.make_head_model(segments.info)).pick(segments.ch_names)
+    head = head or zl.make_head_model(segments.info)
     regions = _regions(reference_atlas() if atlas is None else atlas, head)
-    kernel = head.inverse_kernel()
+    kernel = _kernel(head, tuple(segments.ch_names))
     filters = np.array([kernel[rows].sum(axis=0) for rows in regions.values()])
     filters -= filters.mean(axis=1, keepdims=True)
     currents = np.concatenate([filters @ data for data in segments.chunks()])
@@ -184,6 +184,11 @@ def eloreta_coherency(
         spectra = np.hstack(list(tapers.transform(currents)))
         matrices.append(_normalised(spectra @ spectra.conj().T))
     return np.array(matrices)
+
+
+@lru_cache(maxsize=8)
+def _kernel(head: zl.HeadModel, names: tuple[str, ...]) -> np.ndarray:
+    return head.pick(names).inverse_kernel()
 
 
 @cache

@@ -106,17 +106,17 @@ def power_probes(
 def intervals(estimate: Estimate, variance: np.ndarray) -> np.ndarray:
     """Return the (2, n_bands, n_pairs) ends of 95% intervals, given a variance in z.
 
-    To that is added what the filters miss and what other pairs spill. Coupling is
-    shrunk, so an interval also reaches outwards to where it may have come from.
+    To that is added what the filters miss, what other pairs spill, and the doubt about
+    how wide the patches are. Coupling is shrunk, so an interval also reaches outwards
+    to where it may have come from.
     """
     scores, coupling = pair_values(estimate.scores), pair_values(estimate.coupling)
     spread = np.mean(coupling**2, axis=1, keepdims=True)
     variance = variance + tuning.UNSEEN_ERROR**2 + tuning.SPILL_ERROR**2 * spread
+    variance += (tuning.BASELINE_ERROR * (scores - coupling)) ** 2
     own = np.diagonal(estimate.cross_talk, axis1=1, axis2=2)
     slopes = pair_values(own[..., np.newaxis] * own[..., np.newaxis, :])
-    # Only so far as a value stands out from its error is it likely to be shrunk.
-    standing = coupling**2 / (coupling**2 + variance)
-    missed = standing * coupling * (1 / slopes.clip(tuning.LEAST_SLOPE, 1) - 1)
+    missed = coupling * (1 / slopes.clip(tuning.LEAST_SLOPE, 1) - 1)
     half = INTERVAL_WIDTH * np.sqrt(variance)
     low, high = np.minimum(missed, 0) - half, np.maximum(missed, 0) + half
     return np.tanh([scores + low, scores + high])

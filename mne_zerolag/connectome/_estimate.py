@@ -185,6 +185,7 @@ class RegionModel:
         unit = np.sqrt(np.sum(patterns.astype(float) ** 2) / len(patterns))
         self._patterns = patterns / unit
         self.currents = patches.net_currents(members) / unit
+        self.dominant, self._fitted = self._dominant_patches()
 
         self.sharpness = design.sharpness
         if design.errors.on_scalp and source.head_error:
@@ -210,11 +211,14 @@ class RegionModel:
 
     def in_random_heads(self, powers: np.ndarray, seed: int, count: int) -> np.ndarray:
         """Return the (count, n_bands, m, m) spectra of the fitted powers there."""
-        design, lengths = self.source.design, np.linalg.norm(self._patterns, axis=1)
+        design = self.source.design
+        correction = design.errors.correction(self.sharpness, design.moves)
+        patterns = self._patterns_under(correction)
+        lengths = np.linalg.norm(patterns, axis=1).clip(_TINY)
         covariances = design.errors.covariances(
-            self._dictionary(lengths.clip(_TINY)),
+            self._dictionary(patterns / lengths[:, np.newaxis]),
             powers * lengths**2,
-            design.errors.correction(self.sharpness, design.moves),
+            correction,
             self.source.allowance,
             seed,
             range(count),
@@ -239,11 +243,45 @@ class RegionModel:
         """Return the patches under a skull, and the powers that a fit starts from."""
         design, sizes = self.source.design, self.patches.sizes
         correction = design.errors.correction(sharpness, design.moves)
-        gain = self._to_modes @ design.cleaning.operator @ correction @ self._patterns.T
+        to_modes = self._to_modes @ design.cleaning.operator @ correction
+        gain = to_modes @ self._patterns_under(correction).T
         heard = np.bincount(sizes, self._scales**2 @ gain**2)
         shares = np.array([size.share for size in tuning.PATCH_SIZES])
         start = (shares / heard)[sizes].astype(np.float32)
+        sizes = self._scales**2 @ gain[:, self.dominant] ** 2
+        start[self.dominant] = tuning.DOMINANT_START / sizes
         return SmoothSources(gain, self.patches), start
+
+    def _dominant_patches(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the patches that stand for loud sources, and their (k, n) potentials.
+
+        What the nearest patch leaves of such a source would pass for coupling, so it
+        takes the exact pattern that the covariance model has fitted.
+        """
+        design, centres = self.source.design, self.patches.sources
+        dictionary, positions = design.dictionary, self.source.head.source_positions
+        fitted = slice(len(dictionary.cortex) - dictionary.n_fitted, None)
+        to_modes = self._to_modes @ design.cleaning.operator @ design.head_correction
+        seen = self._patterns @ to_modes.T
+        lengths = np.linalg.norm(seen, axis=1).clip(_TINY)
+        chosen = {}
+        for pattern, place in zip(
+            dictionary.cortex[fitted], dictionary.positions[fitted], strict=True
+        ):
+            gaps = np.linalg.norm(positions[centres] - place, axis=1)
+            is_near = gaps <= gaps.min() + tuning.DOMINANT_REACH
+            size = np.linalg.norm(own := to_modes @ pattern)
+            cosines = is_near * (seen @ own) / lengths / size
+            best = int(np.abs(cosines).argmax())
+            chosen[best] = pattern * np.sign(cosines[best]) * lengths[best] / size
+        patterns = np.reshape(list(chosen.values()), (-1, to_modes.shape[1]))
+        return np.array(list(chosen), int), patterns @ design.head_correction.T
+
+    def _patterns_under(self, correction: np.ndarray) -> np.ndarray:
+        """Return the patches' patterns in the head model, before this correction."""
+        patterns = self._patterns.copy()
+        patterns[self.dominant] = np.linalg.solve(correction, self._fitted.T).T
+        return patterns
 
     def _deviance(self, sharpness: float) -> float:
         """Return the misfit of all bands together, which share the skull."""
@@ -253,11 +291,11 @@ class RegionModel:
         ratio = np.linalg.solve(model, self.spectra.real)
         return float(_diagonal(ratio).sum() - np.linalg.slogdet(ratio)[1].sum())
 
-    def _dictionary(self, lengths: np.ndarray) -> Dictionary:
+    def _dictionary(self, patterns: np.ndarray) -> Dictionary:
         centres, positions = self.patches.sources, self.source.head.source_positions
         return replace(
             self.source.design.dictionary,
-            cortex=self._patterns / lengths[:, np.newaxis],
+            cortex=patterns,
             sources=centres,
             positions=positions[centres],
             surroundings=surroundings_of(self._points, positions, centres),

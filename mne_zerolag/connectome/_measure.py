@@ -6,12 +6,12 @@ import numpy as np
 
 from mne_zerolag.connectome import _errors as errors
 from mne_zerolag.connectome._errors import pair_matrices, pair_values
-from mne_zerolag.connectome._estimate import RegionModel
+from mne_zerolag.connectome._estimate import RegionModel, correlation
 from mne_zerolag.connectome._homotopy import homotopy_table, homotopy_weights
 from mne_zerolag.connectome._patches import make_patches
 from mne_zerolag.connectome._result import Connectome
 from mne_zerolag.head._gyri import COARSE_ATLAS, is_built_in_atlas
-from mne_zerolag.head._model import HeadModel, standard_places
+from mne_zerolag.head._model import HeadModel, has_own_gyri, standard_places
 from mne_zerolag.head._named_regions import NamedRegions
 from mne_zerolag.model._covariance import CovarianceModel
 from mne_zerolag.model._shared_fields import recording_fields
@@ -44,7 +44,9 @@ class Nodes:
     @classmethod
     def of(cls, head: HeadModel, atlas: object) -> "Nodes":
         """Find the regions of an atlas, by default the coarse one, in a head."""
-        atlas = COARSE_ATLAS if atlas is None else atlas
+        # Gyri cannot be found without coordinates, but every head names its regions.
+        if atlas is None and (head.source_mni is not None or has_own_gyri(head)):
+            atlas = COARSE_ATLAS
         regions = NamedRegions(head, atlas)
         empty = [name for name, rows in regions.members.items() if not len(rows)]
         for name in empty:
@@ -112,7 +114,8 @@ def measure_connectome(
         standard_errors = np.sqrt(np.mean(draws[0] ** 2, axis=0))
         probes = errors.power_probes(model, estimate, nodes.members)
 
-    values, low, high = pair_matrices(np.array([values, *ends]), size) + np.eye(size)
+    pairs = np.array([values, *ends, pair_values(correlation(estimate.prior))])
+    values, low, high, baseline = pair_matrices(pairs, size) + np.eye(size)
     lagged = np.triu(pair_matrices(lagged, size))
     weights = homotopy_weights(nodes.centres, nodes.sides, nodes.mirrored)
     fields = recording_fields(
@@ -133,6 +136,7 @@ def measure_connectome(
         values=values,
         values_low=low,
         values_high=high,
+        baseline=baseline,
         lagged_values=lagged - lagged.mT,
         standard_errors=pair_matrices(standard_errors, size),
         power=estimate.region_power * source.cortical_power[:, np.newaxis],

@@ -46,6 +46,9 @@ class Connectome(StoredResult):
         phase. It is symmetric and complete, with ones on the diagonal.
     values_low, values_high : ndarray, shape (n_bands, n_regions, n_regions)
         The ends of each value's 95% interval.
+    baseline : ndarray, shape (n_bands, n_regions, n_regions)
+        What the values would be if all fitted patches of cortex were independent.
+        Neighbours share patches, so theirs is well above zero.
     lagged_values : ndarray, shape (n_bands, n_regions, n_regions)
         The imaginary part. It is positive if the row leads the column.
     standard_errors : ndarray, shape (n_bands, n_regions, n_regions)
@@ -81,6 +84,7 @@ class Connectome(StoredResult):
     values: np.ndarray
     values_low: np.ndarray
     values_high: np.ndarray
+    baseline: np.ndarray
     lagged_values: np.ndarray
     standard_errors: np.ndarray
     power: np.ndarray
@@ -147,7 +151,7 @@ class Connectome(StoredResult):
         table : pandas.DataFrame
             ``band``, ``region1``, ``region2``, ``value`` with ``value_low`` and
             ``value_high``, ``lagged_value``, ``distance_mm``, ``mirrored`` and
-            ``resolved``, then ``standard_error``, and each end's power.
+            ``resolved``, then ``baseline``, ``standard_error`` and each end's power.
         """
         first, second = np.triu_indices(len(self.names), 1)
         names = np.array(self.names, dtype=object)
@@ -162,6 +166,7 @@ class Connectome(StoredResult):
             "distance_mm": 1000 * pair_values(self.distances),
             "mirrored": pair_values(self.mirrored),
             "resolved": pair_values(self.resolved),
+            "baseline": pair_values(self.baseline),
             "standard_error": pair_values(self.standard_errors),
             "power1_nAm2_per_hz": 1e18 * self.power[:, first],
             "power2_nAm2_per_hz": 1e18 * self.power[:, second],

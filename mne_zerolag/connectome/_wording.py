@@ -108,15 +108,17 @@ def _homotopy(con: Connectome) -> str:
         if table["p_corrected"].isna().all():
             return f"The largest excess of mirrored regions over {controls}: {largest}."
         return (
-            f"Mirrored regions were not shown to be coupled more than {controls}. The "
+            f"Mirrored regions were not shown to be more in phase than {controls}. The "
             f"largest excess is {largest}."
         )
     more, less = shown[shown["excess"] > 0], shown[shown["excess"] < 0]
-    told = f"Mirrored regions are coupled {'more' if len(more) else 'less'} at zero lag"
-    told += f" than {controls}, by {_excesses(more if len(more) else less)}"
-    if len(more) and len(less):
-        told += f", and less by {_excesses(less)}"
-    return f"{told}."
+    if more.empty:
+        return (
+            f"Mirrored regions are further from being in phase than {controls}: the "
+            f"excess is {_excesses(less)}."
+        )
+    told = f"Mirrored regions are more in phase than {controls}, by {_excesses(more)}"
+    return told + (f"; the excess is {_excesses(less)}." if len(less) else ".")
 
 
 def _excesses(table: Any) -> str:
@@ -134,9 +136,10 @@ def _strongest(con: Connectome) -> list[str]:
     table = con.to_data_frame()
     if (table := table[table["resolved"]]).empty:
         return []
-    row = table.loc[table["value"].abs().idxmax()].to_dict()
+    row = table.loc[(table["value"] - table["baseline"]).abs().idxmax()].to_dict()
     ends = f" ({row['value_low']:z.2f} to {row['value_high']:z.2f})"
     return [
-        f"The strongest resolved pair is {row['region1']} with {row['region2']} in "
-        f"{row['band']}: {row['value']:z.2f}{ends * bool(con.settings['n_heads'])}."
+        f"The resolved pair that is furthest from independent is {row['region1']} with "
+        f"{row['region2']} in {row['band']}: {row['value']:z.2f}"
+        f"{ends * bool(con.settings['n_heads'])}."
     ]

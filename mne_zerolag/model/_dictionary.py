@@ -57,6 +57,7 @@ class Dictionary:
     artefacts : (n_artefacts, n_channels), of eyes, muscles and sensors
     kinds : (n_artefacts,), what each of those stands for
     gram : (n_channels, n_channels), ``L Lᵀ``: the covariance of sources of equal power
+    n_fitted : how many of the cortex's, the last ones, were fitted to the data
     """
 
     cortex: np.ndarray
@@ -66,12 +67,14 @@ class Dictionary:
     artefacts: np.ndarray
     kinds: np.ndarray
     gram: np.ndarray
+    n_fitted: int = 0
 
     def with_cortex(self, patterns: np.ndarray, like: list[int]) -> "Dictionary":
         """Add patterns that were fitted to the data, each at another one's place."""
         return replace(
             self,
             cortex=np.vstack([self.cortex, unit(patterns)]),
+            n_fitted=self.n_fitted + len(like),
             sources=np.r_[self.sources, self.sources[like]],
             positions=np.vstack([self.positions, self.positions[like]]),
             surroundings=np.vstack(
