@@ -1,4 +1,4 @@
-"""How soon the viewer answers a change of probe or frequency. Needs a display."""
+"""How soon the viewer answers a click or a change of frequency. Needs a display."""
 
 import time
 from collections.abc import Callable
@@ -21,14 +21,34 @@ def run(clock: Callable[[], float] = time.perf_counter) -> list[Row]:
 
     On a busy machine, ``time.process_time`` is the better clock.
     """
-    return [row for n_channels in TARGETS_MS for row in _rows(n_channels, clock)]
+    scalp = [row for n_channels in TARGETS_MS for row in _rows(n_channels, clock)]
+    return [*scalp, _connectome_row(clock)]
+
+
+def _connectome_row(clock: Callable[[], float]) -> Row:
+    """Time a click on a region, whose cost does not depend on the channels."""
+    window = open_window(remember=False)
+    try:
+        window.resize(1280, 720)
+        window.open_object(workload(64, N_EPOCHS))
+        window.wait()
+        times = []
+        for region in range(N_CHANGES):
+            start = clock()
+            window.page.choose((region,))
+            window.wait()
+            times.append(clock() - start)
+        name = "Viewer, connectome after a click on a region"
+        return Row(name, Measurement(median(times)))
+    finally:
+        window.discard_and_close()
 
 
 def _rows(n_channels: int, clock: Callable[[], float]) -> list[Row]:
     window = open_window(remember=False)
     try:
         window.resize(1280, 720)
-        window.open_object(workload(n_channels, N_EPOCHS))
+        window.open_object(workload(n_channels, N_EPOCHS), {"page": "scalp"})
         window.wait()
         page, model = window.page, window.page.model
         page.null.method.set_value("shuffle")

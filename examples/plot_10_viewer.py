@@ -2,7 +2,7 @@
 The desktop viewer
 ==================
 
-Explore pairs, phases and leadfields by clicking. This needs the ``gui`` extra and a
+Explore the connectome by clicking. This needs the ``gui`` extra and a
 display. From a terminal, ``mne-zerolag view FILE`` does the same; :doc:`/viewer`
 describes the window.
 """
@@ -30,11 +30,10 @@ window = view(raw, block=False)
 window.resize(1366, 768)
 
 # %%
-# ``run`` does what the button "Run the test" does. The picture is taken once the test
-# is done. The two maps on the right then show what independent sources explain
-# around C3, and what is left.
+# The window opens on the recording's connectome, and the picture is taken once that
+# is computed. The matrix has the two hand areas in antiphase (blue), and the cortex
+# shows the row of one of them.
 
-window.run()
 with tempfile.TemporaryDirectory() as folder:
     window.screenshot(Path(folder) / "viewer.png")
     picture = plt.imread(Path(folder) / "viewer.png")

@@ -18,7 +18,7 @@ from ._messages import Summary
 from ._page import Exportable, Page, split
 from ._script import literal, script
 from ._session import Session, Setup, mended_in
-from ._table import TableView
+from ._table import TableView, first_columns
 from ._worker import Worker
 
 _FIRST_COLUMNS = ["ch1", "ch2", "difference", "p_corrected"]
@@ -207,7 +207,7 @@ class ConditionsPage(Page):
             table = self.comparison.to_data_frame()
             table = table[table["band"] == self.band.value()]
             table = table.sort_values("p_corrected", kind="stable", ignore_index=True)
-            self._listed = table[[*_FIRST_COLUMNS, *table.columns.drop(_FIRST_COLUMNS)]]
+            self._listed = first_columns(table, _FIRST_COLUMNS)
             self.pairs.set_frame(self._listed)
             self._draw()
 

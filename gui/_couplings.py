@@ -24,7 +24,7 @@ from ._page import Exportable, Page, split
 from ._scene import VIEWS, arcs_between
 from ._script import call, script
 from ._session import Session, Setup, mended_in
-from ._table import TableView
+from ._table import TableView, first_columns
 from ._worker import Worker
 
 _TIMINGS = {name: LABEL_COLOURS[name] for name in (ZERO_LAG, LAGGED, UNDETERMINED)}
@@ -46,10 +46,9 @@ def _places(table: pd.DataFrame) -> np.ndarray:
 
 
 def _lag_text(row: pd.Series) -> str:
-    text = (
-        f"{row['lag_ms']:.1f} ms ({row['lag_low_ms']:.1f} to {row['lag_high_ms']:.1f})"
-    )
-    return f"{row['timing']}, {text}".replace("-", "−")
+    if row["timing"] != LAGGED:
+        return str(row["timing"])
+    return f"{'a' if row['lag_ms'] > 0 else 'b'} leads by {abs(row['lag_ms']):.1f} ms"
 
 
 class CouplingsBrain(GlassBrain):
@@ -81,7 +80,7 @@ class CouplingsBrain(GlassBrain):
         texts = [f"{row + 1}{end}" for end in "ab" for row in rows]
         self.set_labels(texts, ends[:, rows].reshape(-1, 3))
         key = {f"{row + 1}: {_lag_text(table.iloc[row])}": colours[row] for row in rows}
-        self.set_key(key if few else _TIMINGS | key)
+        self.set_key(key if few else _TIMINGS)
         if chosen is None:
             self.set_caption("No coupling was found.")
             return
@@ -121,6 +120,7 @@ class IntervalsView(FigureView):
         strength, lag = self.figure.subplots(1, 2, sharey=True)
         rows = {row + 1: records[row] for row in self._rows}
         draw_intervals(strength, lag, rows, found.settings["tolerance_rad"])
+        lag.set_title("Shaded counts as zero lag", fontsize=9)
         strength.get_yticklabels()[chosen - first].set_weight("bold")
 
     def _click(self, event: Any) -> None:
@@ -249,9 +249,7 @@ class CouplingsPage(Page):
         self.found, table = found, found.to_data_frame()
         self.show_checks(found.findings, found.cleaning, found.notes)
         self.summary.set_sentences(found.describe(), self.caveat)
-        self.rows.set_frame(
-            table[[*_FIRST_COLUMNS, *table.columns.drop(_FIRST_COLUMNS)]]
-        )
+        self.rows.set_frame(first_columns(table, _FIRST_COLUMNS))
         fit, left = found.band_fit, found.leftover
         self.bands.set_frame(left if fit is None else fit.merge(left, on="band"))
         self.shares.clear()

@@ -29,6 +29,7 @@ from ._controls import Choice, Number, Text, plain_label, side_by_side
 from ._session import Setup
 
 Button = QMessageBox.StandardButton
+TABLES = "Tables (*.tsv *.csv *.txt);;All files (*)"
 _SPARE_BANDS = 3
 _OK_OR_CANCEL = (
     QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
@@ -130,7 +131,7 @@ class BandsDialog(QDialog):
         layout = QVBoxLayout(self)
         layout.addWidget(plain_label("A row without a name is left out."))
         #: Each band's name, lower edge and upper edge.
-        self.rows = [
+        self.rows: list[tuple[Any, ...]] = [
             (Text(), Number(0, 0, 1e4, 0.1, "Hz"), Number(0, 0, 1e4, 0.1, "Hz"))
             for _ in range(max(len(bands or ()), len(DEFAULT_BANDS)) + _SPARE_BANDS)
         ]
@@ -153,7 +154,7 @@ class BandsDialog(QDialog):
         return None if bands in ({}, DEFAULT_BANDS) else bands
 
     def _show(self, bands: Bands) -> None:
-        cells = [(name, *edges) for name, edges in bands.items()]
+        cells: list[Any] = [(name, *edges) for name, edges in bands.items()]
         for row, values in zip_longest(self.rows, cells, fillvalue=("", 0, 0)):
             for box, value in zip(row, values, strict=True):
                 box.set_value(value)

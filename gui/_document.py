@@ -1,6 +1,6 @@
 """What a window has open, how it is read, and which pages show it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +20,18 @@ _PAGE_OF_RESULT = {
     "EpochsZeroLag": "scalp",
     "SurrogateTest": "scalp",
     "ScalpStudy": "scalp",
+    "Connectome": "connectome",
     "SourceCouplings": "couplings",
     "ConditionComparison": "conditions",
     "SourceStudy": "sources",
     "IntracranialStudy": "intracranial",
     "ScalpCohort": "cohort",
     "SourceCohort": "cohort",
+    "GroupTest": "cohort",
+    "RegionGroupTest": "cohort",
+    "ConnectomeGroupTest": "cohort",
     "ResultFolder": "cohort",
+    "RecordingFolder": "folder",
 }
 _INTRACRANIAL_TYPES = {"seeg", "ecog", "dbs"}
 _INTRACRANIAL_FILES = (
@@ -95,6 +100,15 @@ class ResultFolder:
         return {}
 
 
+@dataclass(eq=False)
+class RecordingFolder:
+    """Recordings that are still to be analysed, and the options of their reader."""
+
+    path: Path
+    files: list[Path]
+    reading: dict[str, Any]
+
+
 def is_recording(content: object) -> bool:
     """Tell Raw and Epochs from everything else."""
     return isinstance(content, mne.io.BaseRaw | mne.BaseEpochs)
@@ -109,15 +123,15 @@ def pages_for(content: Any) -> list[str]:
             return ["signals", "intracranial"]
         if "eeg" not in content.get_channel_types():
             return ["signals", "scalp"]
-        return ["signals", "scalp", "couplings", "conditions", "sources"]
-    if not isinstance(content, StoredResult | ResultFolder):
+        return ["signals", "connectome", "couplings", "scalp", "conditions", "sources"]
+    if not isinstance(content, StoredResult | ResultFolder | RecordingFolder):
         raise TypeError(
             f"The viewer has no view of a {type(content).__name__}. It shows Raw, "
             "Epochs, the results of mne-zerolag, and the path of any of them."
         )
     own = _PAGE_OF_RESULT.get(type(content).__name__, "result")
-    with_couplings = own == "scalp" and getattr(content, "couplings", None) is not None
-    return [own, *["couplings"] * with_couplings]
+    parts = ("connectome", "couplings") if own == "scalp" else ()
+    return [*(key for key in parts if getattr(content, key, None) is not None), own]
 
 
 def read_document(
@@ -125,16 +139,11 @@ def read_document(
 ) -> Document:
     """Read a result, a folder, or a recording with the options of its reader."""
     options = {name: value for name, value in reading.items() if value is not None}
-    is_folder = path.is_dir() and path.suffix.lower() not in _RECORDING_FOLDERS
-    is_result = path.suffix.lower() in _RESULT_SUFFIXES
-    if (is_folder or is_result) and (options or (tmin, tmax) != (None, None)):
-        raise ValueError(
-            f"Positions, channels and times are chosen for one recording, and {path} "
-            "is a result or a folder. Leave these options out."
-        )
-    if is_folder:
-        return _read_folder(path)
-    if is_result:
+    span = {k: t for k, t in (("tmin", tmin), ("tmax", tmax)) if t is not None}
+    if path.is_dir() and path.suffix.lower() not in _RECORDING_FOLDERS:
+        return _read_folder(path, options | span)
+    if path.suffix.lower() in _RESULT_SUFFIXES:
+        _refuse(options | span, path)
         result = read_zerolag(path)
         return Document(result, path.name, path, call("zl.read_zerolag", path))
     warnings: list[str] = []
@@ -142,7 +151,7 @@ def read_document(
         inst, notes = load_recording(path, **options)
     origin = call("zl.read_recording", path, **options)
     document = Document(inst, path.name, path, origin, list(notes), warnings)
-    return document if tmin is None and tmax is None else _crop(document, tmin, tmax)
+    return _crop(document, tmin, tmax) if span else document
 
 
 def intracranial_document(path: Path) -> Document:
@@ -162,25 +171,33 @@ def demo_document() -> Document:
     )
 
 
-def _read_folder(folder: Path) -> Document:
-    from mne_zerolag.studies.cohort._result import COHORT_FILE
-
-    if (folder / COHORT_FILE).is_file():
-        document = read_document(folder / COHORT_FILE)
-        document.name = folder.absolute().name
-        return document
-    if any(any(folder.glob(pattern)) for pattern in _INTRACRANIAL_FILES):
-        return intracranial_document(folder)
-    files = sorted(path.name for path in folder.glob(f"*{_RESULT_ENDING}"))
-    if not files:
+def _refuse(reading: dict[str, Any], path: Path) -> None:
+    if reading:
         raise ValueError(
-            f"{folder} holds no results (*{_RESULT_ENDING}), and is neither iEEG-BIDS "
-            "nor the MNI Open iEEG Atlas. Open one recording in it, or analyse them "
-            "all with mne-zerolag analyze and open the folder that it writes."
+            f"Positions, channels and times are chosen for scalp recordings, and "
+            f"{path} is a result or holds other data. Leave these options out."
         )
+
+
+def _read_folder(folder: Path, reading: dict[str, Any]) -> Document:
+    from mne_zerolag.studies.cohort._result import COHORT_FILE
+    from mne_zerolag.studies.cohort._subjects import find_recordings
+
+    name = folder.absolute().name
+    if (folder / COHORT_FILE).is_file():
+        return replace(read_document(folder / COHORT_FILE, **reading), name=name)
+    if any(any(folder.glob(pattern)) for pattern in _INTRACRANIAL_FILES):
+        _refuse(reading, folder)
+        return intracranial_document(folder)
+    if results := sorted(path.name for path in folder.glob(f"*{_RESULT_ENDING}")):
+        _refuse(reading, folder)
+        if len(results) == 1:
+            return read_document(folder / results[0])
+        return Document(ResultFolder(results), name, folder)
+    files = [one.path for one in find_recordings(folder)]
     if len(files) == 1:
-        return read_document(folder / files[0])
-    return Document(ResultFolder(files), folder.absolute().name, folder)
+        return read_document(files[0], **reading)
+    return Document(RecordingFolder(folder, files, reading), name, folder)
 
 
 def _crop(document: Document, tmin: float | None, tmax: float | None) -> Document:

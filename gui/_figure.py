@@ -1,5 +1,6 @@
 """A Matplotlib figure in a widget, with a fast path for artists that change often."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -11,6 +12,8 @@ from matplotlib.text import Text
 from qtpy.QtCore import QPoint, QRect, Qt
 from qtpy.QtGui import QColor, QFont, QPainter
 from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from mne_zerolag.viz._style import plain
 
 _A = TypeVar("_A", bound=Artist)
 # Text of Matplotlib's usual 10 points then has about the size of the interface's.
@@ -39,8 +42,8 @@ class FigureView(FigureCanvasQTAgg):
         self.setMinimumSize(280, 190)
         self._live: list[Artist] = []
         self._background: Any = None
-        #: A line that guides the user, and has no place in an exported picture.
-        self.caption: Text | None = None
+        #: A caption or a cursor, which has no place in an exported picture.
+        self.guide: Artist | None = None
         self._exporting = False
         self.mpl_connect("draw_event", self._keep_background)
 
@@ -48,14 +51,14 @@ class FigureView(FigureCanvasQTAgg):
         """Empty the figure."""
         self.figure.clear()
         self._live.clear()
-        self.caption = None
+        self.guide = None
         self.draw_idle()
 
     def show_message(self, text: str) -> None:
         """Empty the figure and say why."""
         self.clear()
         self.figure.text(
-            0.5, 0.5, text, ha="center", va="center", color="0.35", parse_math=False
+            0.5, 0.5, plain(text), ha="center", va="center", color="0.35", wrap=True
         )
 
     def live(self, artist: _A) -> _A:
@@ -98,7 +101,7 @@ class FigureView(FigureCanvasQTAgg):
         return self._to_widget(axes.transData, x, y)
 
     def export(self, path: Path) -> None:
-        """Write the figure at print resolution, without its caption."""
+        """Write the figure at print resolution, without its guide."""
         self._set_exporting(True)
         try:
             self.figure.savefig(path, dpi=_EXPORT_DPI)
@@ -108,8 +111,8 @@ class FigureView(FigureCanvasQTAgg):
 
     def _set_exporting(self, exporting: bool) -> None:
         self._exporting = exporting
-        if self.caption is not None:
-            self.caption.set_visible(not exporting)
+        if self.guide is not None:
+            self.guide.set_visible(not exporting)
         for artist in self._live:  # savefig would leave out the figure's own
             artist.set_animated(not exporting)
 
@@ -144,6 +147,19 @@ class FigureView(FigureCanvasQTAgg):
     def _to_widget(self, transform: Any, x: float, y: float) -> QPoint:
         across, up = transform.transform((x, y)) / self.device_pixel_ratio
         return QPoint(round(across), round(self.height() - up))
+
+
+class Drawing:
+    """A result's own figure, which is drawn at its printed size when exported."""
+
+    suffixes: ClassVar[tuple[str, ...]] = FigureView.suffixes
+
+    def __init__(self, plot: Callable[..., Figure]) -> None:
+        self._plot = plot
+
+    def export(self, path: Path) -> None:
+        """Draw it and write it."""
+        self._plot(show=False).savefig(path, dpi=_EXPORT_DPI)
 
 
 class FigureHolder(QWidget):

@@ -121,7 +121,7 @@ class HeadMaps(FigureView):
         """Start again with empty maps."""
         self.clear()
         self._cap = cap
-        self.caption = self._title = self.live(
+        self.guide = self._title = self.live(
             self.figure.text(0.5, 0.985, "", ha="center", va="top", weight="bold")
         )
         self._title.set_parse_math(False)

@@ -24,7 +24,7 @@ from mne_zerolag.viz._style import ANTIPHASE, GREY, IN_PHASE
 
 from ._brain import GlassBrain
 from ._controls import Choice, Number, Switch, side_by_side
-from ._dialogs import FileChoice
+from ._dialogs import TABLES, FileChoice
 from ._figure import FigureView
 from ._messages import Summary
 from ._page import Exportable, Page, split
@@ -47,7 +47,6 @@ _LEFT, _RIGHT, _CHOSEN = "#1b9e77", "#7570b3", "#111111"
 _COLUMNS = ["subject", "state", "ch1", "ch2", "distance_mm", "offset_pli_debiased"]
 _COLUMNS += ["disowned", "pli_debiased", "connected", "dominant_phase"]
 _COLUMNS += ["mirrored_distance_mm", "homologous", "region"]
-_TABLE_KINDS = "Tables (*.tsv *.csv *.txt);;All files (*)"
 
 
 @dataclass(eq=False)
@@ -243,7 +242,7 @@ class IntracranialPage(Page):
         self.electrodes = add(
             "table",
             "Positions",
-            FileChoice({"The data's own": None}, "Electrode table", _TABLE_KINDS),
+            FileChoice({"The data's own": None}, "Electrode table", TABLES),
             "Those in the data, or those of a table with name, x, y, z and optionally "
             "region and hemisphere.",
         )

@@ -27,9 +27,9 @@ def view(obj: Any = None, *, block: bool | None = None) -> "MainWindow":
     Parameters
     ----------
     obj : mne.io.Raw | mne.Epochs | result | path-like | None
-        A recording, a result, or the path of either, of a cohort's folder or of a
-        folder of intracranial data. ``None`` offers to open a file or the demo. The
-        viewer never changes it; do not change it yourself while the window is open.
+        A recording, a result, or the path of either, or of a folder of recordings,
+        of results or of intracranial data. ``None`` offers to open a file or the demo.
+        The viewer never changes it; do not change it while the window is open.
     block : bool | None
         Whether to return only when the window is closed. ``None`` blocks in a
         script, and not at a prompt that keeps windows alive, such as IPython's

@@ -14,12 +14,12 @@ from ._window import MainWindow
 
 _HELP = """
 <h3>mne-zerolag {version}</h3>
-<p><b>Pages.</b> Signals shows the recording and takes your marks. Scalp tests pairs of
-channels, Couplings finds the places behind them, and Sources maps networks. The
-choices beside the tabs hold for all of them.</p>
-<p><b>Choose a pair.</b> Click an electrode, in 3D or on a map, to make it the probe,
-and a second one for a pair. Or click a row of the table or a point of the distance
-plot.</p>
+<p><b>Pages.</b> Connectome has a value for every pair of regions. Couplings searches
+for single strong pairs, Scalp tests pairs of channels, and Sources maps networks.
+Signals shows the recording and takes your marks. The choices beside the tabs hold for
+all of them.</p>
+<p><b>Choose a pair.</b> Click a cell of a matrix or a row of a table. On the Scalp
+page, click one electrode and then another.</p>
 <p><b>Turn the head.</b> Drag to rotate, scroll to zoom, Shift-drag to move.
 Ctrl+1 to Ctrl+6 give fixed views.</p>
 <p><b>Test.</b> Volume conduction alone puts most pairs in phase or in antiphase.
@@ -78,6 +78,7 @@ class Menus(QObject):
             key: self._add(menu, text, partial(window.show_page, key), keys)
             for key, text, keys in (
                 ("signals", "Si&gnals", "Ctrl+G"),
+                ("connectome", "Co&nnectome", "Ctrl+N"),
                 ("couplings", "Co&uplings", "Ctrl+U"),
                 ("sources", "&Source analysis", "Ctrl+B"),
             )

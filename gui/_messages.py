@@ -28,6 +28,7 @@ from ._controls import plain_label, plain_tip
 _EXPLAINED = (ValueError, TypeError, OSError, MemoryError, ImportError)
 WARNING_COLOUR = "#b45309"
 _LONGEST = 700
+_MOST_LINES = 6
 _STYLE = "MessageBar {{ background: {} }} MessageBar > QLabel {{ color: black }}"
 
 
@@ -233,6 +234,15 @@ class Summary(QTextBrowser):
         super().__init__(openLinks=False, frameShape=QFrame.Shape.NoFrame)
         self.setMinimumHeight(2 * self.fontMetrics().height())
         self.setPlainText(waiting)
+
+    def fit_to_text(self) -> None:
+        """Be as tall as the text from now on, up to a few lines."""
+
+        def resize(size: Any) -> None:
+            most = _MOST_LINES * self.fontMetrics().lineSpacing() + 8
+            self.setFixedHeight(min(round(size.height()) + 2, most))
+
+        self.document().documentLayout().documentSizeChanged.connect(resize)
 
     def set_sentences(self, sentences: Sequence[str], left: str = "") -> None:
         """Show them, with the faults that are left straight after the first."""

@@ -22,7 +22,7 @@ from mne_zerolag.utils._logging import warning_listener
 
 from ._controls import ControlPanel, plain_tip
 from ._dialogs import AtlasChoice
-from ._messages import NotesView, Notices
+from ._messages import NotesView, Notices, Summary
 from ._scene import Scene
 from ._session import Session, Setup
 from ._table import TableView
@@ -81,10 +81,13 @@ class Page(QWidget):
         self.notices.details_wanted.connect(self.show_notes)
         self._lay_out()
 
-    def set_views(self, views: QWidget) -> None:
-        """Put a widget in place of the views."""
-        if (old := self._views.takeAt(1)) is not None:
+    def set_views(self, views: QWidget, answer: Summary | None = None) -> None:
+        """Put a widget in place of the views, under the page's answer if it has one."""
+        while (old := self._views.takeAt(1)) is not None:
             old.widget().hide()
+        if answer is not None:
+            answer.fit_to_text()
+            self._views.addWidget(answer)
         self._views.addWidget(views, stretch=1)
         self.laid_out.emit()
 
@@ -114,6 +117,7 @@ class Page(QWidget):
         description: str,
         work: Callable[[Setup, dict[str, Any]], Any],
         on_done: Callable[[Any], object],
+        **otherwise: Any,
     ) -> None:
         """Call ``work(setup, options)`` on the thread, and note what it was given."""
         given, warnings = (self.wanted_setup(), self.panel.options()), list[str]()
@@ -128,7 +132,7 @@ class Page(QWidget):
             self.mark()
 
         self.started.emit()
-        self.worker.run(description, listened, done)
+        self.worker.run(description, listened, done, **otherwise)
 
     def outdated(self) -> list[str]:
         """Name the choices that have changed since what is on show was computed."""
@@ -180,7 +184,8 @@ class Page(QWidget):
 
     def table(self) -> pd.DataFrame | None:
         """Return the table in front, or else the first, as it is on screen."""
-        for view in (self.tabs.currentWidget(), self.tabs.widget(0)):
+        views = map(self.tabs.widget, range(self.tabs.count()))
+        for view in (self.tabs.currentWidget(), *views):
             if isinstance(view, TableView):
                 return view.exported()
         return None

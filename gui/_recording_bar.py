@@ -84,13 +84,17 @@ class RecordingBar(QWidget):
             self.mend.setChecked(setup.mend)
         at_events = setup.events and "part" not in unused
         cut = isinstance(content, mne.io.BaseRaw) and not at_events
+        many = pages == ["folder"]
         for widget, shown in {
             self.part: self.part.count() > 1 and "part" not in unused,
-            self.duration: cut and "scalp" in pages and "duration" not in unused,
+            self.duration: many
+            or cut
+            and "scalp" in pages
+            and "duration" not in unused,
             self.head: "scalp" in pages,
-            self.bands: is_recording(content) and "scalp" in pages,
+            self.bands: many or is_recording(content) and "scalp" in pages,
             self.bads: is_recording(content),
-            self.mend: is_recording(content) or isinstance(content, Path),
+            self.mend: many or is_recording(content) or isinstance(content, Path),
         }.items():
             widget.setVisible(shown)
             self._labels[widget].setVisible(shown)

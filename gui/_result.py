@@ -1,6 +1,5 @@
 """Any saved result that has no page of its own: its sentences, picture and table."""
 
-import textwrap
 from typing import Any
 
 from ._figure import FigureHolder
@@ -43,7 +42,7 @@ class ResultPage(Page):
         try:
             self.picture.set_figure(content.plot(show=False))
         except ValueError as error:  # an older file can lack what the picture needs
-            self.picture.view.show_message(textwrap.fill(str(error), 60))
+            self.picture.view.show_message(str(error))
 
     def run(self) -> None:
         """Refuse: a result holds no recording."""

@@ -52,6 +52,11 @@ def matching_rows(frame: pd.DataFrame, text: str) -> np.ndarray:
     return keep
 
 
+def first_columns(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Return a frame with these columns in front, where a narrow table shows them."""
+    return frame[[*names, *frame.columns.drop(names)]]
+
+
 class _Cells(QAbstractTableModel):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)

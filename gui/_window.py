@@ -114,19 +114,24 @@ class MainWindow(QMainWindow):
         """Show the simulated demo."""
         self._open(demo_document, choices, self.messages.show_error)
 
-    def open_object(self, content: Any) -> None:
+    def open_object(self, content: Any, choices: dict[str, Any] | None = None) -> None:
         """Show a recording or a result."""
         if isinstance(content, mne.io.BaseRaw | mne.BaseEpochs):
             # Even reading an Info unlocks it, so two windows' threads cannot share one.
             content = content.copy()
-        self.show_document(Document(content, type(content).__name__))
+        self.show_document(Document(content, type(content).__name__), choices)
 
     def show_document(
         self, document: Document, choices: dict[str, Any] | None = None
     ) -> None:
-        """Put a document in place of the open one, unless the user objects."""
-        keys = pages_for(document.content)
-        session = Session(document, **choices or {})
+        """Put a document in place of the open one, unless the user objects.
+
+        The choices are those of ``Setup``, an ``atlas``, and the ``page`` to start on.
+        """
+        keys, choices = pages_for(document.content), dict(choices or {})
+        if (first := choices.pop("page", None)) is not None:
+            _check_page(first, keys)
+        session = Session(document, **choices)
         if session.setup.events and not ("signals" in keys and "scalp" in keys):
             raise ValueError("--events needs a scalp recording. Leave it out.")
         if not self._may_discard():
@@ -134,17 +139,13 @@ class MainWindow(QMainWindow):
         self._close_pages()
         self.document = document
         self.setWindowTitle(f"{document.name} – mne-zerolag")
-        self._add_tabs(session, keys)
+        self._add_tabs(session, keys, first=first)
         if document.path is not None:
             self.memory.add_recent(document.path)
 
     def show_page(self, key: str) -> None:
         """Bring a page to the front, building it if it is new."""
-        if key not in self.sessions:
-            raise ValueError(
-                f"What is open has no {key} page. Its pages are: "
-                f"{', '.join(self.sessions) or 'none'}."
-            )
+        _check_page(key, list(self.sessions))
         self._take_marks()
         try:
             self.page = self.pages.get(key) or self._build_page(key)
@@ -290,13 +291,19 @@ class MainWindow(QMainWindow):
             unplaced = reading | {"montage": None, "electrodes": None}
             self.open_path(path, choices, **unplaced | dialog.answer)
 
-    def _add_tabs(self, session: Session, keys: list[str], prefix: str = "") -> None:
+    def _add_tabs(
+        self,
+        session: Session,
+        keys: list[str],
+        prefix: str = "",
+        first: str | None = None,
+    ) -> None:
         session.listeners.append(self._follow_session)
         with QSignalBlocker(self.tabs):
             for key in keys:
                 self.sessions[key] = session
                 self.tabs.addTab(f"{prefix}{PAGES[key][0]}".replace("&", "&&"))
-        self.show_page(next(key for key in keys if key != "signals"))
+        self.show_page(first or next(key for key in keys if key != "signals"))
 
     def _build_page(self, key: str) -> Page:
         page = self.pages[key] = page_class(key)(self.sessions[key], self.worker)
@@ -304,22 +311,23 @@ class MainWindow(QMainWindow):
             lambda text: self.statusBar().showMessage(text, _PASSING_MS)
         )
         page.started.connect(self.clear_messages)
-        page.result_wanted.connect(self._open_beside)
+        page.result_wanted.connect(partial(self._open_beside, key))
         page.laid_out.connect(lambda: self.memory.restore_page(page))
         page.take_options()
         self.memory.restore_page(page)
         self._stack.addWidget(page)
         return page
 
-    def _open_beside(self, path: Path) -> None:
-        """Show one of a cohort's results after the first tab, in place of the last."""
+    def _open_beside(self, asking: str, path: Path) -> None:
+        """Show a result in tabs after those of a page, in place of the last one."""
 
         def show(document: Document) -> None:
-            first, *others = self.sessions
-            keys = [key for key in pages_for(document.content) if key != first]
-            self._close_tabs(others)
+            held = list(self.sessions)
+            self._close_tabs(held[held.index(asking) + 1 :])
+            keys = [k for k in pages_for(document.content) if k not in self.sessions]
             name = path.name.removesuffix("-zerolag.h5")
-            self._add_tabs(Session(document), keys or ["result"], f"{name}: ")
+            prefix = "" if keys == ["cohort"] else f"{name}: "
+            self._add_tabs(Session(document), keys or ["result"], prefix)
 
         self.worker.run("Opening", lambda: read_document(path), show)
 
@@ -399,6 +407,14 @@ class MainWindow(QMainWindow):
         self.state_changed.emit()
 
 
+def _check_page(key: str, keys: list[str]) -> None:
+    if key not in keys:
+        raise ValueError(
+            f"What is open has no {key} page. Its pages are: "
+            f"{', '.join(keys) or 'none'}."
+        )
+
+
 class Welcome(QWidget):
     """Offers Open and the demo."""
 
@@ -407,7 +423,7 @@ class Welcome(QWidget):
         self.open_button = QPushButton("Open a recording or a result…")
         self.folder_button = QPushButton("Open a folder…")
         self.folder_button.setToolTip(
-            "A cohort's results, EGI's MFF, iEEG-BIDS or the MNI Open iEEG Atlas"
+            "A cohort's recordings or results, EGI's MFF, or intracranial data"
         )
         self.demo_button = QPushButton("Try the simulated demo")
         buttons = (self.open_button, self.folder_button, self.demo_button)

@@ -261,8 +261,8 @@ def run_test(
     return Tested(test, analysis, options=options, warnings=warnings, model=model)
 
 
-def add_study(tested: Tested, document: Document) -> Tested:
-    """Put couplings and the paper's measures round a test. It stands if they fail."""
+def add_study(tested: Tested, document: Document, atlas: Any = None) -> Tested:
+    """Put the rest of a study round a test. The test stands if that fails."""
     analysis, setup = tested.analysis, tested.analysis.setup
     assert analysis.ready is not None and tested.model is not None
     try:
@@ -277,7 +277,9 @@ def add_study(tested: Tested, document: Document) -> Tested:
                 fmax=analysis.spectral_options()["fmax"],
             )
             if tested.test.band_fit is not None:
-                add_couplings(study, tested.model, homotopic=False)
+                add_couplings(study, tested.model, homotopic=False, atlas=atlas)
+            if study.couplings is not None:
+                study.connectome = tested.model.connectome(atlas)
     except (ValueError, MemoryError) as error:
         tested.warnings.append(f"This test can be saved, but has no report. {error}")
         return tested

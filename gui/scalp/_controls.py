@@ -338,9 +338,9 @@ def _verdict(model: ScalpModel) -> str:
     )
     if left := caveat(model.findings or []):
         text += f" ⚠ {left}."
-    return (
-        text if test.method == "fitted" else f"{text} Read this null's limits in Notes."
-    )
+    if not NULLS[test.method].is_calibrated:
+        text += " Read this null's limits in Notes."
+    return text
 
 
 def _add_switch(menu: QMenu, text: str, slot: Any) -> None:

@@ -107,8 +107,8 @@ class ScalpPage(Page):
             self.model.bands_to_test,
             **self.panel.options(),
         )
-        document = self.document
-        self.worker.run("Testing", lambda: add_study(test(), document), self._take_test)
+        rest = self.document, self.session.options["atlas"]
+        self.worker.run("Testing", lambda: add_study(test(), *rest), self._take_test)
 
     def settle(self) -> None:
         """Bring the 3D view up to date."""

@@ -79,7 +79,7 @@ class PairPanel(FigureView):
             height_ratios=[1.1, 1] if has_epochs else None,
         )
         self._add("title", self.figure.suptitle("Pair", fontsize=10, weight="bold"))
-        self.caption = self.parts["title"]
+        self.guide = self.parts["title"]
         self.parts["title"].set_parse_math(False)
         for axes in self.axes.values():
             axes.tick_params(labelsize=9)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from mne_zerolag.surrogates._registry import NULLS
+
 from .._script import Code, call, literal, script
 from .._session import Session, head_code, model_code
 from ._analysis import BOOTSTRAP_SEED, N_RESAMPLES, Analysis, spectra_in
@@ -84,7 +86,7 @@ def _test(model: ScalpModel) -> list[str]:
     test, options, ready = tested.test, tested.options, model.state.analysis.ready
     assert ready is not None
     asked = {"method": options["method"], "reference": test.reference}
-    if test.bands == ready.prepared.bands and test.method == "fitted" and ready.head:
+    if test.bands == ready.prepared.bands and NULLS[test.method].is_calibrated:
         return [model_code(options), call("test = model.test_channels", **asked)]
     in_bands = Code(f"dataclasses.replace(prepared, bands={literal(test.bands)})")
     return [call("test = zl.surrogate_test", in_bands, Code("head"), **options | asked)]

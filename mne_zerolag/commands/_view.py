@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from mne_zerolag.commands import _options
+from mne_zerolag.commands._atlas import add_atlas, chosen_atlas
 
 HELP = "Explore a recording or a saved result in the desktop viewer"
 
 _SCREENSHOT_SIZE = (1366, 768)
-_PAGES = ("signals", "scalp", "couplings", "conditions", "sources")
-_CHOICES = ("mend", "events", "window", "remove_evoked")
+_PAGES = ("signals", "connectome", "couplings", "scalp", "conditions", "sources")
+_CHOICES = ("mend", "events", "window", "remove_evoked", "bands", "page")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         type=Path,
         metavar="FILE",
-        help="a recording, a saved result, a cohort's folder, or intracranial data",
+        help="a recording, a saved result, a folder of either, or intracranial data",
     )
     source.add_argument("--demo", action="store_true", help="open the simulated demo")
     _options.add_recording(parser)
@@ -32,6 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_mending(signals)
     _options.add_events(signals)
     _options.add_bare_array(parser)
+    _options.add_bands(parser)
+    add_atlas(parser)
     parser.add_argument("--page", choices=_PAGES, help="the page to start on")
     parser.add_argument(
         "--run",
@@ -58,21 +61,18 @@ def run(args: argparse.Namespace) -> int:
     from mne_zerolag.gui._launch import open_window
 
     _check(args)
+    atlas = chosen_atlas(args)
     window = open_window(remember=args.screenshot is None)
     try:
         if size := args.size or (args.screenshot and _SCREENSHOT_SIZE):
             window.resize(*size)
         # Nobody is there to answer a question while a picture is taken.
         window.asks = args.screenshot is None
-        choices = _options.given(args, *_CHOICES)
+        choices = _options.given(args, *_CHOICES) | {"atlas": atlas}
         if args.demo:
             window.open_demo(choices)
         elif args.file is not None:
             window.open_path(args.file, choices, **_reading(args))
-        if args.page is not None:
-            window.wait()
-            if window.document is not None:
-                window.show_page(args.page)
         if args.start:
             window.run()
         if args.screenshot is None:
@@ -102,10 +102,11 @@ def _check(args: argparse.Namespace) -> None:
             "Positions, channels and times are chosen for a FILE. Name one."
         )
     asks = args.start or args.page or args.events or not args.mend
+    asks = asks or args.bands or args.atlas
     if asks and args.file is None and not args.demo:
         raise ValueError(
-            "--run, --page, --events and --no-mend need something to work on. Name a "
-            "FILE, or add --demo."
+            "--run, --page, --events, --band, --atlas and --no-mend need something to "
+            "work on. Name a FILE, or add --demo."
         )
     if not args.events and (args.window or args.remove_evoked):
         raise ValueError("--window and --remove-evoked need --events. Name some.")

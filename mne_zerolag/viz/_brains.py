@@ -1,6 +1,6 @@
 """The template's cortex as flat pictures: seen through, and from four sides."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ _EDGES = np.arange(-120.0, 100.0, 2.0)
 _WIDTH, _HEIGHT = 440, 310  # pixels to a view of the surface
 # Enough to open the sulci and the insula, while the lobes keep their shape.
 _INFLATION = 0.6
+_VOTERS = (-4, -2, 0, 2, 4)  # pixels away; vertices lie about 7 apart
 # Cortex further than this from every source is left unpainted, in metres.
 _REACH = 0.012
 
@@ -71,8 +72,8 @@ class Surface(NamedTuple):
     is_left: np.ndarray
 
     def nearest(self, sources: np.ndarray) -> np.ndarray:
-        """Return for each pixel the nearest source on its side, or -1."""
-        found = np.full(len(self.positions) + 1, -1)
+        """Return for each vertex the nearest source on its side, or -1."""
+        found = np.full(len(self.positions), -1)
         for left in (True, False):
             own = np.flatnonzero((sources[:, 0] < 0) == left)
             here = np.flatnonzero(self.is_left == left)
@@ -80,7 +81,7 @@ class Surface(NamedTuple):
                 self.positions[here], distance_upper_bound=_REACH
             )[1]
             found[here] = np.append(own, -1)[rows]
-        return found[self.vertices]
+        return found
 
 
 @cache
@@ -108,6 +109,26 @@ def surface() -> Surface:
     vertices, light = (np.hstack(images) for images in zip(*columns, strict=True))
     positions = template_anatomy()["cortex_vertices"]
     return Surface(vertices, light, positions, np.arange(len(positions)) < first)
+
+
+def label_image(labels: np.ndarray) -> np.ndarray:
+    """Return the label of each pixel of the surface, or -1, from those of vertices."""
+    return _smooth_labels(labels.astype(np.int32).tobytes())
+
+
+@lru_cache(maxsize=2)
+def _smooth_labels(labels: bytes) -> np.ndarray:
+    """Let the pixels around a border vote, or it would show the mesh's triangles."""
+    vertices = surface().vertices
+    image = np.append(np.frombuffer(labels, np.int32), -1)[vertices]
+    steps = [(y, x) for y in _VOTERS for x in _VOTERS]
+    around = np.array([np.roll(image, step, (0, 1)) for step in steps], dtype=np.int16)
+    disputed = (around != image).any(axis=0) & (vertices >= 0)
+    votes = around[:, disputed]
+    present = np.array([np.roll(vertices >= 0, s, (0, 1))[disputed] for s in steps])
+    counts = np.array([((votes == one) & present).sum(axis=0) for one in votes])
+    image[disputed] = np.take_along_axis(votes, counts.argmax(0)[np.newaxis], 0)[0]
+    return image
 
 
 def _render(

@@ -19,7 +19,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.ndimage import binary_dilation
 
-from mne_zerolag.viz._brains import draw_glass, surface
+from mne_zerolag.viz._brains import draw_glass, label_image, surface
 from mne_zerolag.viz._region_order import (
     LEFT,
     MIDLINE,
@@ -278,7 +278,7 @@ def painted_regions(
     """Return the region that each pixel of ``plot_row`` shows, or -1."""
     rows = {name: row for row, name in enumerate(names)}
     of_source = np.array([*(rows.get(name, -1) for name in regions), -1])
-    return of_source[surface().nearest(positions)]
+    return label_image(of_source[surface().nearest(positions)])
 
 
 def _round_limit(values: np.ndarray) -> float:

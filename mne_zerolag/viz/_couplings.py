@@ -13,6 +13,8 @@ from matplotlib.patches import Circle, Patch
 from mne_zerolag.connectivity._phase import LAGGED, UNDETERMINED, ZERO_LAG
 from mne_zerolag.viz._brains import GLASS_VIEWS, draw_glass
 from mne_zerolag.viz._style import (
+    ANTIPHASE,
+    IN_PHASE,
     LABEL_COLOURS,
     FigureLike,
     clearest_bands,
@@ -194,3 +196,24 @@ def _clearest(table: pd.DataFrame, n_bands: int) -> np.ndarray:
     p = table["p_corrected"].fillna(2.0).to_numpy().reshape(n_bands, -1).min(axis=0)
     size = table["value"].abs().fillna(0.0).to_numpy().reshape(n_bands, -1).max(axis=0)
     return np.isin(np.arange(len(p)), np.lexsort((-size, p))[:_MOST_PAIRS])
+
+
+def draw_band_values(
+    ax: Axes,
+    bands: list[str],
+    values: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    lagged: np.ndarray,
+) -> None:
+    """Draw one pair in each band: the zero-lag part in its interval, and the lagged."""
+    rows, colours = np.arange(len(bands)), np.where(values > 0, IN_PHASE, ANTIPHASE)
+    ax.axvline(0, color="0.6", linewidth=0.8)
+    ax.hlines(rows, low, high, colours.tolist(), linewidth=2)
+    ax.scatter(values, rows, 30, colours, zorder=3)
+    ax.plot(lagged, rows + 0.25, "D", c=LABEL_COLOURS[LAGGED], ms=4)
+    ax.set_yticks(rows, [plain(shorten(band, 16)) for band in bands])
+    ax.set(xlim=(-1, 1), xticks=[-1, -0.5, 0, 0.5, 1], ylim=(len(bands) - 0.4, -0.6))
+    ax.set_xlabel("● zero lag, with its interval   ◆ lagged", fontsize=9)
+    ax.tick_params(labelsize=9)
+    ax.spines[["top", "right"]].set_visible(False)

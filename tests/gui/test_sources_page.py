@@ -50,6 +50,7 @@ def test_a_click_on_the_cortex_or_a_slice_maps_that_seed(user, window, study):
     window.wait()
     assert np.linalg.norm(page.network.centre - [-0.04, -0.06, page.cursor[2]]) < 0.02
     assert page.seed.currentText() == page.network.name
+    assert f"{page.network.name} was not tested" in page.summary.toPlainText()
 
     user.choose(page.seed, "thalamus")
     window.wait()
@@ -65,8 +66,7 @@ def test_a_picked_seed_becomes_a_node_of_the_next_runs(window, raw, study, monke
         lambda *_, **options: asked.append(options) or study,
     )
     window.hide()
-    window.open_object(raw)
-    window.show_page("sources")
+    window.open_object(raw, {"page": "sources"})
     page = window.page
     window.run()
     window.wait()
@@ -113,7 +113,10 @@ def test_curves_follow_the_chosen_pair_and_warnings_stay(user, window, study):
     assert_allclose(
         drawn_correlogram(page), study.get_data("correlogram", [page.pair])[0]
     )
+    least = tests[tests["region2"] == page.pair[1]].query("region1 == @page.pair[0]")
+    assert f"p = {least['p_corrected'].min():.2g})" in page.summary.toPlainText()
     user.choose(page.second, "thalamus")
+    assert "with thalamus was not tested" in page.summary.toPlainText()
     user.tick(page.corrected)
     expected = study.get_data("correlogram", [("left IPL", "thalamus")], "corrected")
     assert_allclose(drawn_correlogram(page), expected[0])

@@ -15,6 +15,8 @@ import mne_zerolag as zl
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
+BANDS = {"alpha": (8, 13)}
+
 
 @pytest.fixture(scope="module")
 def raw():
@@ -44,7 +46,7 @@ def settings_on_screen(window):
 def fresh_table(raw, page, without_fz, mend, duration, rng, own):
     raw = raw.copy()
     raw.info["bads"] = ["Fz"] * without_fz
-    options = {"n_surrogates": 19, "rng": rng, "mend": mend}
+    options = {"n_surrogates": 19, "rng": rng, "mend": mend, "bands": BANDS}
     if page == "sources":
         model = {"inverse": own}
         study = zl.analyze_sources(raw, model=model, method="shift", **options)
@@ -54,12 +56,13 @@ def fresh_table(raw, page, without_fz, mend, duration, rng, own):
         return zl.find_couplings(raw, **options).to_data_frame()
     if page == "conditions":
         return zl.compare_conditions(raw, ["a", "b"], **options).to_data_frame()
-    study = zl.analyze_scalp(
-        raw, method="shuffle", reference=own, n_shuffles=1, **options
-    )
-    real = study.connectivity.band_coherency({"alpha": (8, 13)})[..., 0].real
-    table = study.test.to_data_frame().query("band == 'alpha'")
-    return table.assign(real=real[np.triu_indices(len(real), 1)])
+    inst = zl.prepare(
+        raw, bands=BANDS, mend=options.pop("mend"), duration=duration
+    ).inst
+    test = zl.surrogate_test(inst, method="shuffle", reference=own, **options)
+    con = zl.compute_zerolag(inst, reference=own, duration=duration)
+    real = con.band_coherency(BANDS)[..., 0].real
+    return test.to_data_frame().assign(real=real[np.triu_indices(len(real), 1)])
 
 
 def assert_within(shown, fresh):
@@ -73,7 +76,7 @@ def assert_within(shown, fresh):
 
 def test_settings_changed_in_random_order(window, raw):
     window.hide()  # nothing is painted, which would take most of the time
-    window.open_object(raw)
+    window.open_object(raw, {"page": "scalp", "bands": BANDS})
     window.wait()
     bar, session, scalp = window.bar, window.page.session, window.page
     scalp.null.method.set_value("shuffle")

@@ -2,7 +2,6 @@
 
 import ast
 from dataclasses import replace
-from pathlib import Path
 
 import mne
 import numpy as np
@@ -245,15 +244,16 @@ def test_a_part_of_a_file_is_in_the_script(raw, tmp_path):
     np.testing.assert_array_equal(again.get_data(), document.content.get_data())
     with pytest.raises(ValueError, match="runs from 0 to 39.99"):
         read_document(path, tmin=50.0)
-    with pytest.raises(ValueError, match="is a result or a folder"):
-        read_document(Path(tmp_path), tmin=5.0)
+    assert read_document(tmp_path, tmin=5.0).content.first_time == 5
+    with pytest.raises(ValueError, match="is a result"):
+        read_document(tmp_path / "a-zerolag.h5", tmin=5.0)
 
 
 def test_the_page_follows_the_object(raw, tmp_path):
     depth = mne.io.RawArray(np.ones((2, 9)), mne.create_info(2, 100.0, "seeg"))
-    assert pages_for(raw) == ["signals", "scalp", "couplings", "conditions", "sources"]
+    assert pages_for(raw)[:4] == ["signals", "connectome", "couplings", "scalp"]
     assert pages_for(depth) == ["signals", "intracranial"]
-    with pytest.raises(ValueError, match="holds no results"):
+    with pytest.raises(FileNotFoundError, match="no EEG recording"):
         read_document(tmp_path)
     with pytest.raises(TypeError, match="no view of a ndarray"):
         view(np.zeros(3))

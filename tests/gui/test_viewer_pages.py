@@ -32,8 +32,9 @@ def raw(_raw):
     return _raw.copy()
 
 
-def show(window, content):
-    (window.open_path if isinstance(content, Path) else window.open_object)(content)
+def show(window, content, page=None):
+    opening = window.open_path if isinstance(content, Path) else window.open_object
+    opening(content, {"page": page})
     window.wait()
     assert window.messages.error is None
     return window.page
@@ -41,7 +42,7 @@ def show(window, content):
 
 def test_marks_in_the_browser_reach_the_other_pages(user, window, raw):
     raw.apply_function(lambda own: 1e-3 * own + raw.get_data("O1")[0], picks="O2")
-    scalp = show(window, raw)
+    scalp = show(window, raw, "scalp")
     n_epochs = scalp.model.state.analysis.n_epochs
     page = user.tab("Signals")
     user.choose(page.view, "What mending took")
@@ -71,7 +72,7 @@ def test_marks_in_the_browser_reach_the_other_pages(user, window, raw):
 
 
 def test_epochs_at_events_and_dropping_one(user, window, raw):
-    scalp = show(window, raw)
+    scalp = show(window, raw, "scalp")
 
     def answer(dialog):
         user.type(dialog.start, -0.25)
@@ -106,7 +107,10 @@ def test_the_flags_of_the_command(window, raw, tmp_path, monkeypatch, capsys):
     raw.save(path := tmp_path / "a_raw.fif")
     start = ["view", str(path), "--screenshot", str(tmp_path / "a.png")]
     flags = "--no-mend --bad Cz --tmax 20 --events b --window 0 0.5 --page conditions"
+    flags += " --band slow 6 9 --atlas desikan"
     assert main([*start, *flags.split()]) == 0
+    assert seen[0].setup.bands == {"slow": (6, 9)}
+    assert seen[0].options["atlas"] == "desikan"
     setup, inst = seen[0].setup, seen[0].document.content
     assert (setup.mend, setup.bads, setup.events) == (False, ("Cz",), ("b",))
     assert setup.window == (0, 0.5) and inst.times[-1] == 20
@@ -138,8 +142,7 @@ def test_a_coupling_is_shown_with_its_lag_patterns_and_shares(user, window, raw)
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_two_events_side_by_side(user, window, raw):
-    show(window, raw)
-    page = user.tab("Conditions")
+    page = show(window, raw, "conditions")
     user.type(page.length, 0.75)
     user.type(page.n_surrogates, 19)
     user.click(page.run_button)
@@ -165,20 +168,12 @@ def test_a_cohorts_folder_and_its_recordings(user, window, tmp_path):
 
     cohort.save(tmp_path / "cohort-zerolag.h5")
     page = show(window, tmp_path)
-    test, matrix = cohort.group, page.matrix
-    order = [test.ch_names.index(name) for name in matrix.names]
-    effect = test.effect[..., list(test.bands).index(page.band.value())]
-    cells = np.triu_indices(len(order), 1)
-    assert_allclose(matrix.values[cells], effect[np.ix_(order, order)][cells])
+    assert page.summary.toPlainText().startswith(cohort.describe()[0])
+    page.tabs.setCurrentWidget(page.recordings)
     user.row(page.recordings, 1)
     window.wait()
     assert window.page.document.path == tmp_path / second and window.page.model.tested
     assert user.tab("Cohort") is page
-    user.click(matrix, matrix.point_at(matrix.axes, 3, 1))
-    cells = page.pairs.view.selectionModel().selectedIndexes()
-    assert {cell.data() for cell in cells[:2]} == {matrix.names[3], matrix.names[1]}
-
-    page.tabs.setCurrentWidget(page.recordings)
     (tmp_path / first).unlink()
     user.row(page.recordings, 0)
     assert "not beside this cohort" in window.messages.label.text()

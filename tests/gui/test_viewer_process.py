@@ -77,6 +77,8 @@ raw = zl.simulate_recording("biosemi16", duration=20, rng=0)[0]
 first, second = view(raw, block=False), view(raw, block=False)
 from qtpy.QtCore import QTimer
 from qtpy.QtTest import QTest
+for window in (first, second):
+    window.show_page("scalp")
 first.wait(), second.wait()
 first.page.null.n_surrogates.setValue(9999)
 first.run()
@@ -141,7 +143,7 @@ def test_two_windows_close_while_one_computes(python, display):
 def test_the_screenshot_command(python, display, tmp_path):
     code = "import sys; from mne_zerolag.commands._main import main; sys.exit(main())"
     path = tmp_path / "demo.png"
-    done = python(code, "view", "--demo", "--screenshot", path)
+    done = python(code, "view", "--demo", "--page", "scalp", "--screenshot", path)
     assert done.returncode == 0, done.stderr
     picture = imread(path)
     assert picture.shape[:2] == (768, 1366)

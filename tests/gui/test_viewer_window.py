@@ -9,6 +9,8 @@ import pytest
 
 import mne_zerolag as zl
 
+SCALP = {"page": "scalp"}
+
 
 @pytest.fixture
 def small():
@@ -16,7 +18,7 @@ def small():
 
 
 def show(window, content):
-    window.open_object(content)
+    window.open_object(content, SCALP)
     window.wait()
     assert window.messages.error is None
     return window.page
@@ -36,7 +38,9 @@ def test_a_real_recording_from_open_to_export(user, window, data_dir, eegbci, tm
     user.will_answer(user.naming(data_dir / "eegbci" / "S001R02.edf"))
     user.click(window.welcome.open_button)
     window.wait()
-    page, model = window.page, window.page.model
+    assert window.page.con is not None
+    page = user.tab("Scalp")
+    model = page.model
     names = model.state.analysis.ch_names
     assert len(names) == 64
     assert "Assumed" in page.notes.toPlainText()
@@ -94,7 +98,7 @@ def test_a_real_recording_from_open_to_export(user, window, data_dir, eegbci, tm
 
     saved = export(user, tmp_path / "one-zerolag.h5", "Save result")
     assert not page.unsaved
-    window.open_path(saved)
+    window.open_path(saved, SCALP)
     window.wait()
     assert window.page is not page
     assert window.messages.error is None
@@ -221,11 +225,11 @@ def test_errors_leave_the_window_usable(user, window, small, tmp_path):
 
     small.crop(0, 12).save(tmp_path / "a b_raw.fif")
     drop(tmp_path / "a b_raw.fif")
-    page = window.page
+    page = user.tab("Scalp")
     assert window.messages.error is None
     (tmp_path / "empty").mkdir()
     drop(tmp_path / "empty")
-    assert "holds no results" in window.messages.label.text() and window.page is page
+    assert "no EEG recording" in window.messages.label.text() and window.page is page
     user.type(window.bar.duration, 20)
     window.wait()
     assert "no epochs" in window.messages.label.text()
@@ -256,7 +260,7 @@ def test_missing_positions_are_asked_for(user, window, tmp_path):
         user.click(dialog.buttons.buttons()[0])
 
     user.will_answer(answer)
-    window.open_path(path)
+    window.open_path(path, SCALP)
     window.wait()
     assert window.messages.error is None
     assert window.page.model.state.analysis.ch_names == names
@@ -272,7 +276,7 @@ def test_a_bare_array_is_asked_for_its_rate_and_names(user, window, small, tmp_p
         user.click(dialog.buttons.buttons()[0])
 
     user.will_answer(answer)
-    window.open_path(path)
+    window.open_path(path, SCALP)
     window.wait()
     assert window.page.model.state.analysis.ch_names == small.ch_names
     assert "sfreq=128.0" in window.page.script()
@@ -300,6 +304,8 @@ def test_closing_asks_about_a_test_and_keeps_the_layout(user, window, small, tmp
     assert zl.read_zerolag(tmp_path / "kept-zerolag.h5").test.method == "shuffle"
 
     second = view(tmp_path / "kept-zerolag.h5", block=False)
+    second.wait()
+    second.show_page("scalp")
     second.wait()
     width, error = second.page.head.width(), second.messages.error
     second.close()
