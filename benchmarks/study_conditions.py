@@ -14,6 +14,7 @@ from pathlib import Path
 import mne
 import numpy as np
 from lifelike import SFREQ, lifelike
+from patchy import patchy
 from rows import grid, markdown, run, share
 from scipy.ndimage import gaussian_filter1d
 
@@ -28,6 +29,16 @@ CASES = {
     "trials": "As the second, in trials of 1 s in random order",
     "share": "One pair is coupled throughout, and the background's power doubles",
     "coupling": "A pair is coupled in one condition, and independent in the other",
+    "patchy same": "A patchy brain with twins of 0.3, in which nothing differs",
+    "patchy power": "In one condition two of its regions have four times the power",
+    "patchy link": "In one condition two regions are linked",
+    "patchy twins": "In one condition its twins correlate by 0.6",
+}
+_PATCHY = {
+    "patchy same": {},
+    "patchy power": {"louder": {"left central": 4, "right supramarginal": 4}},
+    "patchy link": {"linked": [("left central", "right supramarginal")], "link": 0.7},
+    "patchy twins": {"mirrored": 0.6},
 }
 DURATION = 120
 STRENGTH = 0.3
@@ -55,7 +66,14 @@ def recording(seed: int, case: str, n_channels: int) -> mne.io.RawArray:
     names = np.resize(["a", "b"], DURATION // length)
     names = random.permutation(names) if case == "trials" else names
     is_a = np.repeat(names == "a", length * SFREQ)
-    if case in ("power", "trials"):
+    if case in _PATCHY:
+        person = {"n_channels": n_channels, "duration": DURATION, "mirrored": 0.3}
+        first, second = (
+            patchy(seed, atlas="desikan20", **person | change)[0].get_data()
+            for change in (_PATCHY[case], {})
+        )
+        data = np.where(is_a, first, second)
+    elif case in ("power", "trials"):
         added = made(n_pairs=1, strength=1.0, coupled=False, eyes=True, muscles=True)
         data = background + is_a * (added - background + (1.5**0.5 - 1) * background)
     else:
@@ -82,6 +100,8 @@ def measure(seed: int, case: str, n_channels: int, n_surrogates: int) -> dict:
         )
         return {
             "p": min(result.band_p_values.values()),
+            "connectome_p": result.connectome_difference["p_corrected"].min(),
+            "homotopy_p": result.homotopy_difference["p_corrected"].min(),
             "naive_p": naive_p(raw, result),
         }
 
@@ -133,7 +153,8 @@ def main() -> None:
         n_surrogates=[args.n_surrogates],
     )
     rows = run(args.csv, measure, cases, n_jobs=args.n_jobs)
-    groups = rows.groupby(["n_channels", "case"], sort=False)[["p", "naive_p"]]
+    groups = rows.groupby(["n_channels", "case"], sort=False)
+    groups = groups[["p", "connectome_p", "homotopy_p", "naive_p"]]
     print(markdown(groups.agg(lambda p: share(p <= 0.05))))
 
 

@@ -45,12 +45,16 @@ def homotopy_table(
     weights: np.ndarray,
     errors: list[np.ndarray],
 ) -> pd.DataFrame:
-    """Return one row a band. ``errors`` are independent (k, n_bands, n_pairs) draws."""
+    """Return one row a band.
+
+    ``errors`` are (k, n_bands, n_pairs) draws, of sampling and of the head, or none.
+    """
     values, twins, weights = map(pair_values, (values, mirrored, 2 * weights))
     excess = values @ weights
-    error, p_values, half = np.full((3, len(bands)), np.nan)
+    sampling, p_values, half = np.full((3, len(bands)), np.nan)
     if errors and np.isfinite(excess).all():
         parts = [np.mean((draws @ weights) ** 2, axis=0) for draws in errors]
+        sampling = np.sqrt(parts[0])
         error = np.sqrt(sum(parts) + tuning.UNSEEN_EXCESS**2)
         # Satterthwaite's degrees of freedom, since the errors are themselves drawn.
         unsure = sum(v**2 / len(draws) for v, draws in zip(parts, errors, strict=True))
@@ -66,5 +70,6 @@ def homotopy_table(
             "excess_high": excess + half,
             "p_corrected": p_values,
             "n_pairs": int(twins.sum()),
+            "standard_error": sampling,
         }
     )

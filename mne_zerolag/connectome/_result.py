@@ -1,5 +1,6 @@
 """The coupling of every two regions in one recording."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +64,7 @@ class Connectome(StoredResult):
     homotopy : pandas.DataFrame
         For each band, the ``mirrored_mean`` of the ``n_pairs`` mirrored pairs, and
         their ``excess`` over other pairs across the hemispheres at the same distance,
-        with its interval and ``p_corrected``.
+        with its interval, ``p_corrected`` and ``standard_error``.
     homotopy_weights : ndarray, shape (n_regions, n_regions)
         The excess is the sum of a band's values times these.
     cross_talk : ndarray, shape (n_bands, n_regions, n_regions)
@@ -194,7 +195,9 @@ class Connectome(StoredResult):
             With zeros on the diagonal, as ``networkx.from_pandas_adjacency`` and the
             Brain Connectivity Toolbox expect.
         """
-        values = (self.lagged_values if lagged else self.values)[self._band(band)[0]]
+        values = (self.lagged_values if lagged else self.values)[
+            band_of(self.bands, band)[0]
+        ]
         return self._labelled(values)
 
     @fill_doc
@@ -218,7 +221,9 @@ class Connectome(StoredResult):
         ends = rows_by_name([region1, region2], self.names, "the connectome")
         if region1 == region2:
             raise ValueError(f"{region1!r} is paired with itself. Name two regions.")
-        both = np.outer(*self.cross_talk[self._band(band)[0]].T[ends].astype(float))
+        both = np.outer(
+            *self.cross_talk[band_of(self.bands, band)[0]].T[ends].astype(float)
+        )
         return self._labelled(both + both.T)
 
     def to_connectivity(self) -> "SpectralConnectivity":
@@ -268,7 +273,7 @@ class Connectome(StoredResult):
         """
         from mne_zerolag.viz._connectome import plot_matrix
 
-        index, title = self._band(band)
+        index, title = band_of(self.bands, band)
         label = {"label": "lagged coupling (row leads)"} if lagged else {}
         options = self._drawn(title, axes, show) | label
         values = (self.lagged_values if lagged else self.values)[index]
@@ -301,7 +306,7 @@ class Connectome(StoredResult):
         """
         from mne_zerolag.viz._connectome import plot_circle
 
-        index, title = self._band(band)
+        index, title = band_of(self.bands, band)
         options = self._drawn(title, axes, show)
         return plot_circle(self.values[index], n_lines=n_lines, **options)
 
@@ -331,7 +336,7 @@ class Connectome(StoredResult):
         """
         from mne_zerolag.viz._connectome import plot_links
 
-        index, title = self._band(band)
+        index, title = band_of(self.bands, band)
         options = self._drawn(title, axes, show)
         return plot_links(self.values[index], n_lines=n_lines, **options)
 
@@ -362,7 +367,7 @@ class Connectome(StoredResult):
         from mne_zerolag.viz._connectome import plot_row
 
         (row,) = rows_by_name([region], self.names, "the connectome")
-        index, title = self._band(band)
+        index, title = band_of(self.bands, band)
         return plot_row(
             self.values[index, row],
             self.names,
@@ -373,15 +378,6 @@ class Connectome(StoredResult):
             axes=axes,
             show=show,
         )
-
-    def _band(self, band: str | None) -> tuple[int, str]:
-        if band is None:
-            band = "alpha" if "alpha" in self.bands else next(iter(self.bands))
-        if band not in self.bands:
-            raise ValueError(
-                f"There is no band {band!r}. Choose from {list_names(self.bands)}."
-            )
-        return list(self.bands).index(band), band
 
     def _labelled(self, matrix: np.ndarray) -> pd.DataFrame:
         matrix = np.where(np.eye(len(matrix), dtype=bool), 0.0, matrix)
@@ -402,6 +398,15 @@ class Connectome(StoredResult):
             "Channels": len(self.ch_names),
         }
         return html_table(rows, "Connectome")
+
+
+def band_of(bands: Collection[str], band: str | None) -> tuple[int, str]:
+    """Return a band's number and name. ``None`` is alpha, or else the first."""
+    if band is None:
+        band = "alpha" if "alpha" in bands else next(iter(bands))
+    if band not in bands:
+        raise ValueError(f"There is no band {band!r}. Choose from {list_names(bands)}.")
+    return list(bands).index(band), band
 
 
 def painted_cortex(con: Connectome) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from mne_zerolag.report._connectome import methods as connectome_methods
 from mne_zerolag.report._page import Page
 from mne_zerolag.report._verdict import Doubt
 from mne_zerolag.sensors._references import describe_reference, reference_from_state
@@ -9,25 +10,31 @@ from mne_zerolag.studies._comparison_result import (
     TOO_FEW_BLOCKS,
     ConditionComparison,
     headline,
+    of_connectomes,
     power_caveats,
 )
 
 _MOST_PAIRS = 20
+_SECTION = "Connectome"
 
 
 def build(result: ConditionComparison) -> Page:
     """Return the page: the verdict, the bands, the pairs and each condition alone."""
     settings, (first, second) = result.settings, result.conditions
     differs = min(result.band_p_values.values()) <= settings["alpha"]
+    any_differs = differs or any(
+        table is not None and table["p_corrected"].min() <= settings["alpha"]
+        for table in (result.connectome_difference, result.homotopy_difference)
+    )
     page = Page(f"{first} against {second}", result.findings)
     page.add_verdict(
-        [headline(result)],
-        next_step="Channel pairs do not say where the sources are. Run find_couplings "
-        "on each condition to see them."
-        if differs
+        [headline(result), *of_connectomes(result)],
+        next_step="Channel pairs do not say where the sources are. See the connectome "
+        "below, or run find_couplings on each condition."
+        if any_differs
         else "This does not show that the conditions are alike. Record for longer, or "
         "compare them over a cohort.",
-        doubts=_doubts(result, differs),
+        doubts=_doubts(result, any_differs),
         grounds=[
             f"{_amounts(result)}.",
             "Each condition was set against its own fitted null, so a change in the "
@@ -38,6 +45,7 @@ def build(result: ConditionComparison) -> Page:
         caption="Above: the channel pairs that differ after correction. Below: each "
         "pair's real coherency beyond volume conduction, in the two conditions.",
     )
+    _add_connectomes(page, result)
     page.add_log(result.cleaning)
     page.add_findings()
     bands = {
@@ -76,9 +84,52 @@ def build(result: ConditionComparison) -> Page:
         )
     if result.notes:
         page.add_text("Notes", result.notes)
-    page.add_methods(_methods(result))
+    page.add_methods(_methods(result) + _connectome_methods(result))
     page.add_settings(settings)
     return page
+
+
+def _add_connectomes(page: Page, result: ConditionComparison) -> None:
+    if (pairs := result.connectome_difference) is None:
+        return
+    first, second = result.conditions
+    key = f"1 is {first!r} and 2 is {second!r}."
+    clearest = pairs.assign(size=-pairs["difference"].abs())
+    clearest = clearest.sort_values(["p_corrected", "size"]).drop(columns="size")
+    page.add_figure(
+        result.plot_connectome(clearest["band"].iloc[0], show=False),
+        "Pairs of regions",
+        "The difference in zero-lag coupling, in the band where it is clearest. "
+        "connectome.csv has every band.",
+        section=_SECTION,
+        p_values=True,
+    )
+    found = clearest[clearest["p_corrected"] <= result.settings["alpha"]]
+    if len(found):
+        shown = found.head(_MOST_PAIRS).drop(columns=["mirrored", "power_explains"])
+        page.add_table(shown, "Regions that differ", key, section=_SECTION)
+    if result.homotopy_difference is not None:
+        page.add_table(
+            result.homotopy_difference,
+            "Mirrored regions",
+            "Their excess over other pairs across the hemispheres at the same "
+            f"distance. {key}",
+            section=_SECTION,
+        )
+    page.tables["connectome.csv"] = pairs
+
+
+def _connectome_methods(result: ConditionComparison) -> list[str]:
+    if not result.connectomes:
+        return []
+    return [
+        connectome_methods(result.connectomes[result.conditions[0]]),
+        "Each condition had its own connectome. A difference, less what the regions' "
+        "change of power could give, was tested against its errors of sampling and of "
+        "the head (Bonferroni-corrected, half of the level each for the pairs and the "
+        "homotopic excess), and against the same exchanges, through filters fitted to "
+        "both conditions. The larger p-value counted.",
+    ]
 
 
 def _amounts(result: ConditionComparison) -> str:

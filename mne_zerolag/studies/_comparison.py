@@ -9,7 +9,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_zerolag.fitting._one_call import surrogate_test
+from mne_zerolag.connectome._comparison import compare_connectomes
+from mne_zerolag.connectome._measure import Nodes
+from mne_zerolag.fitting._fitted_model import FittedModel, ModelOptions, make_sampling
 from mne_zerolag.head._make import make_head_model
 from mne_zerolag.head._model import HeadModel
 from mne_zerolag.model._covariance import CovarianceModel
@@ -56,6 +58,7 @@ def compare_conditions(
     window: Window | Sequence[Window] | None = None,
     remove_evoked: bool = False,
     bands: Bands | None = None,
+    atlas: Any = None,
     n_surrogates: int = 199,
     alpha: float = 0.05,
     reference: Reference = "auto",
@@ -75,7 +78,8 @@ def compare_conditions(
     Coherency itself changes whenever power does, through volume conduction. So each
     condition gets its own fitted null, and what is compared is the excess over it. A
     difference must be larger than in the nulls' surrogates, and also larger than when
-    whole blocks are exchanged between the conditions.
+    whole blocks are exchanged between the conditions. The two connectomes are compared
+    likewise, with an allowance for the regions' change of power.
 
     Parameters
     ----------
@@ -91,6 +95,8 @@ def compare_conditions(
     remove_evoked : bool
         Whether to subtract each condition's mean from its epochs.
     %(bands)s
+    atlas : None | str | path-like | list of mne.Label | dict | Regions
+        The regions of the connectomes, as in :func:`compute_connectome`.
     %(n_surrogates)s
     alpha : float
         The level of the test.
@@ -110,7 +116,8 @@ def compare_conditions(
     Returns
     -------
     comparison : ConditionComparison
-        Each pair's difference and p-values, and each condition's own test.
+        The differences of channel pairs and of region pairs with their p-values, and
+        each condition's own test and connectome.
 
     See Also
     --------
@@ -144,19 +151,23 @@ def compare_conditions(
     options: dict[str, Any] = {"reference": reference, "head_error": head_error}
     *own_seeds, exchange_seed = np.random.default_rng(seed).integers(2**63, size=3)
 
-    tests = {}
+    tests, connectomes, notes = {}, {}, list(both.notes)
     for name, mask, own in zip(names, (is_first, ~is_first), own_seeds, strict=True):
         logger.info(f"Testing {name!r}: {mask.sum()} epochs")
-        tests[name] = surrogate_test(
+        model = FittedModel(
             updated(both, segments=both.segments.keep(mask)),
             head,
-            n_surrogates=n_surrogates,
-            alpha=alpha,
-            picks=picks,
-            keep_surrogates=True,
-            head_rng=seed,  # one head made both conditions
-            rng=own,
-            **options,
+            make_sampling(n_surrogates, own, seed),  # one head made both conditions
+            ModelOptions(head_error),
+        )
+        try:
+            connectomes[name] = model.connectome(atlas)
+        except ValueError as error:
+            if atlas is not None:
+                raise
+            notes = [*both.notes, f"No connectomes were compared. {error}"]
+        tests[name] = model.test_channels(
+            alpha=alpha, reference=reference, picks=picks, keep_surrogates=True
         )
     null = fit_covariance(both, head, block_of=block_of, **options)
     first, second = tests.values()
@@ -190,6 +201,12 @@ def compare_conditions(
         # A true difference would widen its own scale, and the exchanges' too.
         _p_values(exchanged / _spread(differences[1:])),
     )
+    by_region = homotopy = None
+    if len(connectomes) == 2:
+        (one, other), nodes = connectomes.values(), Nodes.of(head, atlas)
+        by_region, homotopy = compare_connectomes(
+            one, other, null, nodes, arrangements, alpha
+        )
     for test in tests.values():
         test.observed_excess = test.surrogate_excess = None
     n_channels = len(first.ch_names)
@@ -214,7 +231,10 @@ def compare_conditions(
         },
         findings=findings,
         cleaning=both.log,
-        notes=list(both.notes),
+        notes=notes,
+        connectomes={} if by_region is None else connectomes,
+        connectome_difference=by_region,
+        homotopy_difference=homotopy,
     )
 
 

@@ -9,6 +9,8 @@ import mne
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.connectome._errors import pair_matrices
+from mne_zerolag.connectome._result import Connectome, band_of
 from mne_zerolag.io._result_file import StoredResult
 from mne_zerolag.preparation._log import CleaningLog
 from mne_zerolag.sensors._findings import Finding, caveat
@@ -20,7 +22,7 @@ from mne_zerolag.utils._html import html_table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from mne_zerolag.viz._style import FigureLike
+    from mne_zerolag.viz._style import AxesLike, FigureLike
 
 TOO_FEW_BLOCKS = (
     "The conditions alternate too seldom to tell their effect from a slow change, such "
@@ -58,6 +60,15 @@ class ConditionComparison(StoredResult):
         What was done to it first.
     notes : list of str
         What was assumed.
+    connectomes : dict
+        Each condition's :class:`Connectome`, by name. It is empty if the channels are
+        too few for one.
+    connectome_difference : pandas.DataFrame | None
+        For each band and pair of regions: ``value1``, ``value2``, their ``difference``
+        with its 95% interval, ``p_corrected``, and whether a difference that would
+        else count is one that ``power_explains``.
+    homotopy_difference : pandas.DataFrame | None
+        The same for each band's homotopic excess, if the atlas has one.
     """
 
     tests: dict[str, SurrogateTest]
@@ -69,6 +80,9 @@ class ConditionComparison(StoredResult):
     findings: list[Finding] = field(default_factory=list)
     cleaning: CleaningLog | None = None
     notes: list[str] = field(default_factory=list)
+    connectomes: dict[str, Connectome] = field(default_factory=dict)
+    connectome_difference: pd.DataFrame | None = None
+    homotopy_difference: pd.DataFrame | None = None
 
     @property
     def conditions(self) -> list[str]:
@@ -104,7 +118,7 @@ class ConditionComparison(StoredResult):
         sentences : list of str
             The most important first.
         """
-        sentences = [headline(self), *power_caveats(self)]
+        sentences = [headline(self), *of_connectomes(self), *power_caveats(self)]
         if not self.settings["enough_blocks"]:
             sentences.append(TOO_FEW_BLOCKS)
         if faults := caveat(self.findings):
@@ -162,6 +176,48 @@ class ConditionComparison(StoredResult):
             self.info, table, self.conditions, alpha, self._mended, fig, show
         )
 
+    @fill_doc
+    def plot_connectome(
+        self, band: str | None = None, *, axes: AxesLike = None, show: bool = True
+    ) -> Figure:
+        """Draw the difference of the connectomes, and mark the pairs that differ.
+
+        Parameters
+        ----------
+        %(connectome_band)s
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from mne_zerolag.viz._connectome import plot_matrix
+
+        if (table := self.connectome_difference) is None:
+            raise ValueError(
+                "This comparison has no connectomes. Its notes say why, unless an "
+                "earlier release stored it; then run compare_conditions again."
+            )
+        con = self.connectomes[self.conditions[0]]
+        rows = table[table["band"] == (band := band_of(self.bands, band)[1])]
+        differs = rows["p_corrected"] <= self.settings["alpha"]
+        difference, resolved, significant = (
+            pair_matrices(column.to_numpy(), len(con.names))
+            for column in (rows["difference"], rows["resolved"], differs)
+        )
+        return plot_matrix(
+            *(difference, con.names, con.centres),
+            resolved=resolved,
+            significant=significant,
+            mirrored=con.mirrored,
+            label=" minus ".join(self.conditions),
+            title=band,
+            axes=axes,
+            show=show,
+        )
+
     @property
     def _mended(self) -> list[str]:
         return [] if self.cleaning is None else list(self.cleaning.mended_channels)
@@ -202,6 +258,41 @@ def headline(result: ConditionComparison) -> str:
         f"No difference in zero-lag coupling was found between {first!r} and "
         f"{second!r} (p = {min(result.band_p_values.values()):.2g})."
     )
+
+
+def of_connectomes(result: ConditionComparison) -> list[str]:
+    """Say which pairs of regions differ, and whether the homotopy does."""
+    if (pairs := result.connectome_difference) is None:
+        return []
+    alpha, (first, second) = result.settings["alpha"], result.conditions
+
+    def size(row: Any) -> str:
+        return (
+            f"{row.difference:+z.2f} in {row.band} ({row.difference_low:z.2f} to "
+            f"{row.difference_high:z.2f}, p = {row.p_corrected:.2g})"
+        )
+
+    found = pairs[pairs["p_corrected"] <= alpha]
+    told = ["In the connectome, which is tested apart, no pair was shown to differ."]
+    if len(found):
+        row = next(found.sort_values("difference", key=abs)[::-1].itertuples())
+        told = [
+            f"In the connectome, which is tested apart, {len(found)} of {len(pairs)} "
+            f"values differ{'s' * (len(found) == 1)}. The largest is {row.region1} "
+            f"with {row.region2}: {first!r} minus {second!r} is {size(row)}."
+        ]
+    if count := pairs["power_explains"].sum():
+        told[0] += f" Not counted, since a change of power could explain it: {count}."
+    homotopy = result.homotopy_difference
+    if homotopy is not None and len(
+        found := homotopy[homotopy["p_corrected"] <= alpha]
+    ):
+        sizes = ", ".join(map(size, found.itertuples()))
+        told.append(
+            f"The excess of mirrored regions differs: {first!r} minus {second!r} is "
+            f"{sizes}."
+        )
+    return told
 
 
 def power_caveats(result: ConditionComparison) -> list[str]:

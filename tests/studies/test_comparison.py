@@ -54,12 +54,25 @@ def test_a_change_of_coupling_is_found_with_its_sign(comparison):
     assert "differs between 'a' and 'b' in alpha" in comparison.summary()[0]
 
 
+def test_the_connectome_places_the_change(comparison):
+    table = comparison.connectome_difference
+    row = table.loc[table["difference"].abs().idxmax()]
+    assert (row["region1"], row["region2"]) == ("left central", "right central")
+    assert row["p_corrected"] <= 0.05 and not row["power_explains"]
+    assert (table["p_corrected"] <= 0.05).mean() < 0.1
+    first, second = (one.to_data_frame() for one in comparison.connectomes.values())
+    np.testing.assert_allclose(table["difference"], first["value"] - second["value"])
+    assert "left central with right central" in comparison.summary()[1]
+
+
 def test_a_change_of_power_is_not_though_coherency_changes(parts):
     raw = in_blocks(parts, "ab" * 5, 2 * parts[2], 0)
     result = compare_conditions(raw, ["a", "b"], **QUICK)
     table = result.to_data_frame()
     assert (table["observed1"] - table["observed2"]).abs().max() > 0.5
     assert result.band_p_values["alpha"] > 0.05
+    assert result.connectome_difference["p_corrected"].min() > 0.05
+    assert result.homotopy_difference["p_corrected"].min() > 0.05
     assert result.power_ratios["alpha"] == pytest.approx(5, rel=0.25)
 
 
@@ -69,6 +82,7 @@ def test_coupling_that_ends_halfway_is_no_effect_of_the_condition(parts):
     result = compare_conditions(raw, ["a", "b"], **QUICK)
     assert result.tests["a"].band_p_values["alpha"] <= 0.05
     assert result.to_data_frame(pairs=[("C3", "C4")])["p_value"][0] > 0.2
+    assert result.connectome_difference["p_corrected"].min() > 0.05
     assert result.band_p_values["alpha"] > 0.05
 
 
@@ -118,9 +132,14 @@ def test_outputs(comparison, tmp_path):
     again = zl.read_zerolag(tmp_path / "a-zerolag.h5")
     pd.testing.assert_frame_equal(again.to_data_frame(), comparison.to_data_frame())
     again.tests = dict(zip(["<b>$x^$", "b"], again.tests.values(), strict=True))
+    pd.testing.assert_frame_equal(
+        again.connectome_difference, comparison.connectome_difference
+    )
+    again.connectomes = dict(zip(again.tests, again.connectomes.values(), strict=True))
     html = zl.write_report(again, tmp_path, figures=None).read_text("utf-8")
     assert "Zero-lag coupling differs" in html and "<b>$x" not in html
     assert len(pd.read_csv(tmp_path / "pairs.csv")) == 171
+    assert len(pd.read_csv(tmp_path / "connectome.csv")) == 190
 
 
 @pytest.mark.parametrize(

@@ -5,16 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from mne_zerolag.connectome._comparison import reach_of_power
 from mne_zerolag.model._tuning import POWER_ERROR
 from mne_zerolag.stats._design import Design
 from mne_zerolag.stats._group import Errors, GroupStatistics, combine, estimate, infer
 
 # A ratio of two sides' shares of background.
 _UNEVEN = 2.0
-# What each kind of slope is multiplied by. In patchy brains, louder regions moved pairs
-# by 0.4 to 1.2 times the first's prediction, and a louder focal source moved the
-# nearest pairs by 0.6 to 0.7 times the second's.
-_MARGINS = np.array([2.0, 0.7])
 
 
 def infer_with_background(
@@ -72,6 +69,4 @@ def power_allowance(
     """
     changes = estimate(design, power.reshape(len(power), -1))
     changes = np.nan_to_num(changes).reshape(-1, *power.shape[1:])
-    changes -= np.median(changes, axis=2, keepdims=True)  # all louder moves nothing
-    moves = _MARGINS * np.abs(np.einsum("pbkr,cbr->cpbk", slopes, changes))
-    return moves.max(axis=3).reshape(len(moves), -1)
+    return reach_of_power(slopes, changes).reshape(len(changes), -1)

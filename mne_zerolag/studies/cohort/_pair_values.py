@@ -7,6 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.connectome._comparison import power_sensitivities
 from mne_zerolag.connectome._result import Connectome
 from mne_zerolag.couplings._results import RegionCoupling
 from mne_zerolag.studies.sources._leakage import BROADBAND
@@ -122,12 +123,6 @@ def _of_connectome(con: Connectome) -> PairValues:
         "resolved": con.resolved[upper],
     }
     errors, order = con.head_errors, np.argsort(con.names)
-    # The fit takes a focal source in part for coupling of the regions that hear it.
-    focal, smooth = (
-        con.cross_talk[:, first] * con.cross_talk[:, second],
-        con.power_slopes,
-    )
-    slopes = np.stack([0 * focal if smooth is None else smooth, focal], axis=2)
     settings = con.settings | {
         "regions": sorted(con.names),
         "n_heads": 0 if errors is None else len(errors),
@@ -143,7 +138,7 @@ def _of_connectome(con: Connectome) -> PairValues:
         None if errors is None else errors.mT,
         {name: column[:, np.newaxis] for name, column in about.items()},
         power=np.log(con.power).T[order],
-        slopes=slopes.swapaxes(0, 1)[..., order],
+        slopes=power_sensitivities(con)[..., order],
     )
     if not (mirrored := con.mirrored[upper]).any():
         return own
