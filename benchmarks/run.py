@@ -12,6 +12,7 @@ BENCHMARKS = (
     "pli",
     "surrogates",
     "couplings",
+    "connectome",
     "scalp_cohort",
     "cohort_scaling",
     "sources",

@@ -195,10 +195,8 @@ class Connectome(StoredResult):
             With zeros on the diagonal, as ``networkx.from_pandas_adjacency`` and the
             Brain Connectivity Toolbox expect.
         """
-        values = (self.lagged_values if lagged else self.values)[
-            band_of(self.bands, band)[0]
-        ]
-        return self._labelled(values)
+        index, _ = band_of(self.bands, band)
+        return self._labelled((self.lagged_values if lagged else self.values)[index])
 
     @fill_doc
     def spill(
@@ -221,9 +219,8 @@ class Connectome(StoredResult):
         ends = rows_by_name([region1, region2], self.names, "the connectome")
         if region1 == region2:
             raise ValueError(f"{region1!r} is paired with itself. Name two regions.")
-        both = np.outer(
-            *self.cross_talk[band_of(self.bands, band)[0]].T[ends].astype(float)
-        )
+        index, _ = band_of(self.bands, band)
+        both = np.outer(*self.cross_talk[index].T[ends].astype(float))
         return self._labelled(both + both.T)
 
     def to_connectivity(self) -> "SpectralConnectivity":

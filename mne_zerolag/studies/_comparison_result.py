@@ -283,10 +283,8 @@ def of_connectomes(result: ConditionComparison) -> list[str]:
         ]
     if count := pairs["power_explains"].sum():
         told[0] += f" Not counted, since a change of power could explain it: {count}."
-    homotopy = result.homotopy_difference
-    if homotopy is not None and len(
-        found := homotopy[homotopy["p_corrected"] <= alpha]
-    ):
+    twins = result.homotopy_difference
+    if twins is not None and len(found := twins[twins["p_corrected"] <= alpha]):
         sizes = ", ".join(map(size, found.itertuples()))
         told.append(
             f"The excess of mirrored regions differs: {first!r} minus {second!r} is "

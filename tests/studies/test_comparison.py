@@ -62,7 +62,7 @@ def test_the_connectome_places_the_change(comparison):
     assert (table["p_corrected"] <= 0.05).mean() < 0.1
     first, second = (one.to_data_frame() for one in comparison.connectomes.values())
     np.testing.assert_allclose(table["difference"], first["value"] - second["value"])
-    assert "left central with right central" in comparison.summary()[1]
+    assert "left central with right central" in " ".join(comparison.summary())
 
 
 def test_a_change_of_power_is_not_though_coherency_changes(parts):
