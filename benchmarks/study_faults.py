@@ -4,7 +4,8 @@
 
 Each lifelike recording gets one fault, and is prepared and tested in the band at stake.
 One whose fault is left as a warning is not tested. ``--power`` plants a pair instead,
-and looks for it in 19 potentials and in their double banana. The run can be resumed.
+and looks for it in 19 potentials and in their double banana, and ``--mirrored`` sets
+their connectomes against that of a patchy brain. The run can be resumed.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 import rows
 from lifelike import ALPHA, Truth, cap, lifelike
+from patchy import patchy, reference_atlas
 from study_mending import ENDS, NEAR
 from study_null import only_p_values
 
@@ -156,8 +158,25 @@ def _search(raw: mne.io.BaseRaw, truth: Truth, seed: int) -> dict:
     return {"detected": len(ends) > 0, "found": is_placed}
 
 
+def measure_connectome(seed: int, head: str, mirrored: float) -> list[dict]:
+    """Estimate a known connectome from 19 potentials, and from their double banana."""
+    raw, brain = patchy(seed, head=head, n_channels=19, mirrored=mirrored)
+    truth, found = brain.coherency().real, []
+    for name, inst in {"potentials": raw, "double banana": double_banana(raw)}.items():
+        con = zl.compute_connectome(
+            inst, None, reference_atlas(), {"alpha": ALPHA}, n_heads=0
+        )
+        errors = (con.values[0] - truth)[np.triu_indices(len(truth), 1)]
+        row = {"fault": name, "error": np.sqrt(np.mean(errors**2))}
+        found.append(row | {"mirrored_mean": con.values[0][con.mirrored].mean()})
+    return found
+
+
 def report(table: pd.DataFrame) -> None:
     """Print the shares for each fault."""
+    if "error" in table:
+        means = table.groupby(["mirrored", "fault"])[["error", "mirrored_mean"]].mean()
+        return print(rows.markdown(means.round(3)))
     if "found" in table:
         shares = table.groupby(["strength", "fault"])[["detected", "found"]]
     else:
@@ -176,20 +195,23 @@ def main() -> None:
     parser.add_argument("--heads", nargs="+", default=HEADS)
     parser.add_argument("--faults", nargs="+", default=list(FAULTS), choices=FAULTS)
     parser.add_argument("--power", nargs="+", type=float, metavar="STRENGTH")
+    parser.add_argument("--mirrored", nargs="+", type=float, metavar="CORRELATION")
     options = parser.parse_args()
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
+    study, varied = measure, {"fault": options.faults}
+    if options.power:
+        study, varied = measure_power, {"strength": options.power}
+    elif options.mirrored:
+        study, varied = measure_connectome, {"mirrored": options.mirrored}
     # Of the New York head the sources' places are not known.
-    heads = [one for one in options.heads if not options.power or one != "new_york"]
+    heads = [one for one in options.heads if study is measure or one != "new_york"]
     cases = []
     for number in range(options.count):
         case = {"seed": options.seed + number, "head": heads[number // 2 % len(heads)]}
-        if options.power:
-            cases += [case | {"strength": one} for one in options.power]
-        else:
-            case["is_dense"] = number % 2 == 0
-            cases += [case | {"fault": fault} for fault in options.faults]
-    report(rows.run(options.rows, measure_power if options.power else measure, cases))
+        case |= {"is_dense": number % 2 == 0} if study is measure else {}
+        cases += [case | one for one in rows.grid(**varied)]
+    report(rows.run(options.rows, study, cases))
 
 
 if __name__ == "__main__":

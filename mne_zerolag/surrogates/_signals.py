@@ -6,6 +6,7 @@ import mne
 import numpy as np
 
 from mne_zerolag.head._model import HeadModel
+from mne_zerolag.preparation._potentials import as_potentials
 from mne_zerolag.spectral._bands import highest_frequency
 from mne_zerolag.spectral._segments import check_recording_type
 from mne_zerolag.surrogates._registry import NULLS, fit_null
@@ -71,6 +72,7 @@ def make_surrogate(
     """
     check_recording_type(inst)
     check_option("method", method, [*NULLS, "simulated"])
+    inst = as_potentials(inst, None, head)
     generator = np.random.default_rng(resolve_seed(rng))
     null = fit_null(
         inst,

@@ -169,6 +169,7 @@ def test_what_cannot_be_analysed_of_bipolar_channels_is_refused(raw):
         zl.prepare(banana, zl.make_head_model(banana.info))
     head = zl.make_head_model(zl.prepare(banana).inst.info)
     assert len(zl.prepare(banana, head).segments.ch_names) == 19
+    assert zl.make_surrogate(banana, head, method="shuffle").ch_names == head.ch_names
 
 
 def against_ears(raw, seed):
