@@ -191,7 +191,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("rows", help="the CSV file to append to")
     parser.add_argument("--count", type=int, default=50, help="recordings a fault")
-    parser.add_argument("--seed", type=int, default=20_000, help="the first one")
+    parser.add_argument("--seed", type=int, default=30_000, help="the first one")
     parser.add_argument("--heads", nargs="+", default=HEADS)
     parser.add_argument("--faults", nargs="+", default=list(FAULTS), choices=FAULTS)
     parser.add_argument("--power", nargs="+", type=float, metavar="STRENGTH")

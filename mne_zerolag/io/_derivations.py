@@ -104,7 +104,9 @@ def _check_loops(
     data: np.ndarray, consistent: np.ndarray, names: list[str], notes: list[str]
 ) -> None:
     """Warn if the differences around a loop of electrodes do not add up to zero."""
-    changes = np.diff(np.hstack(data[:64]) if data.ndim == 3 else data[:, :_BLOCK])
+    changes = np.diff(
+        np.hstack(list(data[:64])) if data.ndim == 3 else data[:, :_BLOCK]
+    )
     changes = changes[:, np.isfinite(changes).all(axis=0)]
     # Of a loop's sum, each of its channels shows the share on this diagonal.
     shares = 1 - np.diag(consistent)

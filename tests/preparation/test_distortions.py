@@ -196,3 +196,11 @@ def test_overlapping_epochs_are_no_new_evidence(raw):
     assert widths[1] == pytest.approx(widths[0], rel=0.1)
     with pytest.warns(RuntimeWarning, match="epochs overlap"):
         assert zl.compute_offset_pli(dense, picks=picks).nave.max() == 30
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_strong_pair_under_few_channels_is_no_distortion(seed):
+    coupling = zl.Coupling(strength=2, correlation=(-0.9, 0.9)[seed % 2])
+    options = {"sfreq": 64, "duration": 30, "power": "uneven", "rng": seed}
+    raw, _ = zl.simulate_recording("10-20", couplings=[coupling], **options)
+    assert not {"gain", "laplacian", "reference", "scaled"} & set(warned(raw))

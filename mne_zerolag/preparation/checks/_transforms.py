@@ -45,10 +45,12 @@ _MODEL_FLOOR = 0.01
 # Patterns that lead, and those that still count as smooth.
 _N_BROAD, _N_SMOOTH = 6, 20
 _BOXES, _SMALLEST_BOX = (8, 16, 32, 64), 4
+# The share of the detail that an edge must explain: more among few channels.
+_EDGE, _EDGE_BY_CHANCE = 0.12, 6.0
 _MIDLINE = 0.012  # m on either side
-# A step at the midline: how its front and back agree, its power over the usual, and
-# how like a step its field is.
-_STEP_AGREEMENT, _STEP_SIZE, _STEP_LIKENESS = 0.35, 1.8, 0.55
+# A step at the midline: its power over the usual, how its front and back agree, and how
+# like a step its field is. One that is very like a step needs less of the rest.
+_STEPS = np.array([[1.8, 0.35, 0.55], [1.25, 0.2, 0.86]])
 # A left-right gradient of this many times a channel's power, at 0.08 m, is no step.
 _GRADIENT = 3.0 / 0.08**2
 
@@ -151,16 +153,25 @@ class Fields:
             np.maximum(errors / np.median(errors) - 1, 0) / np.diag(weights)
         )
         weights = mix(fine, np.linalg.inv(mix(fine.T, self.model + noise)))
-        smoothed, members = smooth @ (smooth.T @ fields), runs[:, self.sound]
-        shared = members @ (weights @ fields * smoothed).sum(axis=1)
-        edges = (members @ (weights * (smoothed @ smoothed.T)) * members).sum(axis=1)
-        explained = shared**2 / edges / (weights @ fields * fields).sum()
-        # Without the fault it was at most 0.15 with 64 channels, and 0.23 with 19.
-        if explained[best := explained.argmax()] < 0.15 + 4 / count:
+        members = runs[:, self.sound]
+
+        def likeness(fields: np.ndarray) -> np.ndarray:
+            """Return the correlation of the fields' detail with each run's edge."""
+            smoothed = smooth @ (smooth.T @ fields)
+            shared = members @ (weights @ fields * smoothed).sum(axis=1)
+            edges = members @ (weights * (smoothed @ smoothed.T)) * members
+            return shared / np.sqrt(edges.sum(1) * (weights @ fields * fields).sum())
+
+        # A strong source can look like an edge, but not in the other fields too.
+        details, mixtures = np.linalg.eigh(mix(fields.T, weights))
+        even = fields @ mixtures / np.sqrt(details.clip(1e-9 * details[-1]))
+        natural, others = likeness(fields), likeness(even[:, len(details) // 3 :])
+        best, least = np.abs(natural).argmax(), _EDGE + _EDGE_BY_CHANCE / count
+        if natural[best] ** 2 < least or others[best] ** 2 < 0.6 * least:
             return []
         is_fewer = runs[best].mean() <= 0.5
         names = np.array(self.info.ch_names)[runs[best] == is_fewer].tolist()
-        way = "higher" if (shared[best] > 0) == is_fewer else "lower"
+        way = "higher" if (natural[best] > 0) == is_fewer else "lower"
         message = (
             f"These channels, give or take a few, seem to have a {way} gain than the "
             f"rest, as behind another amplifier box: {list_names(names, 40)}. Every "
@@ -210,11 +221,7 @@ class Fields:
         agreement, likeness = (
             one[0, 1] / np.sqrt(one[0, 0] * one[1, 1]) for one in (seen, shapes)
         )
-        return bool(
-            size > _STEP_SIZE
-            and agreement > _STEP_AGREEMENT
-            and likeness > _STEP_LIKENESS
-        )
+        return bool(([size, agreement, likeness] > _STEPS).all(axis=1).any())
 
     def _errors(self, precision: np.ndarray) -> np.ndarray:
         """Return how far each channel is from its prediction, in the model's units."""
