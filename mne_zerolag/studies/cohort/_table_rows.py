@@ -63,7 +63,7 @@ def find_rows(
             line = _single(one, table.loc[lines], path)
             cells = {name: cell for name, cell in table.loc[line].items() if cell}
             named = cells.pop(key)
-            if not names_file or (key in PERSON_COLUMNS and _is_id(named, one, cells)):
+            if not names_file or ("participant" in key and _is_id(named, one, cells)):
                 cells["participant"] = named
             rows[one.name] = Row(cells, f"line {line} of {path.name}", names_file)
     if names_file:

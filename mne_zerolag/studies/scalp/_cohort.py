@@ -14,7 +14,7 @@ from mne_zerolag.connectome._wording import doubts as connectome_doubts
 from mne_zerolag.io._positions import Montage
 from mne_zerolag.sensors._channels import list_names, positions
 from mne_zerolag.sensors._findings import Doubt
-from mne_zerolag.stats._p_values import CORRECTIONS
+from mne_zerolag.stats._p_values import CORRECTIONS, adjusted_p
 from mne_zerolag.studies.cohort._driver import analyze_files
 from mne_zerolag.studies.cohort._participants import Members
 from mne_zerolag.studies.cohort._result import QUESTIONS, with_labels
@@ -104,7 +104,8 @@ def analyze_scalp_cohort(
         :doc:`/cohorts`. ``None`` is the connectome, or the regions if you give
         ``pairs``.
     correction : "max" | "fdr" | "bonferroni" | "nbs"
-        As in :func:`regress`. With ``"nbs"``, all but the connectome get ``"max"``.
+        As in :func:`regress`. With ``"nbs"``, all but the connectome get ``"max"``,
+        as each recording's stored test always does.
     individual_alpha : bool
         Put the band ``alpha`` 2 Hz either side of each person's peak. A person with no
         peak keeps the usual band, with a warning.
@@ -145,7 +146,10 @@ def analyze_scalp_cohort(
         raise ValueError(f"threshold_rad is in radians, up to 1.5, got {threshold}.")
     primary = choose_primary(primary, options.get("pairs"), correction)
     options |= {"name_pattern": name_pattern, "levels": levels}
-    options |= {"covariates": covariates, "correction": _of_pairs(correction)}
+    options["covariates"] = covariates
+    # The correction belongs to the group's tests, and must not renew the recordings'.
+    if options.get("method", "fitted") != "fitted":
+        options["correction"] = _of_pairs(correction)
     options |= {"montage": montage, "electrodes": electrodes, "forward": forward}
     options |= {"anatomy": anatomy, "subjects_dir": subjects_dir, "trans": trans}
     members = analyze_files(
@@ -199,7 +203,9 @@ def gather(
         places = dict(zip(test.ch_names, positions(test.info), strict=True)) | places
         rates.append(test.info["sfreq"])
         rows.append(_subject_row(study))
-        tables.append(study.to_data_frame())
+        tables.append(table := study.to_data_frame())
+        if _of_pairs(correction) != test.settings["correction"]:
+            table["p_corrected"] = adjusted_p(table["p_value"].to_numpy(), correction)
         findings[name] = study.findings
         for kind, own in results.items():
             if (result := getattr(study, kind)) is not None:

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from statsmodels.stats.multitest import fdrcorrection
 
 import mne_zerolag as zl
 from mne_zerolag.commands._main import main
@@ -94,7 +95,9 @@ def test_levels_set_the_sign_and_the_options_set_the_headline(folder):
     )
     assert cohort.connectome_comparison.settings["correction"] == "nbs"
     assert cohort.comparison.settings["correction"] == "max"
-    other = ask(folder, primary="homotopy")
+    other = ask(folder, primary="homotopy", correction="fdr")
+    own = other.to_data_frame().query("participant == 'p3'")
+    np.testing.assert_allclose(own["p_corrected"], fdrcorrection(own["p_value"])[1])
     assert next(iter(other.group_tests())) == other.primary == "homotopy_group"
     assert other.describe()[0] == other.homotopy_group.describe()[0]
     # A test that is missing is not replaced by another.
