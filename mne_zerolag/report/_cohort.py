@@ -76,9 +76,7 @@ def _add_verdict(page: Page, cohort: Any, test: Any, doubts: list[Doubt]) -> Non
                 "In a new study, add people or name a few pairs and bands beforehand."
             )
     # The size of the effect, or of one that could be found, follows in plain type.
-    headline, *size = re.split(
-        r"\. (?=The clearest)|; (?=the smallest)", first, maxsplit=1
-    )
+    headline, *size = re.split(r"(?<=\d\))[.;] (?=\w)", first, maxsplit=1)
     rest = " ".join([*(text[0].upper() + text[1:] for text in size), *others])
     page.add_verdict(
         [headline + "." * len(size), *filter(None, [rest])],

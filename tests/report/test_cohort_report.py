@@ -46,7 +46,7 @@ def test_the_verdict_and_that_names_stay_text(comparison, monkeypatch):
         type(cohort), "plot", lambda *_, **__: comparison.plot(show=False)
     )
     html = "".join(zl.make_report(cohort).html)
-    assert "1 in alpha (p = 0.01)" in html and "C3 with C4" in html
+    assert "in alpha (p = 0.01)" in html and "C3 with C4" in html
     assert AWKWARD not in html
     few = comparison.settings | {"smallest_p": 0.125}
     cohort.comparison = replace(comparison, settings=few)

@@ -188,9 +188,10 @@ def test_the_group_report_has_every_section_after_saving(cohort, tmp_path):
     again = zl.read_zerolag(tmp_path / "cohort-zerolag.h5")
     pd.testing.assert_frame_equal(again.synchrony(), cohort.synchrony())
     html = zl.write_report(again, tmp_path).read_text()
+    assert "Not analysed: broken" in html and "Does the group share" in html
+    assert html.count("<img data-figure") <= 8 and 'href="paper.html"' in html
+    paper = (tmp_path / "paper.html").read_text()
     for title in (
-        "Not analysed: broken",
-        "Does the group share",
         "Polar maps by threshold",
         "Single participants: surrogate",
         "Mean phases",
@@ -201,7 +202,7 @@ def test_the_group_report_has_every_section_after_saving(cohort, tmp_path):
         "Zero-lag index: 10",
         "Coregistration",
     ):
-        assert title in html
+        assert title in paper
     assert "earlier release" not in html and "muscle and sensor patterns" in html
     assert len(pd.read_csv(tmp_path / "pairs.csv")) == 5 * 496 + 465
 
