@@ -139,8 +139,8 @@ class RegionTests:
         left = added - (more - less) / (2 * model.cortical_power[index])
         first, second = patterns @ self._whitener
         whole, kept = (
-            first @ self._whitener.T @ one @ self._whitener @ second
-            for one in (added, left)
+            first @ self._search.scan.rescaled(index, one) @ second
+            for one in self._whitener.T @ np.array([added, left]) @ self._whitener
         )
         return (
             self._excess.real

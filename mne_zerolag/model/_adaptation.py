@@ -30,7 +30,8 @@ def adapt(
     spectra, muscle_band = _with_context(recording, tested)
     known, lost = recording.subspace.known, recording.subspace.lost
     unmoved = np.zeros((len(known), 3))
-    design = Design(dictionary, errors, Cleaning.of(known), 0.0, unmoved)
+    cleaning = Cleaning.of(recording.without_artefact_removal(), known)
+    design = Design(dictionary, errors, cleaning, 0.0, unmoved)
     whole_power = np.trace(spectra, axis1=1, axis2=2)
     fit = fit_powers(design, spectra, whole_power, tuning.ROUGH_FIT).rescaled()
 

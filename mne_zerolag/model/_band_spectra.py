@@ -159,6 +159,12 @@ class BandSpectra:
             return csd
         return mix(self._reference_matrix, csd)
 
+    def without_artefact_removal(self) -> np.ndarray:
+        """Return ``subspace.known`` as it would be with no projector or ICA."""
+        average = self.reference is not None
+        references = projector_matrix(self.info, average=average, artefacts=False)
+        return references @ self.subspace.interpolation
+
     def gain(self, head: HeadModel) -> np.ndarray:
         """Return the (n, n_sources) leadfield, cleaned as the signals were."""
         rows = rows_by_name(self.ch_names, head.ch_names, "the head model")

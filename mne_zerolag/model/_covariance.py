@@ -107,6 +107,11 @@ class CovarianceModel(Null):
         first = self.design.n_cortex
         return np.sqrt(self.fit.powers[:, first:, None]) * self.design.patterns[first:]
 
+    @property
+    def lacks_components(self) -> bool:
+        """Whether an ICA or projectors have taken part of the cortex's signals."""
+        return bool(self.design.hidden.any())
+
     @cached_property
     def leadfields(self) -> tuple[np.ndarray, np.ndarray | None]:
         """The fixed and any free leadfield of the adapted head, cleaned."""
@@ -171,11 +176,12 @@ class CovarianceModel(Null):
         artefacts = design.artefact_covariances(powers)
         # Chance is dealt out by name, so that the channels' order changes nothing.
         order = np.argsort(self.ch_names)
+        widening = tuning.ERROR_AFTER_CLEANING if self.lacks_components else 1
         for cortex in design.errors.covariances(
             design.dictionary,
             powers[:, : design.n_cortex],
             design.head_correction,
-            self.allowance,
+            self.allowance * widening,
             seed,
             indices,
         ):

@@ -20,21 +20,24 @@ class Cleaning:
 
     Attributes
     ----------
-    known : (n, n), the reference, projectors, interpolation and bridges
+    referenced : (n, n), the reference and interpolation alone
+    known : (n, n), the same with projectors and bridges
     unbridged : (n, n), projects out the differences of bridged channels
     removed : (n, k), the patterns of components that were removed, as by ICA
     null_filters : (n, k), the spatial filters that give nothing since their removal
     """
 
+    referenced: np.ndarray
     known: np.ndarray
     unbridged: np.ndarray
     removed: np.ndarray
     null_filters: np.ndarray
 
     @classmethod
-    def of(cls, known: np.ndarray) -> "Cleaning":
+    def of(cls, referenced: np.ndarray, known: np.ndarray) -> "Cleaning":
         """Start from the steps that the recording tells of."""
-        return cls(known, np.eye(len(known)), *np.zeros((2, len(known), 0)))
+        none = np.zeros((len(known), 0))
+        return cls(referenced, known, np.eye(len(known)), none, none)
 
     @property
     def n_removed(self) -> int:
@@ -109,13 +112,25 @@ class Design:
         """The cleaned (n, n) covariance ``L Lᵀ`` of sources of equal power."""
         return mix(self.cleaning.operator, self.dictionary.gram)
 
+    @cached_property
+    def hidden(self) -> np.ndarray:
+        """Each pattern's power that removing artefacts takes; 0 but for the cortex."""
+        cleaning = self.cleaning
+        whole = self.potentials @ (cleaning.unbridged @ cleaning.referenced).T
+        hidden = (whole**2).sum(axis=1) - (self.patterns**2).sum(axis=1)
+        return hidden * (hidden > 1e-9) * (self.kinds == CORTEX)
+
     def solver(
         self, size: FitSize, extra: np.ndarray | None = None
     ) -> IndependentSources:
         """Return what fits these patterns, and any (k, n) more, to cross-spectra."""
         patterns = self.patterns if extra is None else np.vstack([self.patterns, extra])
-        modes = leading_modes(self.gram, size.n_modes)
-        return IndependentSources(patterns, *modes, size.noise_floor, size.n_steps)
+        modes, costs = leading_modes(self.gram, size.n_modes), np.zeros(len(patterns))
+        if size.hidden_power_cost:
+            costs[: len(self.patterns)] = size.hidden_power_cost * self.hidden
+        return IndependentSources(
+            patterns, *modes, size.noise_floor, size.n_steps, costs
+        )
 
     def artefact_covariances(self, powers: np.ndarray) -> np.ndarray:
         """Return the (k, n, n) covariances of all but the cortex, before cleaning."""

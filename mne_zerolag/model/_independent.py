@@ -25,7 +25,8 @@ class IndependentSources:
     White noise of ``floor`` times the cortex's power is added to data and model alike.
     It keeps the fit from chasing weak, fine-grained patterns, which an inexact head
     gets most wrong. The fit sees only the span of ``modes``. Patterns have a length of
-    about 1, unless cleaning has wiped them out.
+    about 1, unless cleaning has wiped them out. ``costs`` are the rates of an
+    exponential prior on each power, as a share of the cortex's.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class IndependentSources:
         shares: np.ndarray,
         floor: float,
         n_steps: int,
+        costs: np.ndarray | float = 0.0,
     ) -> None:
         self._modes, self._floor, self._n_steps = modes, floor, n_steps
         # Whitening changes nothing in the likelihood, but makes float32 enough.
@@ -44,6 +46,7 @@ class IndependentSources:
         wiped = (whitened**2).sum(axis=1) < 1e-8
         self._sizes = np.where(wiped, np.inf, (whitened**2).sum(axis=1))
         self._whitened = (whitened.T / np.sqrt(self._sizes)).astype("f", order="C")
+        self._costs = (costs / self._sizes).astype(np.float32)
         self._noise = np.diag(floor * self._scales**2).astype(np.float32)
 
     def powers(self, spectra: np.ndarray, cortical_power: np.ndarray) -> np.ndarray:
@@ -140,6 +143,7 @@ class IndependentSources:
             both = np.concatenate([inverse @ data @ inverse, inverse])
             forms = self._forms(both)
             observed, expected = np.split(np.maximum(forms, 1e-20), 2)
+            expected += self._costs
             step = np.clip(tuning.MOMENTUM * step + np.log(observed / expected), -2, 2)
             log_powers = np.maximum(log_powers + step, _LOWEST_LOG_POWER)
         return np.exp(log_powers)

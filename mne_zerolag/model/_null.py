@@ -104,6 +104,11 @@ class Null(ABC):
         return np.zeros((len(self.bands), 0, len(self.ch_names)))
 
     @property
+    def lacks_components(self) -> bool:
+        """Whether it models a recording from which artefacts were projected out."""
+        return False
+
+    @property
     def cleaned_baseline(self) -> np.ndarray | None:
         """The (n_bands, n, n) model fitted to the recording, if this null fits one."""
         return None

@@ -62,6 +62,8 @@ def without_removed_components(fit: PowerFit, lost: np.ndarray) -> PowerFit:
             break
         # Components are uncorrelated, so a pattern is the covariance from before the
         # removal times its filter (Haufe et al. 2014, eq. 7). That is the model's.
+        # It leans towards the strongest source, which the next fit would make stronger
+        # still to make up for what is projected out; hence the cost of hidden power.
         cleaning = replace(
             design.cleaning, removed=span @ model @ filters, null_filters=span @ filters
         )

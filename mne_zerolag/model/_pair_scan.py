@@ -66,14 +66,17 @@ class SourcePairScan:
             head.source_positions, tuning.N_SCAN_FILTERS // gain.shape[2]
         )
         self._spectra: list[np.ndarray] = []
+        self._each_spectrum: list[np.ndarray] = []
         self._excess: list[np.ndarray] = []
         self._scanned: dict[str, tuple[np.ndarray, np.ndarray]] = {}
-        self._artefacts = null.artefacts
+        self._artefacts, self._is_rescaled = null.artefacts, null.lacks_components
 
     def add(self, draws: Draws) -> None:
         """Take a batch of cleaned cross-spectra; the recording's come first."""
         spectra = mix(self._modes.T, draws.spectra) / self._cortical_power
         self._spectra.append(spectra.real.sum(axis=0))
+        if self._is_rescaled:
+            self._each_spectrum.append(spectra.real.astype(np.float32))
         if draws.baselines is None:  # these surrogates do not keep the power
             spectra /= np.trace(spectra, axis1=2, axis2=3)[..., np.newaxis, np.newaxis]
         else:
@@ -89,16 +92,42 @@ class SourcePairScan:
         )
 
     @cached_property
-    def _centre(self) -> np.ndarray:
-        return np.concatenate(self._excess).real.mean(axis=0)
+    def _centred(self) -> tuple[np.ndarray, np.ndarray]:
+        excess = np.concatenate(self._excess)
+        for band in range(len(self._bands)):
+            whitened = self._whiten(band, excess[:, band])
+            excess[:, band] = self.rescaled(band, whitened, slice(None))
+        centre = excess.real.mean(axis=0)
+        excess -= centre
+        return excess, centre
 
-    @cached_property
+    @property
     def excess(self) -> np.ndarray:
         """The (1 + n_surrogates, n_bands, m, m) whitened excess, centred."""
-        excess = np.concatenate(self._excess) - self._centre
-        for band in range(len(self._bands)):
-            excess[:, band] = self._whiten(band, excess[:, band])
-        return excess
+        return self._centred[0]
+
+    def rescaled(
+        self, band: int, excess: np.ndarray, draws: int | slice = 0
+    ) -> np.ndarray:
+        """Set whitened excesses against their own spectra, if components are gone.
+
+        Little is then left of some strong sources, but all of their error in a
+        surrogate's head. It falls in directions that are quiet on average, so in the
+        common whitening it would set a threshold that no coupling reaches. This is
+        studentising: ``S^-½ (S − Σ) S^-½`` stays below 1 however loud the error is.
+        """
+        if not self._is_rescaled:
+            return excess
+        return mix(self._own_whiteners[draws, band], excess)
+
+    @cached_property
+    def _own_whiteners(self) -> np.ndarray:
+        spectra = np.concatenate(self._each_spectrum)
+        spectra += tuning.SCAN_FLOOR * np.eye(spectra.shape[-1], dtype=np.float32)
+        for band, whitener in enumerate(self._whiteners):
+            power, modes = np.linalg.eigh(mix(whitener.T, spectra[:, band]))
+            spectra[:, band] = modes / np.sqrt(power)[:, np.newaxis] @ modes.mT
+        return spectra
 
     def _whiten(self, band: int, excess: np.ndarray) -> np.ndarray:
         """Whiten (..., m, m) excesses, and take out any relation between artefacts."""
@@ -193,14 +222,12 @@ class SourcePairScan:
         self, band: int, misfit: np.ndarray, explained: Sequence[np.ndarray]
     ) -> np.ndarray:
         """Whiten an (n, n) misfit, and take out all that lies within each group."""
-        excess = (
-            mix(self._modes.T, misfit) / self._cortical_power[band] - self._centre[band]
-        )
-        excess = self._whiten(band, excess)
+        excess = mix(self._modes.T, misfit) / self._cortical_power[band]
+        both = np.array([self._whiten(band, excess), self._centred[1][band]])
         for group in explained:
             span = scipy.linalg.orth((unit(group) @ self.whitener(band)).T, 1e-2)
-            excess -= mix(span @ span.T, excess)
-        return excess.astype(np.complex64)
+            both -= mix(span @ span.T, both)
+        return (self.rescaled(band, both[0]) - both[1]).astype(np.complex64)
 
     def best_pair(
         self, band: int, excess: np.ndarray

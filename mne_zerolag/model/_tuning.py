@@ -17,11 +17,16 @@ from typing import NamedTuple
 
 
 class FitSize(NamedTuple):
-    """How closely independent sources are fitted."""
+    """How closely independent sources are fitted.
+
+    ``hidden_power_cost`` is the deviance charged for each unit of power that a fit puts
+    in directions which cleaning has removed, in units of the cortex's power.
+    """
 
     n_modes: int
     noise_floor: float
     n_steps: int
+    hidden_power_cost: float = 0.0
 
 
 # The dictionary of patterns
@@ -41,10 +46,11 @@ LIKENESS_MODES, LIKENESS_FLOOR = 40, 0.015
 #: The fit behind the test's statistic, repeated for every surrogate. Measured: the
 #: floor gives the test its power, which an unregularised fit lacks.
 TEST_FIT = FitSize(32, 0.015, 12)
-#: The many fits that adapt the head and the cleaning. Judgement.
-ROUGH_FIT = FitSize(40, 0.002, 25)
+#: The many fits that adapt the head and the cleaning. Judgement. The cost is measured:
+#: without one, the estimate of a removed pattern drifts onto a strong source's.
+ROUGH_FIT = FitSize(40, 0.002, 25, 4.0)
 #: The fit against which artefacts stand out. Judgement.
-ARTEFACT_FIT = FitSize(64, 0.001, 25)
+ARTEFACT_FIT = FitSize(64, 0.001, 25, 4.0)
 #: The last fit, whose powers the surrogates are drawn from. Judgement.
 CLOSE_FIT = FitSize(64, 0.0005, 40)
 #: The momentum of the multiplicative updates. Judgement: it saves steps.
@@ -71,6 +77,10 @@ CAP_INFORMATION, N_CAP_STEPS = 0.25, 3
 REMOVED_POWER = 0.25
 #: Rounds of estimating the removed patterns and the model in turn. Judgement.
 N_REMOVAL_ROUNDS = 3
+#: The surrogates' heads err by so many times more once components are gone, since what
+#: is left of a strong source is harder to place. Measured with two loud, independent
+#: sources and eight components removed: 9 of 24 rejected at 1, and 2 at 1.4.
+ERROR_AFTER_CLEANING = 1.3
 #: Two channels are bridged if their difference has less than this share. Judgement.
 BRIDGE_POWER = 0.4
 

@@ -103,17 +103,21 @@ def reference_matrix(info: mne.Info, reference: Reference) -> np.ndarray:
     return matrix
 
 
-def projector_matrix(info: mne.Info, *, average: bool = False) -> np.ndarray:
+def projector_matrix(
+    info: mne.Info, *, average: bool = False, artefacts: bool = True
+) -> np.ndarray:
     """Return the (n, n) matrix of all projectors in ``info``, applied or not.
 
     With ``average`` the common mode is projected out jointly with them, which makes
-    the result independent of the recording's reference.
+    the result independent of the recording's reference. Without ``artefacts`` only
+    the projectors that stand for a reference count.
     """
     vectors = _common_modes(info) if average else []
     for proj in info["projs"]:
-        if average and proj["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF:
-            continue
-        vectors += _vectors(proj, info)
+        is_average = proj["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+        is_reference = is_average or proj["desc"].startswith(_OWN_REFERENCE)
+        if not (average and is_average) and (artefacts or is_reference):
+            vectors += _vectors(proj, info)
     identity = np.eye(info["nchan"])
     if not vectors:
         return identity
