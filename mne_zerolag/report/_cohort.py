@@ -34,7 +34,8 @@ _MOST_EPOCHS = 0.9
 _MOST_SECONDARY_FIGURES = 4
 _SECONDARY = "Secondary tests"
 _CONNECTOME_CAPTION = (
-    "a, b: the effects in the band of the clearest pair. c: each person in that pair."
+    "a, b: effects in the band of the clearest pair. c: each person in that pair, "
+    "picked from all."
 )
 
 
