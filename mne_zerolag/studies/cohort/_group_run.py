@@ -9,7 +9,13 @@ from mne_zerolag.connectome._result import Connectome
 from mne_zerolag.couplings._results import SourceCouplings
 from mne_zerolag.sensors._channels import rows_by_name
 from mne_zerolag.stats._design import Design
-from mne_zerolag.stats._group import GroupStatistics, check_design, combine, infer
+from mne_zerolag.stats._group import (
+    GroupStatistics,
+    check_design,
+    combine,
+    estimate,
+    infer,
+)
 from mne_zerolag.studies.cohort._group_connectome import ConnectomeGroupTest
 from mne_zerolag.studies.cohort._group_pool import Pool, Recordings, pool_values
 from mne_zerolag.studies.cohort._group_power import (
@@ -61,7 +67,10 @@ def run_test(recordings: Recordings, settings: dict[str, Any]) -> Any:
         return RegionGroupTest(**fields, _kind=pool.kind)
     for own in homotopy:
         plain = {"correction": "max"} if settings["correction"] == "nbs" else {}
-        found, table = infer_pool(own, options | plain), own.table.drop(columns="other")
+        found, table = (
+            infer_pool(own, options | plain),
+            own.table.drop(columns=["other", "baseline"]),
+        )
         parts = _fields(
             recordings,
             table,
@@ -96,6 +105,9 @@ def infer_pool(pool: Pool, options: dict[str, Any]) -> GroupStatistics:
     if design.kind != "mean" and pool.power is not None and pool.slopes is not None:
         allowance = power_allowance(design, pool.by_cell(pool.power), pool.slopes)
         options = options | {"allowance": allowance}
+    elif "baseline" in pool.table:  # neighbours correlate with nothing coupled
+        towards = np.sign(estimate(design, values)) * pool.table["baseline"].to_numpy()
+        options = options | {"allowance": np.maximum(towards, 0)}
     errors = None if pool.settings.get("n_heads") == 0 else pool.errors
     return infer(design, values, errors, **options)
 
@@ -117,7 +129,7 @@ def _fields(
             f"No corrected p-value can reach {alpha:g}: the smallest possible is "
             f"{found.smallest_p:.3g}. Use more participants or permutations."
         )
-    if "p_any_cause" in columns:
+    if "p_any_cause" in columns and design.kind != "mean":
         is_shown = columns["p_corrected"] <= alpha
         columns["power_explains"] = (columns["p_any_cause"] <= alpha) & ~is_shown
     tables = []

@@ -28,10 +28,9 @@ _CONNECTOME = (
     "assumes that power varies smoothly over the cortex, and is shrunk toward 0. "
 )
 _SHARED_CONNECTOME = _CONNECTOME + (
-    "Its mean must stand out from the variation between participants and from an error "
-    "of the head model that all share. Its level rests on that assumption more than a "
-    "difference between conditions does, and neighbouring regions also correlate "
-    "through activity that spans their border."
+    "Its mean must exceed the baseline that regions get from sharing cortex, by more "
+    "than the variation between participants and a shared error of the head model. Its "
+    "level rests on that assumption more than a difference between conditions does."
 )
 _DIFFERENT_CONNECTOME = _CONNECTOME + (
     "A difference must stand out from the variation between participants, from a "
@@ -125,13 +124,19 @@ def _joined(names: Any) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def _levels(test: Any, names: Any) -> list[str]:
+    """Put the column's name before levels that are only numbers."""
+    effect = test.settings.get("effect")
+    return [f"{effect} {one}" if effect and one.isdigit() else one for one in names]
+
+
 def question(test: Any, what: str) -> str:
     """Return the question that a test answers."""
     if _is_slope(test):
         return f"Is {test.settings['effect']} related to {what}?"
     if is_mean(test):
         return f"Does the group share {what}?"
-    return f"Do {_joined(test.subjects)} differ in {what}?"
+    return f"Do {_joined(_levels(test, test.subjects))} differ in {what}?"
 
 
 def effect_label(test: Any, kind: str) -> str:
@@ -146,7 +151,8 @@ def effect_label(test: Any, kind: str) -> str:
     elif "contrast" in table and len(table):
         first, second = test.subjects
         is_turned = table["contrast"].iloc[0] != f"{first} - {second}"
-        how = f": {' minus '.join((first, second)[:: -1 if is_turned else 1])}"
+        names = _levels(test, (second, first) if is_turned else (first, second))
+        how = f": {' minus '.join(names)}"
     else:
         how = f": {' minus '.join(test.subjects)}"
     return value[0].upper() + value[1:] + how
@@ -157,7 +163,10 @@ def answer(test: Any, what: str) -> list[str]:
     settings, table = test.settings, test.to_data_frame()
     alpha, smallest = settings["alpha"], settings["smallest_p"]
     sizes = list(map(len, test.subjects.values()))
-    everybody, sides = settings.get("n_participants", sizes[0]), _joined(test.subjects)
+    everybody, sides = (
+        settings.get("n_participants", sizes[0]),
+        _joined(_levels(test, test.subjects)),
+    )
     if _is_slope(test):
         who = f"In {everybody} participants, {settings['effect']}"
         yes, no, maybe = (
@@ -257,7 +266,9 @@ def _in_words(row: pd.Series) -> str:
 
 
 def _in_full(test: Any, row: pd.Series) -> str:
-    of = f" for {row['contrast']}" if "contrast" in row else _per_unit(test)
+    of = _per_unit(test)
+    if "contrast" in row:
+        of = f" for {' - '.join(_levels(test, row['contrast'].split(' - ')))}"
     unresolved = "" if row.get("resolved", True) else ", which is not resolved,"
     return (
         f"{row_name(row)}{unresolved} in {row['band']}: {row['effect']:+.2g}{of} "
@@ -331,7 +342,7 @@ def methods(test: Any, kind: str) -> str:
     model = "the mean" if is_mean(test) else f"the slope on {effect}"
     if len(test.subjects) > 1:
         model = f"the difference{'s' * (len(test.subjects) > 2)} between "
-        model += _joined(test.subjects)
+        model += _joined(_levels(test, test.subjects))
     if settings["paired"]:
         model += " within participants"
     if settings["covariates"]:
@@ -343,6 +354,9 @@ def methods(test: Any, kind: str) -> str:
         "from the size of each effect first.",
         "RegionCoupling": " The null allowed for a background misjudged alike in all.",
     }.get("Connectome" if kind == "Homotopy" else kind, "")
+    baseline = (
+        " The baseline of independent patches was subtracted from its size first."
+    )
     fitted = f"In each pair and band, the {WORDS[kind].value}"
     if kind == "Homotopy":
         fitted = "In each band, each homotopy number (mean and excess)"
@@ -355,7 +369,7 @@ def methods(test: Any, kind: str) -> str:
         + f" (up to {settings['n_permutations']} times)"
         + f", plus {draws} draws of a head-model error shared by all" * bool(draws)
         + "."
-        + power * (not is_mean(test))
+        + (baseline * (kind in ("Connectome", "Homotopy")) if is_mean(test) else power)
         + " Two-sided p-values were corrected over all of these tests "
         f"{_CORRECTIONS[settings['correction']].format(**settings)}; the smallest "
         f"possible was {settings['smallest_p']:.2g}."

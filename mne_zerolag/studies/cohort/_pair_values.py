@@ -136,7 +136,8 @@ def _of_connectome(con: Connectome) -> PairValues:
         values,
         values,
         None if errors is None else errors.mT,
-        {name: column[:, np.newaxis] for name, column in about.items()},
+        {name: column[:, np.newaxis] for name, column in about.items()}
+        | {"baseline": con.baseline[:, first, second].T},
         power=np.log(con.power).T[order],
         slopes=power_sensitivities(con)[..., order],
     )
@@ -152,7 +153,7 @@ def _of_connectome(con: Connectome) -> PairValues:
         pairs=pd.DataFrame({"measure": list(weights), "other": ""}),
         values=sums @ own.values,
         errors=None if own.errors is None else sums @ own.errors,
-        about={},
+        about={"baseline": sums @ own.about["baseline"]},
         slopes=np.tensordot(sums, np.asarray(own.slopes), 1),
     )
     return replace(own, homotopy=homotopy)

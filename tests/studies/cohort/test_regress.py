@@ -113,7 +113,14 @@ def test_regions_are_joined_by_name(real):
         place = np.zeros(con.resolved.shape, int)
         place[upper] = range(len(upper[0]))
         pairs = (place + place.T)[::-1, ::-1][upper]
-        squares = ("values", "resolved", "mirrored", "homotopy_weights", "cross_talk")
+        squares = (
+            "values",
+            "resolved",
+            "mirrored",
+            "homotopy_weights",
+            "cross_talk",
+            "baseline",
+        )
         return replace(
             con,
             **{name: getattr(con, name)[..., ::-1, ::-1] for name in squares},
@@ -158,6 +165,13 @@ def test_a_difference_that_power_explains_is_marked_and_not_headlined(real, foca
     assert marked.index.equals(coupling.significant.index)
     assert "not shown to differ" in power.describe()[0]
     assert "power could explain it" in power.describe()[-1]
+
+
+def test_what_neighbours_get_from_shared_cortex_is_no_shared_coupling(real):
+    cons = people(real, np.full(16, 0.9))
+    group = zl.group_test(replace(c, values=c.values + real.baseline) for c in cons)
+    assert found(group) == [[*PAIR, "alpha"]]
+    assert (group.to_data_frame().p_any_cause <= 0.05).sum() > 1
 
 
 def test_networks_stay_within_a_band(real):
