@@ -47,6 +47,7 @@ class Cell(NamedTuple):
     effect: str | None = "group"
     covariate: bool = False
     skewed: bool = False
+    uneven: float = 0.0
     correction: str = "max"
     n_values: int = 100
 
@@ -73,6 +74,7 @@ CELLS = {
         )
         for a, b in ((16, 4), (10, 40), (20, 20))
     },
+    "mean of 7, values of very unequal spread": Cell((7,), 1, effect=None, uneven=1),
     "mean of 12, one extreme": Cell((12,), 1, extreme=True, effect=None),
     "4 against 16, one of the few extreme": Cell((4, 16), 1, extreme=True),
     "slope in 20, one extreme": Cell((20,), 1, extreme=True, effect="number"),
@@ -132,6 +134,9 @@ def one_cohort(
     if planted:
         along = design.matrix[:, 0] * np.hypot(1, cell.spread) * max(cell.wider)
         values[:, : len(PLANTED)] += np.outer(along, PLANTED)
+    if cell.uneven:
+        scales = random.lognormal(0, cell.uneven, cell.n_values)
+        values, noise = values * scales, noise * scales
     found = infer(
         design,
         values,

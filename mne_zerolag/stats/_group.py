@@ -14,6 +14,7 @@ import scipy.stats
 
 from mne_zerolag.stats._design import Design
 from mne_zerolag.stats._linear import Fit, fit_all, squared_error
+from mne_zerolag.stats._moderation import Moderation
 from mne_zerolag.stats._p_values import adjusted_p
 from mne_zerolag.stats._permutations import Networks, Tally, exchanges, sign_flips
 from mne_zerolag.utils._limits import require_memory
@@ -66,6 +67,7 @@ def infer(
     errors: Errors | None = None,
     *,
     allowance: np.ndarray | None = None,
+    families: np.ndarray | int = 0,
     correction: str = "max",
     ends: np.ndarray | None = None,
     edge_alpha: float = 0.01,
@@ -78,6 +80,7 @@ def infer(
     ``allowance`` is how much of each effect's size has another cause. Only the rest is
     tested, and ``p_any_cause`` is the corrected p-value of the whole. For "nbs",
     ``ends`` has each value's two nodes, and ``edge_alpha`` is the p-value of an edge.
+    Values with one number in ``families`` may have like variances; -1 has no family.
     """
     fits = _testable(design, values)
     tests = np.concatenate([fit.tests for fit in fits])
@@ -85,24 +88,38 @@ def infer(
     effect = np.concatenate([fit.effect for fit in fits])
     own = np.concatenate([fit.variance for fit in fits])
     df = np.repeat([fit.df for fit in fits], sizes)
-    shared, draws = np.zeros(len(tests)), None
+    unflipped = np.concatenate([fit.own_squares for fit in fits])
+    contrast, value = np.divmod(tests, values.shape[1])
+    # Between people the flips are not exact, and noisy values would strain them.
+    family = np.broadcast_to(families, values.shape[1])[value]
+    is_moderated = (family >= 0) & (design.paired or design.kind == "mean")
+    moderation = Moderation(
+        unflipped,
+        df,
+        np.repeat([fit.terms[0] @ fit.terms[0] for fit in fits], sizes),
+        np.where(is_moderated, family * len(design.contrasts) + contrast, -1),
+    )
+    shared, draws, dfs = np.zeros(len(tests)), None, np.array([df, moderation.df])
     if errors is not None:
         shared, draws = _shared_error(design, fits, errors, values.shape[1])
         # Satterthwaite's sum. The error over people is the one that no flip changes:
         # their own would add freedom just where they happen to agree.
-        unflipped = np.concatenate([fit.own_squares for fit in fits])
         part = shared / (unflipped + shared + 1e-200)
-        df = 1 / ((1 - part) ** 2 / df + part**2 / len(draws))
-    error = np.sqrt(own + shared)
+        dfs = 1 / ((1 - part) ** 2 / dfs + part**2 / len(draws))
+    reach = scipy.stats.t.isf(alpha / 2, dfs[0]) * np.sqrt(own + shared)
+    df, error = dfs[1], np.sqrt(moderation(own) + shared)
+
+    def score(effects: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        return _z_scores(effects / np.sqrt(moderation(variances) + shared), df)
+
     margin = np.zeros(len(tests))
     effects = [effect]
     if allowance is not None:
         margin = np.nan_to_num(allowance.ravel()[tests])
         effects.append(np.sign(effect) * np.maximum(np.abs(effect) - margin, 0))
-    observed = _z_scores(np.array(effects) / error, df)
+    observed = score(np.array(effects), own)
     networks = None
     if correction == "nbs" and ends is not None:
-        contrast, value = np.divmod(tests, values.shape[1])
         nodes = ends[value] + (ends.max() + 1) * contrast[:, np.newaxis]
         networks = Networks(nodes, scipy.stats.norm.isf(edge_alpha / 2))
 
@@ -123,7 +140,7 @@ def infer(
         tally = Tally(observed, rivals, networks, is_pooled)
         repeats = 1 if draws is None else (n_permutations + 1) // len(distinct)
         rows = np.tile(distinct, (repeats, 1))
-        ties = _rearrange(fits, rows, exchange, shared, draws, df, tally)
+        ties = _rearrange(fits, rows, exchange, draws, score, tally)
         floors = np.maximum(floors, ties)
         pointwise = np.maximum(pointwise, tally.pointwise(len(distinct)))
         corrected = np.maximum(corrected, tally.against_largest())
@@ -133,7 +150,6 @@ def infer(
         corrected = np.array([adjusted_p(row, correction) for row in pointwise])
     corrected = np.maximum(corrected, np.where(rivals, smallest_p, floor))
 
-    reach = scipy.stats.t.isf(alpha / 2, df) * error
     unit = np.concatenate([fit.unit for fit in fits])
     detectable = margin + _detectable(critical, df) * error
     detectable[np.repeat(np.maximum(floors, smallest_p), sizes) > alpha] = np.inf
@@ -254,16 +270,15 @@ def _rearrange(
     fits: list[Fit],
     arrangements: np.ndarray,
     exchange: bool,
-    shared: np.ndarray,
     draws: np.ndarray | None,
-    df: np.ndarray,
+    score: Callable[[np.ndarray, np.ndarray], np.ndarray],
     tally: Tally,
 ) -> np.ndarray:
     """Tally all arrangements; return for each fit the share that change nothing."""
     # Heads have a seed of their own, so a test of all arrangements needs none.
     ties, random = np.zeros(len(fits)), np.random.default_rng([1, 1])
     widest = max(fit.terms.size for fit in fits)
-    step = max(1, _BATCH_VALUES // max(len(df), widest))
+    step = max(1, _BATCH_VALUES // max(sum(len(fit.tests) for fit in fits), widest))
     starts = range(0, len(arrangements), step)
     for start in track(starts, "Permutations"):
         batch = arrangements[start : start + step]
@@ -279,7 +294,7 @@ def _rearrange(
             moves = draws[picks] * factors[:, np.newaxis]
             moves[np.repeat(is_same, [len(fit.tests) for fit in fits], axis=1)] = 0
             effects += moves
-        tally.add(_z_scores(effects / np.sqrt(variances + shared), df))
+        tally.add(score(effects, variances))
     return ties / len(arrangements)
 
 

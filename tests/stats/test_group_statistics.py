@@ -4,9 +4,11 @@ import pytest
 import scipy.stats
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy.special import polygamma
 
 from mne_zerolag.stats._design import plain_design, read_design
 from mne_zerolag.stats._group import check_design, combine, infer
+from mne_zerolag.stats._moderation import Moderation
 from mne_zerolag.stats._permutations import Networks
 
 
@@ -191,6 +193,18 @@ def test_the_smallest_detectable_effect_is_found_four_times_in_five():
     power = np.mean([one.columns["p_corrected"][0, 0] <= 0.05 for one in found])
     assert power == pytest.approx(0.8, abs=0.1)
     assert np.isinf(run(sides(5), np.eye(5)).smallest_detectable).all()
+
+
+def test_few_people_borrow_variance_only_where_values_vary_alike():
+    random, design, hits = np.random.default_rng(7), sides(7), []
+    for _ in range(30):
+        values = random.normal(2.5 * np.eye(300)[0], 1, (7, 300))
+        hits.append([run(design, values, families=k).p_corrected[0] for k in (0, -1)])
+    moderated, plain = np.mean(np.less_equal(hits, 0.05), axis=0)
+    assert moderated > 0.6 > 0.3 > plain
+    variances = random.chisquare(7, 300) * np.exp(random.normal(0, 1, 300))
+    own = Moderation(variances, np.full(300, 6.0), np.ones(300), np.zeros(300, int))
+    assert polygamma(1, (own.df[0] - 6) / 2) == pytest.approx(1, abs=0.3)
 
 
 def test_an_allowance_is_taken_from_the_size_of_the_effect():

@@ -94,6 +94,7 @@ def run_test(recordings: Recordings, settings: dict[str, Any]) -> Any:
 def infer_pool(pool: Pool, options: dict[str, Any]) -> GroupStatistics:
     """Test pooled values, with whatever allowance for power their kind has."""
     design, values = pool.design, pool.by_cell(pool.values)
+    options = options | {"families": np.arange(values.shape[1]) % len(pool.bands)}
     if options.get("correction") == "nbs":
         nodes = pd.factorize(pool.pairs.to_numpy().ravel())[0].reshape(-1, 1, 2)
         layers = (nodes.max() + 1) * np.arange(len(pool.bands))[:, np.newaxis]

@@ -196,7 +196,8 @@ def answer(test: Any, what: str) -> list[str]:
         elif "power_explains" in table and table["power_explains"].any():
             what += " beyond what a change of power could give"
         floor = _floor(settings) * (smallest > alpha / 5)
-        return [f"{who} {no} {what} ({why}){_could_find(test)}.", *floor, *asides]
+        said = [f"{who} {no} {what} ({why}){_could_find(test)}.{_largest(test, table)}"]
+        return said + floor + asides
     counts, p_values = found["band"].value_counts(), test.band_p_values
     amounts = {band: f"{n} pair{'s' * (n > 1)} " for band, n in counts.items()}
     bands = ", ".join(
@@ -298,6 +299,18 @@ def _could_find(test: Any) -> str:
     )
 
 
+def _largest(test: Any, table: pd.DataFrame) -> str:
+    """Say how large an effect may have been missed."""
+    if "resolved" in table and table["resolved"].any():
+        table = table[table["resolved"]]
+    if "power_explains" in table:
+        table = table[~table["power_explains"]]
+    if "effect_low" not in table or table["effect"].isna().all():
+        return ""
+    row = table.loc[table["effect"].abs().idxmax()]
+    return f" The largest estimate, not corrected, is {_in_full(test, row)}."
+
+
 def _asides(test: Any, table: pd.DataFrame) -> list[str]:
     """Say where a change of power may be at work."""
     alpha, said = test.settings["alpha"], []
@@ -357,6 +370,10 @@ def methods(test: Any, kind: str) -> str:
     baseline = (
         " The baseline of independent patches was subtracted from its size first."
     )
+    moderated = (
+        " In bands of 20 pairs or more, the test's variances were moderated (Smyth "
+        "2004), anew for each flip."
+    )
     fitted = f"In each pair and band, the {WORDS[kind].value}"
     if kind == "Homotopy":
         fitted = "In each band, each homotopy number (mean and excess)"
@@ -369,6 +386,7 @@ def methods(test: Any, kind: str) -> str:
         + f" (up to {settings['n_permutations']} times)"
         + f", plus {draws} draws of a head-model error shared by all" * bool(draws)
         + "."
+        + moderated * (not exchanged and kind != "Homotopy")
         + (baseline * (kind in ("Connectome", "Homotopy")) if is_mean(test) else power)
         + " Two-sided p-values were corrected over all of these tests "
         f"{_CORRECTIONS[settings['correction']].format(**settings)}; the smallest "
