@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mne_zerolag.connectome._errors import pair_matrices
+from mne_zerolag.connectome._result import painted_cortex
 from mne_zerolag.studies._comparison import compare_conditions
 from mne_zerolag.studies._comparison_result import ConditionComparison
 from mne_zerolag.viz._comparison import draw_excesses
+from mne_zerolag.viz._connectome import shared_limit
 from mne_zerolag.viz._topomaps import Cap
 
 from ._controls import Choice, Number, Switch, side_by_side
@@ -16,6 +19,7 @@ from ._figure import FigureView
 from ._head_maps import HeadMaps, Panel, round_limit
 from ._messages import Summary
 from ._page import Exportable, Page, split
+from ._region_views import CortexPicture, MatrixView
 from ._script import literal, script
 from ._session import Session, Setup, mended_in
 from ._table import TableView, first_columns
@@ -34,7 +38,7 @@ _WAITING = (
 
 
 class ConditionsPage(Page):
-    """Each condition's maps around a probe, their difference, and all pairs."""
+    """The difference in each pair of regions, and in the channels around a probe."""
 
     unused = ("part",)
 
@@ -49,11 +53,21 @@ class ConditionsPage(Page):
         self._add_controls(can_run=is_recording(content))
         self.summary, self.maps = Summary(_WAITING), HeadMaps()
         self.scatter, self.pairs = FigureView(), TableView()
-        self.tabs.addTab(self.pairs, "Pairs")
+        self.matrix, self.cortex = MatrixView(), CortexPicture()
+        self.region_pairs = TableView()
+        self._regions = split("conditions regions", (self.matrix, 1), (self.cortex, 1))
+        parts = (self.maps, 1), (self.scatter, 1)
+        self.tabs.addTab(self._regions, "Regions")
+        self.tabs.addTab(
+            split("conditions channels", *parts, vertical=True), "Channels"
+        )
+        self.tabs.addTab(self.pairs, "Pairs of channels")
+        self.tabs.addTab(self.region_pairs, "Pairs of regions")
         self.notes.add_to(self.tabs)
-        below = split("conditions below", (self.scatter, 2), (self.tabs, 3))
-        parts = (self.summary, 2), (self.maps, 5), (below, 5)
-        self.set_views(split("conditions", *parts, vertical=True))
+        self.set_views(self.tabs, self.summary)
+        self.matrix.show_message("The difference appears here after Compare.")
+        for view in (self.matrix, self.cortex):
+            view.clicked.connect(lambda regions: self._choose_region(regions[0]))
         self.band.activated.connect(lambda: self._show_band())
         self.probe.activated.connect(lambda: self._draw())
         self.maps.channel_clicked.connect(self._choose_probe)
@@ -63,9 +77,8 @@ class ConditionsPage(Page):
         self.panel.changed.connect(self._offer_window)
         if not is_recording(content):
             self._offer(dict.fromkeys(content.conditions, False))
-            self.panel.show_options(
-                content.settings | {"rng": content.settings["seed"]}
-            )
+            own = {"rng": content.settings["seed"], "atlas": None}
+            self.panel.show_options(content.settings | own)
             self._show((content, [self.document.load_code("comparison")]))
 
     def wanted_setup(self) -> Setup:
@@ -110,8 +123,10 @@ class ConditionsPage(Page):
         return self.comparison
 
     def figures(self) -> dict[str, Exportable]:
-        """Return the maps and the plot of all pairs."""
-        return {"Maps": self.maps, "Pairs": self.scatter}
+        """Return the views of regions, if there are any, and those of channels."""
+        regions = {"Matrix": self.matrix, "Cortex": self.cortex}
+        channels = {"Maps": self.maps, "Pairs": self.scatter}
+        return {**(regions if self.matrix.axes else {}), **channels}
 
     def script(self) -> str | None:
         """Return Python that repeats the comparison and the band's table."""
@@ -151,6 +166,8 @@ class ConditionsPage(Page):
         self.reference = add(
             "reference", "Reference", Choice({"Average": "average", "Laplacian": "scd"})
         )
+        self.atlas = self.add_atlas()
+        panel.set_shown(self.atlas, can_run)
         self.n_surrogates, self.rng = panel.add_surrogates()
         panel.set_options_enabled(can_run)
         panel.add_heading("View")
@@ -200,6 +217,8 @@ class ConditionsPage(Page):
             title, "First − second", round_limit(found.difference)
         )
         self.maps.build(Cap(found.info, mended_in(found.cleaning)), panels)
+        for view in (self._regions, self.region_pairs):
+            self.tabs.setTabVisible(self.tabs.indexOf(view), bool(found.connectomes))
         self._show_band()
 
     def _show_band(self) -> None:
@@ -210,6 +229,38 @@ class ConditionsPage(Page):
             self._listed = first_columns(table, _FIRST_COLUMNS)
             self.pairs.set_frame(self._listed)
             self._draw()
+            self._draw_regions(self.comparison)
+
+    def _draw_regions(self, found: ConditionComparison) -> None:
+        if (table := found.connectome_difference) is None:
+            self.matrix.clear()
+            return
+        con = found.connectomes[found.conditions[0]]
+        table = table[table["band"] == self.band.value()]
+        first = ["region1", "region2", "difference", "p_corrected"]
+        self.region_pairs.set_frame(first_columns(table, first).sort_values(first[3]))
+        differs = table["p_corrected"] <= found.settings["alpha"]
+        values, self._resolved, significant = (
+            pair_matrices(column.to_numpy(), len(con.names))
+            for column in (table["difference"], table["resolved"], differs)
+        )
+        limit = shared_limit(values, resolved=self._resolved)
+        self._scale = {"limit": limit, "label": " minus ".join(found.conditions)}
+        marks = {"resolved": self._resolved, "significant": significant}
+        self.matrix.show_matrix(
+            values, con.names, con.centres, mirrored=con.mirrored, **marks | self._scale
+        )
+        sizes = np.nan_to_num(np.abs(values)) * self._resolved + significant
+        self._choose_region(int(sizes.max(axis=1).argmax()))
+
+    def _choose_region(self, region: int) -> None:
+        assert self.comparison is not None
+        con = next(iter(self.comparison.connectomes.values()))
+        name, row = con.names[region], self.matrix.values[region]
+        self.matrix.select(region)
+        marks = {"seed": name, "resolved": self._resolved[region], **self._scale}
+        caption = f"The difference in each region's coupling with {name}"
+        self.cortex.show_row(row, con.names, painted_cortex(con), caption, **marks)
 
     def _choose_probe(self, name: str) -> None:
         self.probe.set_value(name)

@@ -31,11 +31,12 @@ _HOW = (
 _CHOSEN_AFTER = (
     "A pair that you chose for its value passes more easily than this p says."
 )
+_ELSE = "The Scalp page needs less, and Signals shows the recording."
 _PARTS = {"At zero lag": "values", "Lagged": "lagged_values"}
 _TEST_COLUMNS = ["region1", "region2", "band", "p_corrected", "timing", "coherence"]
 _MOST_NAMED = 2
-# Smaller shares of a coupling are not worth a sentence.
-_LEAST_SPILL = 0.05
+# The least spill or baseline that gets a sentence.
+_WORTH_SAYING = 0.05
 
 
 class ConnectomePage(Page):
@@ -223,7 +224,7 @@ class ConnectomePage(Page):
     def _explain(self, error: Exception) -> None:
         """Say in place why a recording has no connectome: it has other pages."""
         if self.con is None and isinstance(error, ValueError):
-            self.summary.set_sentences(["There is no connectome.", str(error)])
+            self.summary.set_sentences(["There is no connectome.", str(error), _ELSE])
         else:
             self.worker.failed.emit(error)
 
@@ -240,7 +241,7 @@ class ConnectomePage(Page):
         self.band.set_options(list(con.bands))
         for choice in (self.first, self.second):
             choice.set_options(con.names)
-        sizes = np.abs(con.values) * con.resolved * ~np.eye(len(con.names), dtype=bool)
+        sizes = np.abs(con.values - con.baseline) * np.triu(con.resolved, 1)
         number, *ends = np.unravel_index(np.nan_to_num(sizes).argmax(), sizes.shape)
         if not set(pair) <= set(con.names):
             pair = con.names[ends[0]], con.names[ends[1]]
@@ -328,7 +329,10 @@ def _about_pair(con: Connectome, band: str, first: int, second: int) -> list[str
         value += f" ({_signed(low)} to {_signed(con.values_high[cell])})"
     if not con.resolved[first, second]:
         value += ", but this cap does not resolve the pair"
-    return [f"{con.names[first]} with {con.names[second]}", f"{value}."]
+    told = [f"{con.names[first]} with {con.names[second]}", f"{value}."]
+    if abs(baseline := con.baseline[cell]) >= _WORTH_SAYING:
+        told[1] += f" Independent patches of cortex would give {_signed(baseline)}."
+    return told
 
 
 def _about_spill(spill: pd.DataFrame, pair: tuple[str, str]) -> str:
@@ -337,7 +341,7 @@ def _about_spill(spill: pd.DataFrame, pair: tuple[str, str]) -> str:
     most = shares[shares.abs().nlargest(_MOST_NAMED).index]
     named = [
         f"{' with '.join(ends)} ({share:.0%})"
-        for ends, share in most[most.abs() >= _LEAST_SPILL].items()
+        for ends, share in most[most.abs() >= _WORTH_SAYING].items()
     ]
     stays = f"A coupling here would show at {spill.loc[pair]:.0%} of its size"
     if not named:
@@ -354,7 +358,7 @@ def _about_test(
     own = table[["region1", "region2"]].isin(pair).all(axis=1)
     row = table[own & (table["band"] == band)].iloc[0]
     if not row["resolved"]:
-        return [f"It cannot be tested, as {row['note']}."]
+        return [f"It cannot be tested: {row['note']}."]
     p_value = f"p = {row['p_corrected']:.2g}, corrected for all that you tested"
     if row["p_corrected"] > tested.settings["alpha"]:
         return [f"The test does not show a coupling ({p_value})."]

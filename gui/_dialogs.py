@@ -31,6 +31,7 @@ from ._session import Setup
 Button = QMessageBox.StandardButton
 TABLES = "Tables (*.tsv *.csv *.txt);;All files (*)"
 _SPARE_BANDS = 3
+_LINES = "Mending removes sharp lines. Those that are your signal, in Hz:"
 _OK_OR_CANCEL = (
     QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
 )
@@ -124,10 +125,11 @@ class AtlasChoice(FileChoice):
 
 
 class BandsDialog(QDialog):
-    """Asks for the names and edges of the bands."""
+    """Asks for the names and edges of the bands, and for lines that are signal."""
 
-    def __init__(self, parent: QWidget, bands: Bands | None) -> None:
+    def __init__(self, parent: QWidget, setup: Setup) -> None:
         super().__init__(parent, windowTitle="Bands")
+        bands = setup.bands
         layout = QVBoxLayout(self)
         layout.addWidget(plain_label("A row without a name is left out."))
         #: Each band's name, lower edge and upper edge.
@@ -137,6 +139,9 @@ class BandsDialog(QDialog):
         ]
         for row in self.rows:
             layout.addWidget(side_by_side(*row))
+        self.lines = Text(" ".join(f"{line:g}" for line in setup.keep_lines))
+        layout.addWidget(plain_label(_LINES))
+        layout.addWidget(self.lines)
         defaults = QDialogButtonBox.StandardButton.RestoreDefaults
         self.buttons = QDialogButtonBox(_OK_OR_CANCEL | defaults)
         self.buttons.accepted.connect(self.accept)
@@ -145,13 +150,22 @@ class BandsDialog(QDialog):
         layout.addWidget(self.buttons)
         self._show(bands or DEFAULT_BANDS)
 
-    def bands(self) -> Bands | None:
-        """Return the bands; ``None`` for the default ones, which suit the recording."""
+    def choices(self) -> dict[str, Any]:
+        """Return the fields of ``Setup``. Default bands are left to the recording."""
         rows = [[box.value() for box in row] for row in self.rows if row[0].value()]
         bands = {name: (low, high) for name, low, high in rows}
         if len(bands) < len(rows):
             raise ValueError("Two bands have the same name. Rename one.")
-        return None if bands in ({}, DEFAULT_BANDS) else bands
+        try:
+            lines = [
+                float(word) for word in self.lines.text().replace(", ", " ").split()
+            ]
+        except ValueError:
+            raise ValueError(
+                "Give the lines to keep as numbers, as in 7.5 12."
+            ) from None
+        own = None if bands in ({}, DEFAULT_BANDS) else bands
+        return {"bands": own, "keep_lines": lines}
 
     def _show(self, bands: Bands) -> None:
         cells: list[Any] = [(name, *edges) for name, edges in bands.items()]

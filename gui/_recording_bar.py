@@ -139,8 +139,8 @@ class RecordingBar(QWidget):
 
     def _choose_bands(self) -> None:
         assert self.session is not None
-        if accepted(dialog := BandsDialog(self, self.session.setup.bands)):
-            self._set(bands=dialog.bands())
+        if accepted(dialog := BandsDialog(self, self.session.setup)):
+            self._set(**dialog.choices())
 
     def _choose_bads(self) -> None:
         assert self.session is not None

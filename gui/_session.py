@@ -76,6 +76,7 @@ class Setup:
     duration: float = _choice(1.0, "epoch length")
     head_path: Path | None = _choice(None, "head")
     bands: dict[str, tuple[float, float]] | None = _choice(None, "bands")
+    keep_lines: tuple[float, ...] = _choice((), "kept lines")
 
     def differences(self, other: "Setup") -> list[str]:
         """Name the choices in which another differs."""
@@ -138,7 +139,7 @@ class Session:
         """Change choices. The order of channels and of marks makes no difference."""
         for name in {"bads", "added", "removed"} & set(changes):
             changes[name] = tuple(sorted(set(changes[name])))
-        for name in {"events", "window"} & set(changes):
+        for name in {"events", "window", "keep_lines"} & set(changes):
             changes[name] = tuple(changes[name])
         if changes.get("bands") is not None:
             changes["bands"] = check_bands(changes["bands"])
@@ -192,8 +193,10 @@ class Session:
             self._model = None
             inst, warnings = self.marked(setup), list[str]()
             with warning_listener(warnings.append):
-                head = head_for(inst, setup)
+                head = None if setup.head_path is None else head_for(inst, setup)
                 prepared = prepare(inst, head, **_preparing_options(inst.info, setup))
+                # Preparing can turn bipolar channels into their electrodes.
+                head = head or make_head(prepared.segments.info, None)
             self._ready = Ready(setup, prepared, head, warnings)
         for message in self._ready.warnings:
             warn(message)
@@ -229,11 +232,12 @@ class Session:
     def preparing_code(self, ready: Ready) -> list[str]:
         """Return the lines of a script that give ``head`` and ``prepared``."""
         options = _preparing_options(self.document.content.info, ready.setup)
-        return [
-            *self.marking_code(ready.setup),
-            *head_code(ready.head, ready.setup, "inst.info"),
-            call("prepared = zl.prepare", Code("inst"), Code("head"), **options),
-        ]
+        lines, start = self.marking_code(ready.setup), "prepared = zl.prepare"
+        if ready.setup.head_path is None:
+            lines.append(call(start, Code("inst"), **options))
+            return lines + head_code(ready.head, ready.setup, "prepared.inst.info")
+        lines += head_code(ready.head, ready.setup, "inst.info")
+        return [*lines, call(start, Code("inst"), Code("head"), **options)]
 
     def fitting_code(self, ready: Ready, options: Mapping[str, Any]) -> list[str]:
         """Return the lines of a script that give ``model``."""
@@ -268,8 +272,9 @@ def mended_in(log: CleaningLog | None) -> dict[str, str]:
 
 
 def band_options(setup: Setup) -> dict[str, Any]:
-    """Return the keyword of the user's own bands; none for the default ones."""
-    return {"bands": setup.bands} if setup.bands else {}
+    """Return the keywords of the user's own bands and lines, if there are any."""
+    given = {"bands": setup.bands, "keep_lines": list(setup.keep_lines)}
+    return {key: value for key, value in given.items() if value}
 
 
 def event_options(setup: Setup) -> dict[str, Any]:

@@ -214,7 +214,7 @@ class TableView(QWidget):
         self._cells.rows = np.asarray(rows)
         self._cells.endResetModel()
         part = f"{len(rows):,} of " if len(rows) < len(frame) else ""
-        self.count.setText(f"{part}{len(frame):,} rows")
+        self.count.setText(f"{part}{len(frame):,} row{'s' * (len(frame) != 1)}")
         self.select(self._selected)
 
     def _announce(self, selected: Any, _: object) -> None:

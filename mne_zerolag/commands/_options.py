@@ -102,13 +102,9 @@ def add_mending(parser: Any) -> None:
     )
 
 
-def add_preparation(parser: argparse.ArgumentParser) -> None:
-    """Add all flags that say what is read, and what is done before a study."""
-    add_recording(parser)
-    group = parser.add_argument_group("choosing and cleaning the data")
-    for add in (add_channels, add_span, add_mending):
-        add(group)
-    group.add_argument(
+def add_kept_lines(parser: Any) -> None:
+    """Add ``keep_lines``."""
+    parser.add_argument(
         "--keep-line",
         dest="keep_lines",
         nargs="+",
@@ -118,6 +114,14 @@ def add_preparation(parser: argparse.ArgumentParser) -> None:
         help="a sharp line that is the signal, as in a flicker study: do not remove "
         "it or its harmonics",
     )
+
+
+def add_preparation(parser: argparse.ArgumentParser) -> None:
+    """Add all flags that say what is read, and what is done before a study."""
+    add_recording(parser)
+    group = parser.add_argument_group("choosing and cleaning the data")
+    for add in (add_channels, add_span, add_mending, add_kept_lines):
+        add(group)
     recipes = group.add_mutually_exclusive_group()
     recipes.add_argument(
         "--clean",

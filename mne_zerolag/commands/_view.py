@@ -12,7 +12,7 @@ HELP = "Explore a recording or a saved result in the desktop viewer"
 
 _SCREENSHOT_SIZE = (1366, 768)
 _PAGES = ("signals", "connectome", "couplings", "scalp", "conditions", "sources")
-_CHOICES = ("mend", "events", "window", "remove_evoked", "bands", "page")
+_CHOICES = ("mend", "events", "window", "remove_evoked", "bands", "keep_lines", "page")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_channels(signals)
     _options.add_span(signals)
     _options.add_mending(signals)
+    _options.add_kept_lines(signals)
     _options.add_events(signals)
     _options.add_bare_array(parser)
     _options.add_bands(parser)

@@ -12,11 +12,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 from scipy.ndimage import binary_dilation
 
 from mne_zerolag.viz._brains import draw_glass, label_image, surface
@@ -88,12 +89,12 @@ def plot_matrix(
     if order.mirrored.any():
         frame: dict[str, Any] = {"facecolor": "none", "edgecolor": "black"}
         width = np.clip(cell / 10, 0.5, 1.2)
-        ax.add_collection(_cells(order.mirrored, linewidth=width, zorder=3, **frame))
+        ax.add_artist(_cells(order.mirrored, linewidth=width, zorder=3, **frame))
         keys.append(Patch(label="mirrored", **frame))
     if resolved is not None and (unresolved := ~order.arranged(resolved) & pairs).any():
-        ax.add_collection(_cells(unresolved, facecolor="white", alpha=0.6, lw=0))
+        ax.add_artist(_cells(unresolved, facecolor="white", alpha=0.6, lw=0))
         hatched = _HATCHED | {"hatch": "//////", "hatch_linewidth": 0.4}
-        ax.add_collection(_cells(unresolved, **hatched))
+        ax.add_artist(_cells(unresolved, **hatched))
         keys.append(Patch(label="not resolved", **hatched))
     if significant is not None:
         y, x = np.nonzero(order.arranged(significant) & pairs)
@@ -310,10 +311,12 @@ def _strongest(
     return first[kept], second[kept], note
 
 
-def _cells(marked: np.ndarray, **style: Any) -> PolyCollection:
+def _cells(marked: np.ndarray, **style: Any) -> PathPatch:
+    """Return the cells as one patch: hatching thousands one by one takes seconds."""
     middles = np.argwhere(marked)[:, np.newaxis, ::-1]
     corners = 0.5 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-    return PolyCollection(list(middles + corners), **style)
+    path = Path.make_compound_path_from_polys(middles + corners)
+    return PathPatch(path, in_layout=False, **style)
 
 
 def _points_across(ax: Axes) -> float:
@@ -373,5 +376,7 @@ def _dress(
     ticks = np.linspace(*scale.get_clim(), 5)
     shape = {"shrink": height, "pad": 0.02, "fraction": 0.04, "aspect": 22}
     bar = ax.figure.colorbar(scale, ax=ax, extend=ends, ticks=ticks, **shape).ax
-    bar.set_ylabel(plain(label[:1].upper() + label[1:]), fontsize=9)
+    if label.isascii() and label.split(" ")[0].islower():  # but not θ, or eLORETA
+        label = label[0].upper() + label[1:]
+    bar.set_ylabel(plain(label), fontsize=9)
     bar.tick_params(labelsize=8)

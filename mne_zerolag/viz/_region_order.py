@@ -43,7 +43,7 @@ def order_regions(
         if word := _SIDE.search(name):
             side = LEFT if word[1][0] in "lL" else RIGHT
             if sides[row] != -side:
-                sides[row], stems[row] = side, _SIDE.sub(" ", name, 1).strip() or name
+                sides[row], stems[row] = side, _SIDE.sub(" ", name).strip() or name
     if mirrored is None:
         mirrored = _twins(stems, centres, sides)
 

@@ -154,6 +154,7 @@ def test_a_test_is_shown_only_for_what_it_tested(raw):
         ),
         ({"events": ["cue"], "window": (-0.25, 1.0), "remove_evoked": True}, {}, True),
         ({"mend": False, "bands": {"δ": (2, 4), "high": (40, 50)}}, {}, False),
+        ({"keep_lines": [10.0]}, {}, False),
         (
             {"reference": None, "fmax": 30.0},
             {"pair_set": "all", "tolerance": 35},

@@ -107,9 +107,10 @@ def test_the_flags_of_the_command(window, raw, tmp_path, monkeypatch, capsys):
     raw.save(path := tmp_path / "a_raw.fif")
     start = ["view", str(path), "--screenshot", str(tmp_path / "a.png")]
     flags = "--no-mend --bad Cz --tmax 20 --events b --window 0 0.5 --page conditions"
-    flags += " --band slow 6 9 --atlas desikan"
+    flags += " --band slow 6 9 --atlas desikan --keep-line 7.5"
     assert main([*start, *flags.split()]) == 0
     assert seen[0].setup.bands == {"slow": (6, 9)}
+    assert seen[0].ready(seen[0].setup).prepared.settings["keep_lines"] == [7.5]
     assert seen[0].options["atlas"] == "desikan"
     setup, inst = seen[0].setup, seen[0].document.content
     assert (setup.mend, setup.bads, setup.events) == (False, ("Cz",), ("b",))
@@ -142,7 +143,8 @@ def test_a_coupling_is_shown_with_its_lag_patterns_and_shares(user, window, raw)
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_two_events_side_by_side(user, window, raw):
-    page = show(window, raw, "conditions")
+    window.open_object(raw, {"page": "conditions", "bands": {"alpha": (8, 13)}})
+    page = window.page
     user.type(page.length, 0.75)
     user.type(page.n_surrogates, 19)
     user.click(page.run_button)
@@ -154,6 +156,12 @@ def test_two_events_side_by_side(user, window, raw):
         con = zl.compute_zerolag(epochs, fmin=2, reference="average")
         real = con.band_coherency(band)[raw.ch_names.index("Pz"), :, 0].real
         assert_allclose(page.maps.maps[f"recorded {number}"].values, real, atol=1e-6)
+    one, other = page.comparison.connectomes.values()
+    number = list(one.bands).index(page.band.value())
+    user.click(page.matrix, page.matrix.point_at(page.matrix.axes, -1.5, 2))
+    row = page.matrix.rows[2]
+    change = (one.values - other.values)[number, row]
+    assert_allclose(np.delete(page.cortex.values - change, row), 0, atol=1e-6)
     saved, table = page.comparison, page.table()
     page.unsaved = False
     assert show(window, saved).table().equals(table)

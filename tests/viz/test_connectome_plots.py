@@ -32,7 +32,7 @@ def test_the_matrix_orders_hemispheres_and_marks_the_right_cells():
     ax, rows = fig.axes[0], [1, 3, 2, 4, 0]
     expected = np.where(np.eye(5), np.nan, VALUES[rows][:, rows])
     np.testing.assert_array_equal(ax.images[0].get_array().filled(np.nan), expected)
-    framed = {tuple(path.vertices[0] + 0.5) for path in ax.collections[0].get_paths()}
+    framed = set(map(tuple, ax.patches[0].get_path().vertices[::5] + 0.5))
     assert framed == {(0, 3), (3, 0), (1, 4), (4, 1)}
     assert {tuple(point) for point in ax.lines[0].get_xydata()} == {(0, 4), (4, 0)}
     assert ax.images[0].get_clim() == (-0.3, 0.3)
