@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_channels(parser)
     _options.add_span(parser)
     _options.add_mending(parser)
+    _options.add_kept_lines(parser)
     _options.add_events(parser)
     _options.add_bare_array(parser)
     add(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mne_zerolag.connectome._errors import pair_values
+from mne_zerolag.preparation._cleaning import recipes_left
 from mne_zerolag.sensors._channels import FEW_CHANNELS
 from mne_zerolag.sensors._findings import Doubt
 
@@ -44,7 +45,9 @@ def doubts(con: Connectome) -> list[Doubt]:
         told.append(
             Doubt(
                 "Most pairs are not resolved: their values mix with their neighbours'.",
-                "Use a coarser atlas, or a recording with more channels.",
+                "Use a coarser atlas, such as desikan20, or more channels."
+                if len(con.names) > 20
+                else "Use a recording with more channels.",
             )
         )
     elif (rank := con.settings["rank"]) < FEW_CHANNELS - 1:
@@ -61,7 +64,9 @@ def doubts(con: Connectome) -> list[Doubt]:
                 f"Eyes, muscles and sensors have most of the power in "
                 f"{', '.join(loud)}, and what the model misses of them is read as "
                 "cortex.",
-                "Remove them with clean_recording, or leave those bands out.",
+                "Remove them with clean_recording, or leave those bands out."
+                if "clean" in recipes_left(len(con.ch_names), con.settings)
+                else "Leave those bands out.",
             )
         )
     return told

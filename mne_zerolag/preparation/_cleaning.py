@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
+from typing import Any
 
 import mne
 import numpy as np
@@ -70,6 +71,12 @@ def require_cleaning() -> None:
         raise ImportError(
             f"Cleaning needs {', '.join(missing)}: pip install 'mne-zerolag[clean]'."
         )
+
+
+def recipes_left(n_channels: int, settings: dict[str, Any]) -> list[str]:
+    """Return the recipes worth advising: those the cap allows, unless one was used."""
+    allowed = [name for name, count in _FEWEST_CHANNELS.items() if n_channels >= count]
+    return [] if settings.get("recipe") or settings.get("clean") else allowed
 
 
 def choose_recipe(clean: bool, prepare: bool) -> str | None:

@@ -20,7 +20,7 @@ from mne_zerolag.preparation._cleaning import RECIPES, run_recipe
 from mne_zerolag.preparation._log import CleaningLog, joined
 from mne_zerolag.preparation._potentials import as_potentials
 from mne_zerolag.preparation.checks._line_noise import Lines, check_kept_lines
-from mne_zerolag.preparation.checks._signal import check_amount
+from mne_zerolag.preparation.checks._signal import check_amount, given_ica
 from mne_zerolag.sensors._channels import Picks, pick_names
 from mne_zerolag.sensors._findings import Finding, caveat
 from mne_zerolag.spectral._bands import DEFAULT_BANDS, Bands, check_bands, resolve_bands
@@ -179,7 +179,8 @@ def prepare(
         raise ValueError("remove_evoked needs events to lock the epochs to. Name them.")
     if isinstance(inst, Prepared):
         _check_same(inst, settings, duration, picks)
-        inst = inst if ica is None else updated(inst, ica=ica)
+        if ica is not None:
+            inst = updated(inst, ica=ica, findings=given_ica(inst.findings, ica))
         return inst if bands is None else _with_bands(inst, head, bands)
     inst = as_potentials(inst, picks, head)
     names = modelled_names(inst.info, picks, head)
@@ -214,6 +215,7 @@ def prepare(
         segments = Segments(stream, names, tmin, tmax, duration)
         findings = [one for one in found.findings(mended=mend) if one.check != "epochs"]
         findings[:0] = check_amount(segments, resolved)
+    findings = given_ica(findings, ica)
     if log is not None:
         log.findings = findings
     return Prepared(

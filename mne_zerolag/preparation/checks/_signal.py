@@ -1,6 +1,7 @@
 """Checks that need no positions: amount, rank, bandwidth and drift."""
 
 import re
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -107,6 +108,24 @@ def check_rank(info: mne.Info, subspace: Subspace | None) -> list[Finding]:
         )
     severe = subspace.rank < 0.75 * full
     return [Finding("rank", "warning" if severe else "note", [], f"{message}.")]
+
+
+def given_ica(findings: list[Finding], ica: object) -> list[Finding]:
+    """Stop asking for an ICA that was given, or say that it explains too little."""
+    count = len(getattr(ica, "exclude", ()))
+
+    def ending(guess: re.Match[str]) -> str:
+        if count >= int(guess[2]):
+            return "."
+        return f"{guess[1]} Your ICA excludes {count}: list all in its exclude."
+
+    asking = r"(, but can only guess how (\d+) .*? removed\.) .*"
+    return [
+        replace(one, message=re.sub(asking, ending, one.message))
+        if one.check == "rank" and ica is not None
+        else one
+        for one in findings
+    ]
 
 
 def held_range(summary: Summary, info: mne.Info) -> tuple[float, float]:

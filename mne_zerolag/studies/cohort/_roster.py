@@ -364,7 +364,7 @@ def _check_ids_used_once(
     """Refuse a comparison of groups in which a few people stand on two sides."""
     counts = table.groupby("participant")[compare].nunique()
     both = counts.index[counts > 1]
-    if len(both) and len(both) < max(2, _LEAST_SHARE_WITHIN * len(counts)):
+    if 0 < len(both) < min(len(counts), max(2, _LEAST_SHARE_WITHIN * len(counts))):
         own = table.loc[table["participant"].isin(both), compare]
         rows = (f"{where[name]} is {level!r}" for name, level in own.items())
         raise ValueError(

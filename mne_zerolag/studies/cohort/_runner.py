@@ -91,7 +91,7 @@ def run_cohort(
     if foreign and not overwrite:
         raise FileExistsError(
             f"{folder} already holds {list_names(foreign)}, which no cohort run wrote "
-            "there. Choose another folder, or allow overwriting."
+            "there. Choose another folder, or give overwrite=True (--overwrite)."
         )
     (folder / RECORDS).mkdir(parents=True, exist_ok=True)
     if scheduler is None:

@@ -92,6 +92,7 @@ def analyze_ieeg(
         For a Raw or Epochs, the patient's name in tables.
     bipolar : bool
         Whether to subtract neighbouring contacts first, which removes the reference.
+        Recordings that are bipolar already stay as they are.
     %(mend)s
     %(tmin_tmax)s
     offset_s : float | None
@@ -221,7 +222,9 @@ def _prepare(
             verbose=False,
         )
     recording = replace(recording, inst=inst)
-    return recording.to_bipolar() if settings["bipolar"] else recording, log
+    is_bipolar = (recording._good_channels()["contact1"] != "").all()
+    subtract = settings["bipolar"] and not is_bipolar
+    return recording.to_bipolar() if subtract else recording, log
 
 
 def _as_contacts(inst: Recording, names: list[str]) -> Recording:

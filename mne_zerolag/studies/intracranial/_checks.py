@@ -151,6 +151,9 @@ def _common_signal(channels: pd.DataFrame, pairs: pd.DataFrame) -> Iterator[Find
         medians["median"].mask(averaged, -medians["median"]) > _SHARED_AGREEMENT
     ]
     if len(shared):
+        remedy = "Use a bipolar montage (bipolar=True, or --bipolar)."
+        if not shared["subject"].isin(unipolar["subject"]).any():
+            remedy = "The montage is bipolar already, so look for interference."
         yield Finding(
             "common-reference",
             "warning",
@@ -158,7 +161,7 @@ def _common_signal(channels: pd.DataFrame, pairs: pd.DataFrame) -> Iterator[Find
             f"In {patients(shared)}, most distant pairs share a zero-lag signal (the "
             f"median cosine of their phase is {shared['median'].abs().max():.2f}), "
             "as with a common or an average reference. It raises offset-PLI at any "
-            "distance. Use a bipolar montage (bipolar=True, or --bipolar).",
+            f"distance. {remedy}",
         )
     if len(rest := unipolar[~unipolar["subject"].isin(shared["subject"])]):
         yield Finding(

@@ -136,8 +136,8 @@ class IntracranialRecording:
         contacts = self._good_channels().set_index("name")
         if (contacts["contact1"] != "").any():
             raise ValueError(
-                f"The channels of patient {self.subject} are bipolar already. Analyse "
-                "them as they are."
+                f"Channels of patient {self.subject} are bipolar already. Analyse "
+                "them as they are, or if only some are, mark those as bad (--bad)."
             )
         pairs = _neighbours(contacts)
         if not pairs:

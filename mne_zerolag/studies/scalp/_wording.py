@@ -10,6 +10,7 @@ import pandas as pd
 from mne_zerolag.connectivity._phase import LAGGED
 from mne_zerolag.connectome import _wording as connectome
 from mne_zerolag.couplings import _wording as couplings
+from mne_zerolag.preparation._cleaning import recipes_left
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.sensors._findings import Doubt, caveat
 from mne_zerolag.surrogates._registry import NULLS
@@ -78,8 +79,10 @@ def doubts(study: ScalpStudy) -> list[Doubt]:
                 f"Most of the power in {list_names(bands)} is not cortical, and an "
                 "artefact unlike the modelled ones can pass for coupling."
             )
-            step = "See whether the result outlasts cleaning (--clean)."
-            raised.append(Doubt(reason, step * (not study.settings.get("clean"))))
+            step = ""
+            if left := recipes_left(len(test.ch_names), study.settings):
+                step = f"See whether the result outlasts cleaning (--{left[0]})."
+            raised.append(Doubt(reason, step))
     if (count := len(study.mended_channels)) > _MANY_MENDED * len(test.ch_names):
         reason = f"{count} of {len(test.ch_names)} channels are interpolated."
         raised.append(Doubt(reason))

@@ -30,7 +30,8 @@ from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, track, verbose
 
 _REMEDIES = {
-    "sampling rate": "Resample them alike, as prepare=True (--prepare) does.",
+    "sampling rate": "Resample the files to one rate. With fmax up to 56 Hz, "
+    "prepare=True (--prepare) brings all rates above 125 Hz down to that.",
     "regions": "Give all the same source model.",
 }
 
