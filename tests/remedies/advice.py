@@ -13,6 +13,7 @@ import warnings
 from contextlib import redirect_stderr, redirect_stdout
 from functools import cache
 from functools import partial as call
+from itertools import chain
 from pathlib import Path
 
 import mne
@@ -55,7 +56,9 @@ def _said(function):
     """Call, and return the warnings, with the result's findings and notes."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = function()
-    said = [one.message for one in [*caught, *getattr(result, "findings", ())]]
+    findings = getattr(result, "findings", [])
+    findings = chain(*findings.values()) if isinstance(findings, dict) else findings
+    said = [one.message for one in [*caught, *findings]]
     said += [result] if isinstance(result, str) else getattr(result, "notes", [])
     return "\n".join(map(str, said))
 
@@ -196,4 +199,12 @@ def small_forward():
     return mne.make_forward_solution(raw().info, None, space, sphere)
 
 
+@cache
+def small_model():
+    made = zl.make_source_model(raw().info, small_forward(), inverse="eLORETA")
+    made.source_mni = made.source_positions - made.source_positions.mean(axis=0)
+    return made
+
+
+NODES = {"left": (-0.025, -0.02, 0.025), "right": (0.025, -0.02, 0.025)}
 FLAT, NAN = fault(2, 0), fault(np.s_[2, 300:310], np.nan)

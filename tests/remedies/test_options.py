@@ -1,16 +1,21 @@
 """Advice on epochs, frequencies, channels, references and cleaning."""
 
+from dataclasses import replace
 from functools import partial as call
 
 import mne
+import numpy as np
+from matplotlib.figure import Figure
 
 import mne_zerolag as zl
 
 from .advice import (
+    ALPHA,
     FLAT,
     QUICK,
     compared,
     epochs,
+    fault,
     following,
     null,
     pli,
@@ -18,10 +23,16 @@ from .advice import (
     raw,
     saved,
     spectrum,
+    stored,
     typed,
     unplaced,
     with_memory,
 )
+
+
+def lengthy(function, **options):
+    return call(with_memory, 1.5e-3, function, inst=raw(), **options)
+
 
 ADVICE = {  # epochs, events and frequencies
     "wrap arrays in mne.EpochsArray": lambda: (
@@ -225,5 +236,64 @@ ADVICE |= {  # channels, references, nulls and cleaning
     ),
 }
 
+
+ADVICE |= {  # results and figures
+    "For seconds, pass unit='s'": lambda: (pli(offsets=[0, 0.05]), {"unit": "s"}),
+    "offsets_samples or offsets_s, not both": lambda: (
+        pli(offsets_samples=[1], offsets_s=[0.1]),
+        {"offsets_s": None},
+    ),
+    "Call compute_zerolag again": lambda: (
+        call(spectrum(reference="scd")().with_reference, "average"),
+        spectrum(reference="average"),
+    ),
+    "compute a wider or finer spectrum": lambda: (
+        call(spectrum(fmax=10)().band_coherency, ALPHA),
+        call(spectrum(fmax=13)().band_coherency, ALPHA),
+    ),
+    r"low-pass at (\d+) Hz.* lower it": lambda: (
+        spectrum(inst=raw(6).filter(None, 20), fmax=30),
+        lambda match: {"fmax": int(match[1])},
+    ),
+    r"high-pass at (\d+) Hz.* raise it": lambda: (
+        prepared(inst=raw().filter(8, None), bands={"low": (2, 13)}),
+        lambda match: {"bands": {"low": (int(match[1]), 13)}},
+    ),
+    "The scalp study needs at least .* Use compute_zerolag": lambda: (
+        call(zl.analyze_scalp, raw(5)),
+        spectrum(inst=raw(5)),
+    ),
+    "do not overlap, shorter epochs, or a longer": lambda: (
+        compared(inst=raw(6, marks=([0, 12], 12, ["a", "b"])), duration=2),
+        {"duration": 1},
+    ),
+    "Annotate spans without data as bad": lambda: (
+        prepared(
+            inst=raw(change=(gap := fault(np.s_[:, 300:310], np.nan))),
+            recipe="prepare",
+            mend=False,
+        ),
+        {"inst": raw(change=gap, marks=(2.3, 0.2, "BAD"))},
+    ),
+    "use surrogate_test, which needs no signals": lambda: (
+        lengthy(zl.make_surrogate, method="shuffle", rng=0),
+        {"inst": raw(seconds=6)},
+        lengthy(zl.surrogate_test, method="shuffle", **QUICK),
+    ),
+    "Run it again with method='fitted'": lambda: (
+        call(null(inst=raw(6), method="shift")().plot_power_shares, show=False),
+        call(null(inst=raw(6))().plot_power_shares, show=False),
+    ),
+    r"Use compute_zerolag\(..., average=False\).bootstrap\(\)": lambda: (
+        call(replace(stored("ScalpStudy"), _example=None).plot_pair),
+        call(spectrum(average=False)().bootstrap),
+    ),
+    r"Make them with plt.subplots\((\d), (\d)\)": lambda: (
+        call(
+            spectrum()().plot_topomap, "Fp1", axes=Figure().subplots(1, 7), show=False
+        ),
+        lambda match: {"axes": Figure().subplots(*map(int, match.groups()))},
+    ),
+}
 
 test_following_the_advice_helps = following(ADVICE)
