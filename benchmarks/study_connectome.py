@@ -7,7 +7,7 @@ on it.
 
     python benchmarks/study_connectome.py rows.csv
     python benchmarks/study_connectome.py rows.csv --channels 19 --cases linked
-    python benchmarks/study_connectome.py rows.csv --repeats
+    python benchmarks/study_connectome.py rows.csv --repeats eegmat
 """
 
 import argparse
@@ -160,27 +160,32 @@ def summarise(rows: pd.DataFrame) -> pd.Series:
     return pd.Series(told | {k: f"{v:.3f}".strip("na") for k, v in numbers.items()})
 
 
-def repeats() -> pd.DataFrame:
-    """Correlate people's values between two real runs, each pair's mean removed."""
-    paths = sorted((data_folder() / "eegbci_repeats").glob("S*R0[34].edf"))
-    raws, rows = [zl.read_recording(path) for path in paths], []
-    for name, atlas in (("reference", reference_atlas()), ("desikan20", "desikan20")):
-        cons, usual = zip(*(both_estimates(raw, atlas, 0) for raw in raws), strict=True)
-        twins = pair_values(cons[0].mirrored)
-        for method, matrices in (
-            ("ours", [c.values for c in cons]),
-            ("eloreta", usual),
-        ):
-            values = pair_values(np.real(matrices))
-            first, second = (
-                one - one.mean(axis=0) for one in (values[::2], values[1::2])
-            )
-            for pairs, chosen in (("mirrored", twins), ("all", twins | True)):
-                row = {"atlas": name, "method": method, "pairs": pairs}
-                for index, band in enumerate(cons[0].bands):
-                    both = [one[:, index, chosen].ravel() for one in (first, second)]
-                    row[band] = round(np.corrcoef(both)[0, 1], 2)
-                rows.append(row)
+def repeats(name: str) -> pd.DataFrame:
+    """Correlate people's values between two real stretches, each pair's mean removed.
+
+    They are the two runs of ``eegbci_repeats``, or the halves of rest in ``eegmat``.
+    """
+    folder = data_folder() / name
+    if name == "eegmat":
+        raws = []
+        for raw in map(zl.read_recording, sorted(folder.glob("*_1.edf"))):
+            middle = raw.times[-1] / 2
+            raws += [raw.copy().crop(0, middle), raw.copy().crop(middle)]
+    else:
+        raws = [zl.read_recording(path) for path in sorted(folder.glob("*.edf"))]
+    estimates = [both_estimates(raw, reference_atlas(), 0) for raw in raws]
+    cons, usual = zip(*estimates, strict=True)
+    twins, rows = pair_values(cons[0].mirrored), []
+    for method, matrices in (("ours", [c.values for c in cons]), ("eloreta", usual)):
+        values = pair_values(np.real(matrices))
+        runs = np.array([one - one.mean(axis=0) for one in (values[::2], values[1::2])])
+        for pairs, chosen in (("mirrored", twins), ("all", twins | True)):
+            row = {"method": method, "pairs": pairs, "people": runs.shape[1]}
+            for index, band in enumerate(cons[0].bands):
+                first, second = runs[:, :, index, chosen].reshape(2, -1)
+                scatter = np.std(first - second) / np.sqrt(2)
+                row[band] = f"{np.corrcoef(first, second)[0, 1]:.2f} ({scatter:.3f})"
+            rows.append(row)
     return pd.DataFrame(rows)
 
 
@@ -196,12 +201,12 @@ def main() -> None:
     add("--atlas", choices=("reference", "desikan20"), default="reference")
     add("--count", type=int, default=50, help="recordings a case")
     add("--first-seed", type=int, default=20_000)
-    add("--repeats", action="store_true", help="measure the real runs instead")
+    add("--repeats", choices=("eegbci_repeats", "eegmat"), help="real people instead")
     add("--n-jobs", type=int)
     args = parser.parse_args()
     if args.repeats:
         mne.set_log_level("error")
-        print(markdown(repeats()))
+        print(markdown(repeats(args.repeats)))
         return
     cases = grid(
         seed=range(args.first_seed, args.first_seed + args.count),
