@@ -158,8 +158,10 @@ class Drawing:
         self._plot = plot
 
     def export(self, path: Path) -> None:
-        """Draw it and write it."""
-        self._plot(show=False).savefig(path, dpi=_EXPORT_DPI)
+        """Write it without its heading, which a paper puts in the caption."""
+        figure = self._plot(show=False)
+        figure.suptitle("").set_visible(False)
+        figure.savefig(path, dpi=_EXPORT_DPI)
 
 
 class FigureHolder(QWidget):

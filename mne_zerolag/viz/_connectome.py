@@ -93,7 +93,7 @@ def plot_matrix(
         keys.append(Patch(label="mirrored", **frame))
     if resolved is not None and (unresolved := ~order.arranged(resolved) & pairs).any():
         ax.add_artist(_cells(unresolved, facecolor="white", alpha=0.6, lw=0))
-        hatched = _HATCHED | {"hatch": "//////", "hatch_linewidth": 0.4}
+        hatched: dict[str, Any] = _HATCHED | {"hatch": "//////", "hatch_linewidth": 0.4}
         ax.add_artist(_cells(unresolved, **hatched))
         keys.append(Patch(label="not resolved", **hatched))
     if significant is not None:
@@ -374,7 +374,8 @@ def _dress(
     low, high = (drawn < scale.norm.vmin).any(), (drawn > scale.norm.vmax).any()
     ends = [["neither", "max"], ["min", "both"]][int(low)][int(high)]
     ticks = np.linspace(*scale.get_clim(), 5)
-    shape = {"shrink": height, "pad": 0.02, "fraction": 0.04, "aspect": 22}
+    shape: dict[str, Any] = {"shrink": height, "pad": 0.02, "fraction": 0.04}
+    shape["aspect"] = 22
     bar = ax.figure.colorbar(scale, ax=ax, extend=ends, ticks=ticks, **shape).ax
     if label.isascii() and label.split(" ")[0].islower():  # but not θ, or eLORETA
         label = label[0].upper() + label[1:]

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 import mne_zerolag as zl
@@ -142,8 +141,9 @@ def test_a_folder_is_compared_and_each_person_is_shown(user, window, tmp_path):
     dots = page.people.figure.axes[0].collections[-1].get_offsets()[:, 1]
     assert_allclose(sorted(dots), sorted(own["awake"] + own["deep sleep"]), atol=1e-5)
     assert page.values.shown()["participant"].nunique() == 3
-    page.figures()["Figure"].export(tmp_path / "answer.png")
-    assert imread(tmp_path / "answer.png").shape[1] > 2000
+    page.figures()["Figure"].export(figure := tmp_path / "answer.svg")
+    written = figure.read_text(encoding="utf-8")
+    assert "deep sleep" in written and "between regions?" not in written
 
     page.tabs.setCurrentWidget(page.recordings)
     user.row(page.recordings, 0)
