@@ -265,7 +265,7 @@ def diagnose(
     heights = all_lines(sound, summary, bands, shown[1], found.held[1])
     if is_scalp:
         scaled = check_scaling(scanned, windows, rows, summary)
-        brain = summary.without(list(heights))
+        brain = summary.without(list(heights.single))
         _check_electrodes(found, sound, brain, subspace, head, scaled)
     else:
         reason = f"they are checked in scalp EEG, not in {' and '.join(kinds)}"

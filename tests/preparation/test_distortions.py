@@ -117,6 +117,13 @@ def test_a_faint_line_makes_pairs_until_it_is_mended(raw):
         assert test.band_p_values["beta"] > 0.05
 
 
+def test_lines_that_hide_each_other_are_named(raw):
+    sidebands = sum(hum(raw, 33 + apart, 0.1) for apart in (-0.5, 0, 0.5))
+    raw[:, :] = raw.get_data() + sidebands
+    assert "cluster of lines around 33 Hz" in warned(raw)["line noise"].message
+    assert not warned(raw, bands={"beta": (13, 31), "gamma": (35, 45)})
+
+
 def test_a_sharp_alpha_peak_is_no_line(raw):
     noise = np.random.default_rng(0).standard_normal(raw.n_times)
     rhythm = scipy.signal.lfilter(*scipy.signal.iirpeak(10, 25, fs=128), noise)

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from mne_zerolag.preparation._repair import notch_width
-from mne_zerolag.preparation.checks._sharp_lines import find_lines
+from mne_zerolag.preparation.checks._sharp_lines import SharpLines, find_lines
 from mne_zerolag.preparation.checks._signal import HALF_BANDWIDTH, leaks
 from mne_zerolag.preparation.checks._summary import Summary, summarise
 from mne_zerolag.sensors._findings import Finding
@@ -35,7 +35,7 @@ def check_kept_lines(keep_lines: Lines) -> list[float]:
 def check_line_noise(
     segments: Segments,
     summary: Summary,
-    lines: dict[float, float],
+    lines: SharpLines,
     bands: Bands,
     shown: tuple[float, float],
     kept: Sequence[float],
@@ -46,8 +46,8 @@ def check_line_noise(
     tapers' bandwidth, or if it lies in ``shown``. The lines at ``kept`` and their
     harmonics are the signal.
     """
-    removed, left = {}, []
-    for line, height in lines.items():
+    removed, left = {}, _cluster_findings(lines.clusters, bands, kept)
+    for line, height in lines.single.items():
         hit = _bands_reached(segments, summary, bands, line)
         if not (hit := hit or ["described"] * (shown[0] < line < shown[1])):
             continue
@@ -94,9 +94,27 @@ def check_line_noise(
     return removed, left
 
 
+def _cluster_findings(
+    clusters: dict[float, float], bands: Bands, kept: Sequence[float]
+) -> list[Finding]:
+    """Warn of the clusters inside a band. They have no edges at which to cut."""
+    findings = []
+    for freq, height in clusters.items():
+        hit = [name for name, (low, high) in bands.items() if low <= freq <= high]
+        if hit and not _is_kept(freq, kept):
+            message = (
+                f"A narrow peak or cluster of lines around {freq:g} Hz, {height:.0f} "
+                f"times the power beside it, lies in the {' and the '.join(hit)} band. "
+                "Interference, as from a scanner, reads as coupling. Choose bands that "
+                "keep 2 Hz clear of it (--band)."
+            )
+            findings.append(Finding("line noise", "warning", [], message))
+    return findings
+
+
 def all_lines(
     segments: Segments, summary: Summary, bands: Bands, shown: float, held: float
-) -> dict[float, float]:
+) -> SharpLines:
     """Return the height of the mains' peaks and, on the scalp, of any sharp line.
 
     Those are sought in the bands, and as far as the channels hold anything, in the
@@ -107,14 +125,21 @@ def all_lines(
     lines = _mains_lines(summary)
     # In the brain a rhythm can be as steady as a machine.
     if segments.info.get_channel_types(unique=True) != ["eeg"]:
-        return lines
-    for line, height in find_lines(segments, top).items():
+        return SharpLines(lines, {})
+    sharp = find_lines(segments, top)
+    for line, height in sharp.single.items():
         mains = _MAINS[np.abs(np.subtract(_MAINS, line)).argmin()]
         if abs(line - mains) < _SAME_LINE:
             lines.setdefault(mains, height)
         else:
             lines[line] = height
-    return dict(sorted(lines.items()))
+    mains = [line for line in lines if line in _MAINS]
+    clusters = {
+        freq: height
+        for freq, height in sharp.clusters.items()
+        if all(abs(freq - line) > 1 for line in mains)
+    }
+    return SharpLines(dict(sorted(lines.items())), clusters)
 
 
 def _is_kept(line: float, kept: Sequence[float]) -> bool:

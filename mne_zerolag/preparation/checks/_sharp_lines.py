@@ -27,7 +27,7 @@ _CANDIDATE, _MOST_CANDIDATES = 1.25, 40
 # A line with 3% of a band's power, which begins to mislead the test, had 20 or more.
 _HEIGHT, _TOWERING = 15.0, 100.0
 _STEADY, _FAIRLY_STEADY = 0.25, 0.6
-_ABOVE_SPINDLES, _ABOVE_RHYTHMS = 16.0, 35.0  # Hz
+_ABOVE_SPINDLES, _ABOVE_BETA, _ABOVE_RHYTHMS = 16.0, 27.0, 35.0  # Hz
 _FINE = 0.3  # Hz; steps in which no rhythm above the spindles is a single peak
 
 
@@ -47,17 +47,41 @@ class _Peak(NamedTuple):
         )
 
 
-def find_lines(segments: Segments, top: float) -> dict[float, float]:
-    """Return the height of each sharp line up to ``top``, by its frequency."""
+class SharpLines(NamedTuple):
+    """Heights by frequency: of single lines, and of lines with close sidebands."""
+
+    single: dict[float, float]
+    clusters: dict[float, float]
+
+
+def find_lines(segments: Segments, top: float) -> SharpLines:
+    """Return the sharp lines up to ``top``."""
     spectra, step = _spectra(segments, top)
-    if spectra.shape[1] < _FEWEST_WINDOWS or spectra.shape[2] < 2 * _FAR:
-        return {}
-    peaks = [_measure(spectra, index, step) for index in _candidates(spectra, step)]
-    return {
-        round(peak.freq, 2): peak.height
-        for peak in peaks
-        if peak.is_line(step) and peak.freq <= top
+    lines = [one for one in _peaks(spectra, step, top) if one.is_line(step)]
+    single = {round(one.freq, 2): one.height for one in lines}
+    if step > _FINE:
+        return SharpLines(single, {})
+    # Close lines hide each other. Pooled into steps of 1 Hz they are one peak.
+    apart = np.subtract.outer(step * np.arange(spectra.shape[2]), list(single))
+    spectra *= (np.abs(apart) > 0.6).all(axis=1)
+    size = round(1 / step)
+    pooled = spectra[..., size // 2 :]
+    pooled = pooled[..., : pooled.shape[2] // size * size]
+    pooled = pooled.reshape(*pooled.shape[:2], -1, size).swapaxes(2, 3)
+    pooled = pooled.reshape(len(pooled), -1, pooled.shape[3])
+    clusters = {
+        round(one.freq + 1.0): one.height  # the first pool lies around 1 Hz
+        for one in _peaks(pooled, size * step, top)
+        if one.height > _HEIGHT and one.freq > _ABOVE_BETA
     }
+    return SharpLines(single, {float(freq): one for freq, one in clusters.items()})
+
+
+def _peaks(spectra: np.ndarray, step: float, top: float) -> list[_Peak]:
+    if spectra.shape[1] < _FEWEST_WINDOWS or spectra.shape[2] < 2 * _FAR:
+        return []
+    peaks = [_measure(spectra, index, step) for index in _candidates(spectra, step)]
+    return [peak for peak in peaks if peak.freq <= top]
 
 
 def _windows(segments: Segments) -> tuple[np.ndarray, int] | None:
@@ -92,7 +116,7 @@ def _spectra(segments: Segments, top: float) -> tuple[np.ndarray, float]:
             segments.samples(one, one + length) for one in firsts[chosen].tolist()
         )
     step = segments.sfreq / length
-    n_freqs = min(round(top / step) + 3 * _FAR, length // 2)
+    n_freqs = min(round(top / step + _FAR * max(3, 1 / step)), length // 2)
     spectra = np.empty((len(segments.ch_names), len(chosen), n_freqs), np.complex64)
     window = scipy.signal.get_window("hann", length)
     for column, data in enumerate(pieces):

@@ -51,6 +51,7 @@ _MIDLINE = 0.012  # m on either side
 # A step at the midline: its power over the usual, how its front and back agree, and how
 # like a step its field is. One that is very like a step needs less of the rest.
 _STEPS = np.array([[1.8, 0.35, 0.55], [1.25, 0.2, 0.86]])
+_LOPSIDED_LIKENESS = 0.7
 # A left-right gradient of this many times a channel's power, at 0.08 m, is no step.
 _GRADIENT = 3.0 / 0.08**2
 
@@ -221,7 +222,11 @@ class Fields:
         agreement, likeness = (
             one[0, 1] / np.sqrt(one[0, 0] * one[1, 1]) for one in (seen, shapes)
         )
-        return bool(([size, agreement, likeness] > _STEPS).all(axis=1).any())
+        # A lopsided step is also met by midline channels that differ from both sides.
+        is_like = likeness > _LOPSIDED_LIKENESS or not step.all()
+        return is_like and bool(
+            ([size, agreement, likeness] > _STEPS).all(axis=1).any()
+        )
 
     def _errors(self, precision: np.ndarray) -> np.ndarray:
         """Return how far each channel is from its prediction, in the model's units."""

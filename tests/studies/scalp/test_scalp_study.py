@@ -44,7 +44,8 @@ def test_analyze_writes_its_three_files_and_replaces_none(data_dir, tmp_path, ca
     )
     table = pd.read_csv(tmp_path / "pairs.csv")
     row = table.query("ch1 == 'C3' and ch2 == 'C4'").iloc[0]
-    raw = zl.mend_recording(zl.read_recording(command[1]), bands={"a": (8, 13)})[0]
+    raw = zl.read_recording(command[1])
+    raw = zl.prepare(raw, bands={"a": (8, 13)}, passband=(5, 100)).inst
     con = zl.compute_zerolag(raw, picks=["C3", "C4"], reference=study.test.reference)
     assert row["observed"] == pytest.approx(
         con.band_coherency({"a": (8, 13)})[0, 1, 0].real
