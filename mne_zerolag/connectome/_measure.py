@@ -102,7 +102,7 @@ def measure_connectome(
     lagged = np.sign(lagged) * np.minimum(np.abs(lagged), np.sqrt(1 - values**2))
 
     ends, standard_errors = np.full((2, *values.shape), np.nan), values * np.nan
-    draws, probes = [], (None, None)
+    draws, louder, moves = [], None, None
     if n_heads:
         scores = [
             errors.sampling_errors(model, estimate),
@@ -112,7 +112,7 @@ def measure_connectome(
         ends = errors.intervals(estimate, variance)
         draws = [one * (1 - values**2) for one in scores]
         standard_errors = np.sqrt(np.mean(draws[0] ** 2, axis=0))
-        probes = errors.power_probes(model, estimate, nodes.members)
+        louder, moves = errors.power_probes(model, estimate, nodes.members)
 
     pairs = np.array([values, *ends, pair_values(correlation(estimate.prior))])
     values, low, high, baseline = pair_matrices(pairs, size) + np.eye(size)
@@ -149,8 +149,8 @@ def measure_connectome(
         homotopy_weights=weights,
         cross_talk=estimate.cross_talk.astype(np.float32),
         head_errors=draws[1].astype(np.float32) if draws else None,
-        probe_powers=probes[0],
-        probe_values=probes[1],
+        probe_powers=louder,
+        probe_values=moves,
         cortex_labels=patches.on_template(nodes.members),
         **fields,
     )

@@ -66,15 +66,15 @@ def make_patches(places: np.ndarray) -> Patches:
 
 
 def _build(places: np.ndarray) -> Patches:
-    order = spread_out(places, max(size.count for size in tuning.PATCH_SIZES))
+    order = spread_out(places, max(size.n_patches for size in tuning.PATCH_SIZES))
     is_left, blocks = places[:, 0] < 0, []
     for size in tuning.PATCH_SIZES:
-        for centres in np.array_split(order[: size.count], 8):  # to spare memory
+        for centres in np.array_split(order[: size.n_patches], 8):  # to spare memory
             weights = _gaussians(places[centres], places, size.width)
             if not size.crosses_midline:
                 weights *= is_left[centres, np.newaxis] == is_left
             blocks.append(sparse.csr_array(weights * (weights > _LEAST_WEIGHT)))
-    chosen = [order[: size.count] for size in tuning.PATCH_SIZES]
+    chosen = [order[: size.n_patches] for size in tuning.PATCH_SIZES]
     sources = np.concatenate(chosen)
     middles = places[spread_out(places, tuning.N_WINDOWS)]
     windows = _gaussians(middles, places[sources], tuning.WINDOW_WIDTH)

@@ -271,8 +271,9 @@ class Connectome(StoredResult):
         from mne_zerolag.viz._connectome import plot_matrix
 
         index, title = band_of(self.bands, band)
-        label = {"label": "lagged coupling (row leads)"} if lagged else {}
-        options = self._drawn(title, axes, show) | label
+        options = self._drawn(title, axes, show)
+        if lagged:
+            options["label"] = "lagged coupling (row leads)"
         values = (self.lagged_values if lagged else self.values)[index]
         return plot_matrix(values, mirrored=self.mirrored, **options)
 

@@ -12,7 +12,7 @@ class PatchSize(NamedTuple):
     """One size of Gaussian patch, and its share of the power when the fit starts."""
 
     width: float
-    count: int
+    n_patches: int
     crosses_midline: bool
     share: float
 

@@ -106,8 +106,10 @@ def _add_connectomes(page: Page, result: ConditionComparison) -> None:
     )
     found = clearest[clearest["p_corrected"] <= result.settings["alpha"]]
     if len(found):
-        shown = found.head(_MOST_PAIRS).drop(columns=["mirrored", "power_explains"])
-        page.add_table(shown, "Regions that differ", key, section=_SECTION)
+        hidden = ["mirrored", "value1", "value2", "power_explains"]
+        shown = found.head(_MOST_PAIRS).drop(columns=hidden)
+        caption = f"{first!r} minus {second!r}."
+        page.add_table(shown, "Regions that differ", caption, section=_SECTION)
     if result.homotopy_difference is not None:
         page.add_table(
             result.homotopy_difference,

@@ -203,9 +203,9 @@ def compare_conditions(
     )
     by_region = homotopy = None
     if len(connectomes) == 2:
-        (one, other), nodes = connectomes.values(), Nodes.of(head, atlas)
+        (former, latter), nodes = connectomes.values(), Nodes.of(head, atlas)
         by_region, homotopy = compare_connectomes(
-            one, other, null, nodes, arrangements, alpha
+            former, latter, null, nodes, arrangements, alpha
         )
     for test in tests.values():
         test.observed_excess = test.surrogate_excess = None
