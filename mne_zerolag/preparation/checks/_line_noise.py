@@ -28,7 +28,7 @@ def check_kept_lines(keep_lines: Lines) -> list[float]:
     """Return the frequencies that a user names as a plain list."""
     if isinstance(keep_lines, bool):
         raise TypeError("keep_lines takes frequencies in Hz, as in keep_lines=[15].")
-    given = [] if keep_lines is None else np.atleast_1d(np.array(keep_lines, object))
+    given = np.atleast_1d(np.array([] if keep_lines is None else keep_lines, object))
     return sorted(check_positive("A frequency of keep_lines", one) for one in given)
 
 
@@ -133,11 +133,11 @@ def all_lines(
             lines.setdefault(mains, height)
         else:
             lines[line] = height
-    mains = [line for line in lines if line in _MAINS]
+    hums = [line for line in lines if line in _MAINS]
     clusters = {
         freq: height
         for freq, height in sharp.clusters.items()
-        if all(abs(freq - line) > 1 for line in mains)
+        if all(abs(freq - line) > 1 for line in hums)
     }
     return SharpLines(dict(sorted(lines.items())), clusters)
 
