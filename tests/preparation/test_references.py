@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import mne_zerolag as zl
 from mne_zerolag.commands._main import main
-from mne_zerolag.sensors._references import projector_matrix
+from mne_zerolag.sensors._references import make_projectors, projector_matrix
 
 ALPHA = {"alpha": (8, 13)}
 CHAINS = "Fp1 F7 T7 P7 O1,Fp1 F3 C3 P3 O1,Fp2 F4 C4 P4 O2,Fp2 F8 T8 P8 O2,Fz Cz Pz"
@@ -140,18 +140,22 @@ def test_a_faulty_difference_is_named_and_can_be_left_out(raw, tmp_path):
 
 
 def test_every_question_is_answered_of_a_double_banana(raw, tmp_path):
-    answers = []
-    for inst in (raw, bipolar(raw)):
-        model = zl.fit_model(inst, bands=ALPHA, n_surrogates=19)
+    def places(model):
         table = model.find_couplings().to_data_frame()
         ends = table.filter(regex="mni_.[12]_mm").to_numpy()[0].reshape(2, 3)
-        regions = model.test_regions("homotopic").to_data_frame()
-        assert regions["p_corrected"].notna().any()
-        values = model.connectome(n_heads=0).values[0]
-        answers.append((ends[ends[:, 0].argsort()], values[np.triu_indices(20, 1)]))
-    (ends, values), (own_ends, own_values) = answers
-    assert np.linalg.norm(ends - own_ends, axis=1).max() < 25
-    assert np.corrcoef(values, own_values)[0, 1] > 0.7
+        return ends[ends[:, 0].argsort()]
+
+    options = {"bands": ALPHA, "n_surrogates": 19}
+    model, whole = (zl.fit_model(inst, **options) for inst in (bipolar(raw), raw))
+    assert np.linalg.norm(places(model) - places(whole), axis=1).max() < 25
+    assert model.test_regions("homotopic").to_data_frame()["p_corrected"].notna().any()
+    # It holds just what the potentials do without the mean of each side.
+    names = zl.prepare(bipolar(raw)).inst.ch_names
+    means = [[side(name) == one for name in names] for one in ("left", "right", "z")]
+    projected = raw.copy().reorder_channels(names).set_montage("fsaverage_1005")
+    projected.add_proj(make_projectors(names, np.array(means, float), "side"))
+    expected = zl.fit_model(projected, **options).connectome(n_heads=0).values
+    assert_allclose(model.connectome(n_heads=0).values, expected, atol=0.01)
     path, out = saved(bipolar(raw), tmp_path), tmp_path / "out"
     flags = ["--band", "alpha", "8", "13", "--n-surrogates", "19", "--seed", "0"]
     assert main(["analyze", str(path), "-o", str(out), *flags]) == 0

@@ -136,7 +136,7 @@ def _flank(power: np.ndarray, index: int) -> float:
     """Return the power on the higher side of a frequency."""
     below = power[max(index - _FAR, 1) : max(index - _NEAR + 1, 1)]
     sides = [below, power[index + _NEAR : index + _FAR + 1]]
-    return max(np.finfo("f").tiny, *(float(one.mean()) for one in sides if len(one)))
+    return max(1e-30, *(float(one.mean()) for one in sides if len(one)))
 
 
 def _candidates(spectra: np.ndarray, step: float) -> list[int]:
