@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import mne_zerolag as zl
 from mne_zerolag.commands._main import main
-from mne_zerolag.sensors._references import make_projectors, projector_matrix
+from mne_zerolag.sensors._references import projector_matrix, reference_projectors
 
 ALPHA = {"alpha": (8, 13)}
 CHAINS = "Fp1 F7 T7 P7 O1,Fp1 F3 C3 P3 O1,Fp2 F4 C4 P4 O2,Fp2 F8 T8 P8 O2,Fz Cz Pz"
@@ -151,9 +151,9 @@ def test_every_question_is_answered_of_a_double_banana(raw, tmp_path):
     assert model.test_regions("homotopic").to_data_frame()["p_corrected"].notna().any()
     # It holds just what the potentials do without the mean of each side.
     names = zl.prepare(bipolar(raw)).inst.ch_names
-    means = [[side(name) == one for name in names] for one in ("left", "right", "z")]
+    sides = {one: [n for n in names if side(n) == one] for one in map(side, names)}
     projected = raw.copy().reorder_channels(names).set_montage("fsaverage_1005")
-    projected.add_proj(make_projectors(names, np.array(means, float), "side"))
+    projected.add_proj(reference_projectors(sides))
     expected = zl.fit_model(projected, **options).connectome(n_heads=0).values
     assert_allclose(model.connectome(n_heads=0).values, expected, atol=0.01)
     path, out = saved(bipolar(raw), tmp_path), tmp_path / "out"
