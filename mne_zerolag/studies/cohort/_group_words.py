@@ -196,7 +196,7 @@ def answer(test: Any, what: str) -> list[str]:
         elif "power_explains" in table and table["power_explains"].any():
             what += " beyond what a change of power could give"
         floor = _floor(settings) * (smallest > alpha / 5)
-        said = [f"{who} {no} {what} ({why}){_could_find(test)}.{_largest(test, table)}"]
+        said = [f"{who} {no} {what} ({why}){_could_find(test)}.{_nearest_miss(test, table)}"]
         return said + floor + asides
     counts, p_values = found["band"].value_counts(), test.band_p_values
     amounts = {band: f"{n} pair{'s' * (n > 1)} " for band, n in counts.items()}
@@ -299,7 +299,7 @@ def _could_find(test: Any) -> str:
     )
 
 
-def _largest(test: Any, table: pd.DataFrame) -> str:
+def _nearest_miss(test: Any, table: pd.DataFrame) -> str:
     """Say how large an effect may have been missed."""
     if "resolved" in table and table["resolved"].any():
         table = table[table["resolved"]]
@@ -307,8 +307,8 @@ def _largest(test: Any, table: pd.DataFrame) -> str:
         table = table[~table["power_explains"]]
     if "effect_low" not in table or table["effect"].isna().all():
         return ""
-    row = table.loc[table["effect"].abs().idxmax()]
-    return f" The largest estimate, not corrected, is {_in_full(test, row)}."
+    row = clearest_first(table).iloc[0]  # the one that the figure shows
+    return f" The clearest estimate, not corrected, is {_in_full(test, row)}."
 
 
 def _asides(test: Any, table: pd.DataFrame) -> list[str]:
