@@ -249,8 +249,8 @@ def region_coupling(
     """Test whether regions named beforehand are coupled, whatever else is.
 
     Couplings elsewhere are found first and put in the model, so that they do not leak
-    into the regions. This proves strong pairs. For a value of every pair that repeats
-    well enough for statistics, use :func:`compute_connectome`.
+    into the regions. This proves strong pairs. For a value of every pair to take
+    into group statistics, use :func:`compute_connectome`.
 
     Parameters
     ----------

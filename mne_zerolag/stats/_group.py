@@ -244,7 +244,7 @@ def _shared_error(
     sums = squares = np.zeros(0)
     for person in track(range(len(design.people)), "Group test"):
         score = np.zeros(())
-        for cell in np.flatnonzero(design.person == person):
+        for cell in np.flatnonzero(design.person == person).tolist():
             drawn = errors(cell)[:, columns]
             drawn[~np.isfinite(drawn)] = 0
             if not sums.size:

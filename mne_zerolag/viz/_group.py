@@ -161,14 +161,13 @@ def plot_connectome_effects(
     limit = shared_limit(effects, resolved=resolved)
     marks: dict[str, Any] = {"resolved": resolved, "significant": significant}
     marks |= {"limit": limit, "show": False}
+    of_matrix: dict[str, Any] = marks | {"mirrored": mirrored, "label": label}
     if axes is not None:
-        own = {"mirrored": mirrored, "label": label, "title": title, "axes": axes}
-        return finish(plot_matrix(*drawn, **marks | own), show)
+        return finish(plot_matrix(*drawn, title=title, axes=axes, **of_matrix), show)
     side = float(np.clip(3 + 0.12 * len(names), 5.4, 10))
     fig = new_figure((side + 5.4, side), fig)
-    left, right = fig.subfigures(1, 2, width_ratios=[side + 1.1, 4.3])
-    own = {"mirrored": mirrored, "label": label, "title": band}
-    plot_matrix(*drawn, axes=left.subplots(), **marks | own)
+    left, right = fig.subfigures(1, 2, False, width_ratios=[side + 1.1, 4.3])[0]
+    plot_matrix(*drawn, title=band, axes=left.subplots(), **of_matrix)
     above, below = right.subfigures(2, 1, height_ratios=[1, 1.4])
     if not significant.any():
         marks |= {"significant": None, "n_lines": 10}

@@ -32,6 +32,7 @@ from mne_zerolag.studies.cohort._subjects import (
     participant_of,
     subject_seed,
 )
+from mne_zerolag.surrogates._registry import DEFAULT_NULL
 from mne_zerolag.utils._arguments import Rng
 from mne_zerolag.utils._logging import logger, track, warn, warning_listener
 
@@ -116,7 +117,7 @@ def analyze_files(
     if options.get("clean"):
         require_cleaning()
     roster = read_roster(paths, participants=participants, compare=compare, **design)
-    if is_tested and roster.question is not None and options["method"] != "fitted":
+    if is_tested and roster.question is not None and options["method"] != DEFAULT_NULL:
         raise ValueError("A comparison needs the fitted null. Leave method out.")
     logger.info("\n".join(roster.describe()))
     subjects = [with_options(one, options) for one in roster.subjects]

@@ -82,7 +82,7 @@ class ConnectomeGroupTest(RegionGroupTest):
         return self.homotopy_test.to_data_frame()
 
     @fill_doc
-    def plot(  # type: ignore[override]
+    def plot(
         self,
         *,
         band: str | None = None,

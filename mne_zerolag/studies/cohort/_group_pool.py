@@ -49,7 +49,9 @@ class Recordings:
 
     def __iter__(self) -> Iterator[tuple[int, str, Any]]:
         """Yield the row, a name and the result of every recording that is used."""
-        for row in track(np.flatnonzero(self.design.cell >= 0), "Reading results"):
+        for row in track(
+            np.flatnonzero(self.design.cell >= 0).tolist(), "Reading results"
+        ):
             own, name = self.read(row), self.names[row]
             for number, result in enumerate(own, start=1):
                 yield row, f"recording {number} of {name}" if own[1:] else name, result
@@ -143,7 +145,7 @@ class Pool:
 
     def errors(self, cell: int) -> np.ndarray:
         """Return a cell's (n_draws, n_values) errors, reading its results again."""
-        rows = np.flatnonzero(self.design.cell == cell)
+        rows = np.flatnonzero(self.design.cell == cell).tolist()
         return combine(
             self._placed(one, np.asarray(one.errors))
             for row in rows

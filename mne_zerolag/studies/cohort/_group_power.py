@@ -46,8 +46,9 @@ def infer_with_background(
         return own + misjudged * np.nan_to_num(size * shares[cell])
 
     found = infer(design, values, widened, **options)
-    differs = np.where(means[0] < means[1], first, second) > _UNEVEN * np.where(
-        means[0] < means[1], second, first
+    is_first_weaker = means[0] < means[1]
+    differs = np.where(
+        is_first_weaker, first > _UNEVEN * second, second > _UNEVEN * first
     )
     p_values = found.columns["p_corrected"]
     columns = {

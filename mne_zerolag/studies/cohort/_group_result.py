@@ -20,8 +20,18 @@ if TYPE_CHECKING:
     from mne_zerolag.viz._style import AxesLike, FigureLike
 
 
+class _Fields:
+    """What both kinds of test have, each among its own fields."""
+
+    subjects: dict[str, list[str]]
+    bands: dict[str, tuple[float, float]]
+    settings: dict[str, Any]
+    _table: pd.DataFrame
+    _kind: str
+
+
 @dataclass(eq=False, repr=False, kw_only=True)
-class _GroupResult(StoredResult):
+class _GroupResult(_Fields, StoredResult):
     """What the tests of channel pairs and of region pairs say alike.
 
     ``_values`` has a row for each recording, as ``_labels`` and ``_people`` have, and a
@@ -32,13 +42,6 @@ class _GroupResult(StoredResult):
     _labels: pd.DataFrame | None = None
     _values: np.ndarray | None = None
     _people: np.ndarray | None = None
-
-    if TYPE_CHECKING:
-        subjects: dict[str, list[str]]
-        bands: dict[str, tuple[float, float]]
-        settings: dict[str, Any]
-        _table: pd.DataFrame
-        _kind: str
 
     def to_data_frame(self) -> pd.DataFrame:
         raise NotImplementedError

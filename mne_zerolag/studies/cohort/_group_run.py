@@ -175,7 +175,7 @@ def _design_settings(design: Design) -> dict[str, Any]:
     }
 
 
-def _squares(pool: Pool, table: pd.DataFrame) -> dict[str, np.ndarray]:
+def _squares(pool: Pool, table: pd.DataFrame) -> dict[str, Any]:
     """Return the arrays of a test of channel pairs."""
     names = pool.info.ch_names if pool.info else []
     first, second = (

@@ -196,7 +196,9 @@ def answer(test: Any, what: str) -> list[str]:
         elif "power_explains" in table and table["power_explains"].any():
             what += " beyond what a change of power could give"
         floor = _floor(settings) * (smallest > alpha / 5)
-        said = [f"{who} {no} {what} ({why}){_could_find(test)}.{_nearest_miss(test, table)}"]
+        said = [
+            f"{who} {no} {what} ({why}){_could_find(test)}.{_nearest_miss(test, table)}"
+        ]
         return said + floor + asides
     counts, p_values = found["band"].value_counts(), test.band_p_values
     amounts = {band: f"{n} pair{'s' * (n > 1)} " for band, n in counts.items()}

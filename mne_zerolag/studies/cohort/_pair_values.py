@@ -12,6 +12,7 @@ from mne_zerolag.connectome._result import Connectome
 from mne_zerolag.couplings._results import RegionCoupling
 from mne_zerolag.studies.sources._leakage import BROADBAND
 from mne_zerolag.studies.sources._study import SourceStudy
+from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.surrogates._result import SurrogateTest
 
 PLACES: list[str] = [f"mni_{axis}{end}_mm" for end in "12" for axis in "xyz"]
@@ -69,7 +70,7 @@ def pair_values(name: str, result: Any, any_null: bool = False) -> PairValues:
             "compute_connectome, region_coupling, find_couplings, surrogate_test and "
             "analyze_sources."
         )
-    if (method := result.settings["method"]) != "fitted" and not any_null:
+    if not (NULLS[method := result.settings["method"]].is_calibrated or any_null):
         raise ValueError(
             f"{name} was tested against the {method!r} null, whose bias adds up over "
             f"participants to a false group effect. {RECIPE}"

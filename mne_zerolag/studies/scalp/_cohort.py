@@ -23,7 +23,7 @@ from mne_zerolag.studies.scalp._analyze import analyze_scalp
 from mne_zerolag.studies.scalp._cohort_phases import pool_phases, shared_frequencies
 from mne_zerolag.studies.scalp._cohort_result import ScalpCohort
 from mne_zerolag.studies.scalp._study import ScalpStudy
-from mne_zerolag.surrogates._registry import NULLS
+from mne_zerolag.surrogates._registry import DEFAULT_NULL, NULLS
 from mne_zerolag.utils._arguments import Rng, check_option, check_positive
 from mne_zerolag.utils._docs import fill_doc
 from mne_zerolag.utils._logging import Verbose, logger, track, verbose
@@ -148,7 +148,7 @@ def analyze_scalp_cohort(
     options |= {"name_pattern": name_pattern, "levels": levels}
     options["covariates"] = covariates
     # The correction belongs to the group's tests, and must not renew the recordings'.
-    if options.get("method", "fitted") != "fitted":
+    if options.get("method", DEFAULT_NULL) != DEFAULT_NULL:
         options["correction"] = _of_pairs(correction)
     options |= {"montage": montage, "electrodes": electrodes, "forward": forward}
     options |= {"anatomy": anatomy, "subjects_dir": subjects_dir, "trans": trans}
