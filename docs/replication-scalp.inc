@@ -25,5 +25,4 @@ all 36 people of `eegmat` at rest it gave 0.53, 0.17, 0.10 and 0.72. The paper's
 those of `eegbci` with IH and AP exchanged.
 
 The cause is unknown: the people, cap, task, band and cleaning all differ, and the paper's data are not
-among those we have. These shares describe, and do not test: volume conduction alone puts pairs in phase and
-in antiphase.
+among those we have. These shares describe, and do not test.

@@ -1,4 +1,22 @@
-"""Values to JSON plus named arrays and back, with nothing that runs on reading."""
+"""Values to JSON plus named arrays and back, with nothing that runs on reading.
+
+Null, booleans, integers of any size, finite numbers, text and lists stand for
+themselves. Every other value is an object with one key:
+
+- ``dict``: a list of ``[key, value]``, in order
+- ``tuple``, ``complex``: a list
+- ``float``: ``"nan"``, ``"inf"`` or ``"-inf"``
+- ``array``: a name among the arrays
+- ``texts``, ``objects``: ``[shape, flat list]``
+- ``table``: a ``dict`` of ``length``, ``index`` and ``columns``. A column has ``name``,
+  ``dtype`` and ``values``, with ``codes`` into them for repeated text, or
+  ``categories``
+- ``info``: the JSON of ``mne.Info.to_json_dict``, as text
+- ``annotations``: a ``dict`` of the arguments of ``mne.Annotations``
+- ``date``, ``datetime``, ``timedelta``, ``missing``: ISO 8601 text, or ``"<NA>"`` or
+  ``"NaT"``
+- ``result``: ``[class, fields]`` of a nested result
+"""
 
 import datetime
 import json

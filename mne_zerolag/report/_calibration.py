@@ -23,7 +23,7 @@ from mne_zerolag.surrogates._registry import NULLS
 from mne_zerolag.viz._calibration import plot_rates
 
 _HOW_TO_READ = [
-    "Where nothing is coupled, every finding is false, and a sound null stays at or "
+    "Where nothing is coupled, every rejection is false, and a sound null stays at or "
     "below the level of the test. Where a pair is coupled, higher is better, but only "
     "for a null that is sound.",
     "'Pairs flagged' is a share of channel pairs; the other measures are shares of "

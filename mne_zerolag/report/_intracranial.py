@@ -103,7 +103,7 @@ def _cannot_explain(finding: Finding, pairs: pd.DataFrame) -> bool:
 
 
 def _finding(study: IntracranialStudy, pairs: pd.DataFrame) -> tuple[list[str], str]:
-    """Return the finding, its headline first, and the next step."""
+    """Return the answer, its headline first, and the next step."""
     settings = study.settings
     margin = f"from {1e3 * settings['margin']:g} mm"
     if pairs.empty:

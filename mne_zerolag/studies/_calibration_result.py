@@ -89,7 +89,7 @@ def _compare(found: pd.Series, truth: GroundTruth) -> dict[str, float]:
 
 
 def false_findings(recordings: pd.DataFrame, method: str) -> pd.DataFrame:
-    """Count, by condition, uncoupled recordings with any finding after correction."""
+    """Count, by condition, the uncoupled recordings rejected after correction."""
     rows = recordings[~recordings["coupled"] & (recordings["method"] == method)]
     erred = rows[["any_pair", "band"]].max(axis=1).astype(int)
     return erred.groupby(rows["condition"], sort=False).agg(n_false="sum", count="size")
