@@ -4,7 +4,7 @@ Pairs are planted in the `eegbci_repeats` runs before the ICA is fitted, and all
 ICLabel takes for neither brain nor "other" is removed. The level is measured on
 lifelike recordings. Rows are appended to a CSV file, so a run can be resumed.
 
-    python benchmarks/study_ica.py real.csv --strengths 0.3 0.1 --count 50
+    python benchmarks/study_ica.py power.csv --strengths 0.3 0.1 --count 50
     python benchmarks/study_ica.py level.csv --level --count 100
 """
 

@@ -7,7 +7,8 @@ Each says what it does and where its value comes from:
   recordings with a known truth.
 - *Judgement*: it is a round figure that served in development, and was not optimised.
 
-Read them as ``tuning.NAME``, so that benchmarks/study_constants.py can vary them.
+Read them as ``tuning.NAME``, so that benchmarks/study_constants.py can vary them. "The
+peak" below is a planted pair's in that study, over the surrogates' usual one.
 Lengths are in metres. A "noise floor" is diagonal loading: white noise added to data
 and model alike, as a share of the cortex's power. It keeps a fit off the weak,
 fine-grained patterns that an inexact head model gets most wrong.
@@ -38,13 +39,15 @@ N_DIPOLES, N_PATCHES, N_EYES, N_MUSCLES = 640, 200, 48, 128
 PATCH_WIDTHS = (0.012, 0.022)
 #: How far under the electrodes the muscles lie. Theory: the scalp is about this thick.
 MUSCLE_DEPTHS = (0.01, 0.02)
-#: Patterns are told apart in so many spatial modes, above this floor. Judgement.
+#: Patterns are told apart in so many spatial modes, above this floor. Judgement;
+#: half or twice the modes raise the peak by a tenth or so.
 LIKENESS_MODES, LIKENESS_FLOOR = 40, 0.015
 
 # The fits of independent sources
 
 #: The fit behind the test's statistic, repeated for every surrogate. Measured: the
-#: floor gives the test its power, which an unregularised fit lacks.
+#: floor gives the test its power, which an unregularised fit lacks. Its exact value
+#: matters little, and half or twice the modes move the peak by about 5%.
 TEST_FIT = FitSize(32, 0.015, 12)
 #: The many fits that adapt the head and the cleaning. Judgement. The cost is measured:
 #: without one, the estimate of a removed pattern drifts onto a strong source's.
@@ -110,6 +113,7 @@ N_LOCAL_MODES = 6
 # real heads and caps differ from it; docs/nulls.md checks them in other people's heads.
 
 #: Along each axis: the whole cap's shift, what is left of its warp, and each electrode.
+#: The last matters most of all constants: doubled, it lowers the peak by a quarter.
 CAP_SHIFT, CAP_WARP, ELECTRODE_JITTER = 0.005, 0.003, 0.0037
 #: A channel's gain, as from the skull's local thickness.
 CHANNEL_GAIN = 0.025
@@ -120,7 +124,8 @@ SOURCE_ERROR, SOURCE_ERROR_RADIUS = 0.55, 0.015
 #: The share of that error which a pattern keeps once it is fitted to the data.
 FITTED_SOURCE_ERROR = 0.6
 #: All grow by the second for each unit of fitted sharpness beyond the first, since the
-#: adaptation gets less right in a head unlike the model.
+#: adaptation gets less right in a head unlike the model. Halving or doubling the second
+#: moves the peak by an eighth.
 USUAL_SHARPNESS, ERROR_PER_SHARPNESS = 0.1, 2.2
 
 # The scan for pairs of sources
@@ -128,7 +133,8 @@ USUAL_SHARPNESS, ERROR_PER_SHARPNESS = 0.1, 2.2
 #: Spatial filters in all, three to a place; and the places with the most excess, which
 #: are paired with every other. Judgement: a grid of about 2 cm, at a bearable cost.
 N_SCAN_FILTERS, N_SCAN_STARTS = 900, 24
-#: The spatial modes that the scan sees, and the floor of its whitening. Judgement.
+#: The spatial modes that the scan sees, and the floor of its whitening. Judgement;
+#: halving or doubling either moves the peak by under a tenth.
 SCAN_MODES, SCAN_FLOOR = 32, 0.01
 #: A pair's excess is divided by the root of 1 plus this times its filters' overlap.
 #: Judgement. Without it, one strong source's misfit sets the threshold for all pairs.

@@ -137,3 +137,44 @@ def test_real_eyes_and_muscles_in_another_persons_head(data_dir):
     # Of the power, the muscles have 37% in gamma and the eyes 24% in theta.
     assert fit.loc["gamma", "muscles"] == pytest.approx(0.37, abs=0.15)
     assert fit.loc["theta", "eyes"] == pytest.approx(0.24, abs=0.15)
+
+
+def test_power_is_hidden_by_projectors_and_not_by_references(coupled):
+    raw = coupled.copy().set_eeg_reference(projection=True)
+    raw.info["bads"] = ["F7"]
+    raw.interpolate_bads()
+    assert not fit_null(raw, bands=QUICK["bands"]).lacks_components
+
+    raw = coupled.copy().set_eeg_reference()
+    (projector,) = mne.compute_proj_raw(raw, n_eeg=1)
+    null = fit_null(raw.add_proj(projector), bands=QUICK["bands"])
+    cortex = slice(null.design.n_cortex)
+    taken = null.design.potentials[cortex] @ projector["data"]["data"][0]
+    assert null.lacks_components
+    assert_allclose(null.design.hidden[cortex], taken**2, atol=1e-6)
+
+
+def test_a_strong_pair_survives_the_removal_of_eight_components(data_dir):
+    raw = zl.read_recording(data_dir / "eegbci" / "S001R01.edf").load_data()
+    raw.crop(0, 59).filter(1, 45, verbose="error").set_eeg_reference(verbose="error")
+    head = zl.make_head_model(raw.info)
+    rng = np.random.default_rng(0)
+    ends = [np.linalg.norm(head.source_mni - one, axis=1).argmin() for one in HANDS]
+    patterns = head.leadfield[:, ends] - head.leadfield[:, ends].mean(axis=0)
+    patterns /= np.linalg.norm(patterns, axis=0)
+    signals = np.array([[1, 0], [0.7, 0.71]]) @ rng.standard_normal((2, raw.n_times))
+    signals, alpha = (
+        mne.filter.filter_data(one, raw.info["sfreq"], 8, 13, verbose="error")
+        for one in (signals, raw.get_data())
+    )
+    signals *= np.sqrt(0.3 * alpha.var(axis=1).sum() / signals.var())
+    raw.apply_function(lambda x: x + patterns @ signals, channel_wise=False)
+    ica = mne.preprocessing.ICA(20, max_iter=30, rng=0)
+    with warnings.catch_warnings(action="ignore"):
+        sources = ica.fit(raw, decim=3, verbose="error").get_sources(raw).get_data()
+        shared = np.abs(np.corrcoef(signals, sources)[:2, 2:]).max(axis=0)
+        ica.apply(raw, exclude=np.argsort(shared)[:8].tolist(), verbose="error")
+        test = zl.surrogate_test(raw, head, **QUICK)
+    assert test.settings["head_fit"]["n_removed"] == 8
+    assert test.source_pairs["p_corrected"][0] <= 0.05
+    assert test.band_fit["weakest_detectable"][0] < 0.3  # the planted strength
