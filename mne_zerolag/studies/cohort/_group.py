@@ -108,6 +108,9 @@ def regress(
     settings = _settings(correction, alpha, edge_alpha, n_permutations, rng)
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"table must be a DataFrame, got {type(table).__name__}.")
+    # An index that has a name may be the participant or the effect.
+    named = [name for name in table.index.names if name and name not in table]
+    table = table.assign(**{str(n): table.index.get_level_values(n) for n in named})
     given = _as_mapping(results, "results")
     if given is results:
         table, keys = _join(given, table)

@@ -174,10 +174,14 @@ class _GroupResult(_Fields, StoredResult):
 
         row, effect = self._clearest(band, pair), self.settings.get("effect")
         table = self.participant_values(band=row["band"], pair=tuple(row.iloc[:2]))
-        labels = table.iloc[:, : table.columns.get_loc("band")]
-        place = labels.get(effect, labels.get(f"{effect}_label"))
-        if place is None:
-            place = pd.Series("all", index=table.index)
+        # A column of the user's may have given way to one of the table's own.
+        is_taken = effect in (
+            "recording",
+            *table.columns[table.columns.get_loc("band") :],
+        )
+        place = pd.Series("all", index=table.index)
+        if effect is not None:
+            place = table[f"{effect}_label" if is_taken else effect]
         is_slope = self.settings["design"] == "slope"
         return plot_participants(
             place.to_numpy(float) if is_slope else np.array(list(map(str, place))),

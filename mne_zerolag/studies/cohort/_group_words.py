@@ -333,9 +333,12 @@ def _asides(test: Any, table: pd.DataFrame) -> list[str]:
             f"(power_explains): {named}{more}."
         )
     if "p_found" in table:
+        sides = (
+            "above and below the mean" if _is_slope(test) else _joined(test.subjects)
+        )
         said += [
             f"{row_name(row)} ({row['band']}) was found in {row['n_found1']} against "
-            f"{row['n_found2']} ({row.get('contrast', ' - '.join(test.subjects))}). A "
+            f"{row['n_found2']} ({row.get('contrast', sides)}). A "
             "change of power alone can cause that; compare region_coupling there."
             for _, row in table[table["p_found"] <= alpha].iterrows()
         ]

@@ -85,7 +85,7 @@ def test_three_states_of_seven_people(real):
     table = pd.DataFrame({"participant": np.arange(21) // 3, "state": states})
     planted = 0.8 * (table.state == "n3") + 0.1 * table.participant
     cons = people(real, planted, mirrored=0.3 * (table.state == "n2"))
-    result = zl.regress(cons, table, effect="state", **QUICK)
+    result = zl.regress(cons, table.set_index("participant"), effect="state", **QUICK)
     rows = result.contrasts.query("p_corrected <= 0.05 and band == 'alpha'")
     assert rows.contrast.tolist() == ["n3 - wake", "n3 - n2"]
     assert_allclose(rows.effect, 0.8, atol=0.05)
