@@ -6,7 +6,7 @@ Ask the three papers' question of a group: are homotopic regions coupled at zero
 """
 
 # %%
-# Six simulated people have their hand areas in phase at 8-13 Hz. All share a head that
+# Ten simulated people have their hand areas in phase at 8-13 Hz. All share a head that
 # differs from the template, as the members of a real cohort do.
 import mne_zerolag as zl
 
@@ -17,7 +17,7 @@ head = zl.make_wrong_head("biosemi32", conductivity=(0.3, 0.006, 0.3), rng=0)
 # %%
 # Everybody's surrogates get the same head errors, so a shared one stays in the null.
 results = {}
-for person in range(1, 7):
+for person in range(1, 11):
     raw, _ = zl.simulate_recording(
         sfreq=100, couplings=[coupling], true_head=head, rng=person
     )
