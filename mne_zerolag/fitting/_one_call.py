@@ -63,8 +63,8 @@ def surrogate_test(
     method : "fitted" | "shuffle" | "shift" | "ica"
         The null model. ``"fitted"`` stands for independent sources of any power and
         extent, eyes, muscles and noisy sensors, in a head that is adapted to the
-        recording. It is the one that holds its level. The others are published
-        surrogates; see :doc:`/nulls` for how often each errs.
+        recording. It alone both holds its level and finds coupling. The others are
+        published; see :doc:`/nulls` for how often each errs.
     %(bands)s
     %(n_surrogates)s
     statistic : "real" | "imaginary" | "coherence"

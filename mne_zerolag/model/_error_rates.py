@@ -4,7 +4,7 @@
 ERROR_RATES = {
     "fitted": (
         "On lifelike recordings of 64 channels with nothing coupled it erred in about "
-        "2%, with eyes, muscles and other people's heads among them."
+        "3%, with eyes, muscles and other people's heads among them."
     ),
     "shuffle": (
         "In simulations with an inexact head model its corrected channel pairs erred "

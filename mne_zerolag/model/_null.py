@@ -48,7 +48,7 @@ class Null(ABC):
     #: Into how many stretches it wants the recording split, to see their scatter.
     n_blocks: ClassVar[int] = 1
     #: Whether it is fitted to every surrogate too, allows for an inexact head model,
-    #: and was measured to hold its level. The published nulls do none of this.
+    #: and was measured both to hold its level and to find coupling.
     is_calibrated: ClassVar[bool] = False
     #: What a rejection says, in plain words.
     meaning: ClassVar[str]

@@ -136,7 +136,7 @@ def compare_channels(
     band_p = _band_p_values(sizes.max(axis=1), source_peaks)
     p_corrected = corrected_p(sizes, options.correction)
     if null.is_calibrated and options.correction == "max":
-        # No pair is significant where its band is not, so all findings share one level.
+        # No pair is significant where its band is not, so all results share one level.
         p_corrected = np.maximum(p_corrected, band_p)
         of_band = source_pairs["band"].map(dict(zip(null.bands, band_p, strict=True)))
         source_pairs["p_corrected"] = np.maximum(

@@ -19,7 +19,8 @@ class ShuffleNull(Null):
         "scattered at random over the cortex."
     )
     caveat = (
-        "The source shuffle is a published surrogate, and it is not calibrated. "
+        "The source shuffle is a published surrogate. It holds its level, but hardly "
+        "detects coupling. "
         + ERROR_RATES["shuffle"]
     )
 
