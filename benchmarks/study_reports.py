@@ -1,12 +1,9 @@
-"""Where analyze spends its time, and the evidence behind two choices in figures.
+"""The evidence behind two choices in the scalp paper's figures.
 
 python benchmarks/study_reports.py FOLDER, with the public recordings in FOLDER.
 """
 
 import sys
-import tempfile
-import time
-from importlib import import_module
 from pathlib import Path
 
 import mne
@@ -17,22 +14,6 @@ import mne_zerolag as zl
 
 SETS = {"eegbci": "*R02.edf", "eegmat": "Subject0[0-3]_1.edf"}
 LAPLACIANS = [(2, 1e-5), (3, 1e-5), (4, 1e-5), (4, 1e-2), (3, 1e-2)]
-
-
-def time_analyze(fname: Path) -> None:
-    """Print the CPU seconds of each stage. Call it first in the process."""
-    for module in ("commands._main", "report._scalp", "studies.scalp._cohort"):
-        import_module(f"mne_zerolag.{module}")
-    ends = {"imports": time.process_time()}
-    study = zl.analyze_scalp(zl.read_recording(fname), rng=0)
-    ends["analysis"] = time.process_time()
-    with tempfile.TemporaryDirectory() as folder:
-        study.save(Path(folder) / "study-zerolag.h5")
-        zl.write_report(study, folder)
-    ends["report and files"] = time.process_time()
-    seconds = np.diff([0, *ends.values()])
-    for stage, own in zip(ends, seconds, strict=True):
-        print(f"{stage}: {own:.1f} s, {own / seconds.sum():.0%}")
 
 
 def likeness(raw: mne.io.BaseRaw) -> dict[str, float]:
@@ -75,7 +56,6 @@ def classes(raw: mne.io.BaseRaw, weight: float) -> dict[str, float]:
 if __name__ == "__main__":
     mne.set_log_level("error")
     folder = Path(sys.argv[1])
-    time_analyze(folder / "eegbci" / "S001R02.edf")
     for name, pattern in SETS.items():
         files = sorted((folder / name).glob(pattern))
         raws = [zl.read_recording(one).crop(0, 60).load_data() for one in files]

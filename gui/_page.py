@@ -1,4 +1,9 @@
-"""What the main window asks of a page, and the frame that pages are built in."""
+"""What the main window asks of a page, and the frame that pages are built in.
+
+To add a page, subclass ``Page`` and list it in ``_pages.py``. Add its options with
+``panel.add_option``, put its question to ``session.model`` within ``compute``, and draw
+through ``viz``. The window supplies menus, progress, saving and exports.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path

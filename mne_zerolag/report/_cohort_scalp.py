@@ -232,7 +232,7 @@ def _add_orientation(page: Page, cohort: ScalpCohort) -> None:
                 f"Polar maps by {by}: {label}",
                 f"The {count} rotated pairs, by orientation (angle) and distance "
                 "(radius). A cell is the mean of its pairs. In the last row a dot is a "
-                "pair, tested against the shuffles, which are not calibrated.",
+                "pair, tested against the shuffles, whose bias adds up over people.",
                 section=section,
                 p_values=True,
             )

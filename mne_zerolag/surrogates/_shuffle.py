@@ -20,8 +20,7 @@ class ShuffleNull(Null):
     )
     caveat = (
         "The source shuffle is a published surrogate. It holds its level, but hardly "
-        "detects coupling. "
-        + ERROR_RATES["shuffle"]
+        "detects coupling. " + ERROR_RATES["shuffle"]
     )
 
     @cached_property

@@ -168,8 +168,8 @@ def answer(cohort: Cohort) -> list[str]:
     """Return the answer to the primary question, or why there is none."""
     if not NULLS[method := cohort.settings["method"]].is_calibrated:
         return [
-            f"There is no verdict on the group: the {method} null is not calibrated, "
-            "and its bias adds up over participants. Use 'fitted'."
+            f"There is no verdict on the group: the bias of the {method} null adds up "
+            "over participants. Use 'fitted'."
         ]
     if (test := cohort.group_tests().get(cohort.primary)) is not None:
         return test.describe()

@@ -40,7 +40,7 @@ class ScalpCohort(CohortPlots, Cohort):
     :meth:`describe` answers the primary question, and :meth:`group_tests` has all the
     tests. The other methods are the scalp paper's analyses: those of IH and AP pairs in
     the chosen reference, and the rest under the Laplacian. They rest on the source
-    shuffle, whose p-values are not calibrated. Every statistic is over participants.
+    shuffle, whose bias adds up over people. Every statistic is over participants.
 
     Attributes
     ----------

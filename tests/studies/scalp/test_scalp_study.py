@@ -52,7 +52,7 @@ def test_analyze_writes_its_three_files_and_replaces_none(data_dir, tmp_path, ca
     )
     assert len(table) == 2016 and row["subject"] == "S001R02"
     html = (tmp_path / "report.html").read_text()
-    assert re.search(r"not calibrated.*\d+%", html) and "Fc5. as FC5" in html
+    assert re.search(r"hardly detects coupling.*\d+%", html) and "Fc5. as FC5" in html
     assert main(command) == 1 and "--overwrite" in capsys.readouterr().err
 
 
