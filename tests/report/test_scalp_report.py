@@ -93,13 +93,15 @@ def test_own_pairs_lead_and_the_papers_figures_can_be_skipped(tmp_path):
         study.plot_phase(show=False)
 
 
-def test_a_head_without_standard_places_gives_all_but_the_connectome():
+def test_a_head_without_regions_gives_all_but_the_connectome():
     raw, _ = zl.simulate_recording("10-20", duration=20, sfreq=64, rng=0)
     head = zl.make_head_model(raw.info)
     head = replace(head, source_mni=None, source_regions=["a"] * len(head.source_mni))
     options = {"n_surrogates": 19, "bands": {"alpha": (8, 13)}, "paper": False}
     study = zl.analyze_scalp(raw, head, rng=0, **options)
     assert study.connectome is None and len(study.couplings) == 0
-    assert "There is no connectome. The atlas" in " ".join(zl.make_report(study).html)
+    assert "There is no connectome. A connectome needs two" in " ".join(
+        zl.make_report(study).html
+    )
     with pytest.raises(ValueError, match="needs MNI coordinates"):
         zl.analyze_scalp(raw, head, atlas="desikan", **options)

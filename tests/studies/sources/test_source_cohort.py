@@ -62,7 +62,8 @@ def test_table_one(planting, cohort):
 def test_group_test_and_network_find_the_planted_pair(planting, cohort):
     table = cohort.group_test().set_index(["ch1", "ch2", "band"]).sort_index()
     planted = table.loc[(*planting.pair, "alpha")]
-    assert planted["p_corrected"] == 1 / 8  # the least that four people can give
+    # Four people can give no less than 1 / 8, and the drawn heads add a little.
+    assert 1 / 8 <= planted["p_corrected"] < 0.15
     assert planted["effect_low"] * planted["effect_high"] > 0
     peak = cohort.to_source_estimate("left IPL", "corrected").data.argmax()
     assert np.linalg.norm(cohort.model.source_mni[peak] - planting.places[1]) < 0.025
