@@ -7,7 +7,7 @@ analysis that was fixed before it was run. `sleep30` had no part in tuning the c
 python benchmarks/study_public.py folder  # with MNE_ZEROLAG_TEST_DATA
 ```
 
-Each recording is mended and gets the default connectome. Beside it stand the two usual measures: the real part of
+Each recording is mended and gets the default connectome; three of `sleep30` keep [a fault](tutorial.md#3-read-the-answer). Beside it stand the two usual measures: the real part of
 eLORETA's coherency, and the size of its lagged part. Those are tested by sign flips, with no allowance for the
 head model. Bold values have p ≤ 0.05, corrected within their own set, condition and method.
 
