@@ -43,6 +43,7 @@ it includes leakage. An excess this small is near what [the assumptions can shif
 **The connectome shows no difference.** It would have found about 0.27 in a typical pair for sleep, and 0.19 for arithmetic.
 We expected a rise in deep sleep, where scalp coherence between the hemispheres is high, and eLORETA shows one. Either that rise is
 leakage from large, wide slow waves, or it is wide coupling that the connectome's model takes up. These data cannot tell which.
+The choice of bands matters too: with the default ones, alpha's difference is 0.10, and does not pass either.
 
 ### Does it repeat?
 

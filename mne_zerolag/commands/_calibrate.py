@@ -6,7 +6,7 @@ from typing import Any
 
 from mne_zerolag.commands import _options
 
-HELP = "Measure false findings and power on your cap, and in your own recording."
+HELP = "Measure false positives and power on your cap, and in your own recording."
 
 _FILES = ("report.html", "rates.csv", "calibration-zerolag.h5")
 _PASSED_ON = (

@@ -15,7 +15,7 @@ from mne_zerolag.studies._calibration_result import (
     PLANTED,
     PLANTED_CORRELATION,
     Calibration,
-    false_findings,
+    false_positives,
     rate_tables,
     wilson_interval,
 )
@@ -52,7 +52,7 @@ def build(result: Calibration) -> Page:
     own = rates[rates["method"] == method]
     sentences = result.describe()
     n_main = len(sentences) - len(settings["methods"]) + 1
-    page = Page("False findings and power on your cap", result.findings)
+    page = Page("False positives and power on your cap", result.findings)
     page.add_verdict(
         sentences[:n_main],
         next_step="Analyse your recordings with these settings, and quote these rates.",
@@ -116,7 +116,7 @@ def _add_planted(page: Page, planted: pd.DataFrame) -> None:
 
 def _doubts(result: Calibration, method: str, rates: pd.DataFrame) -> list[Doubt]:
     settings, doubts = result.settings, []
-    alpha, counts = settings["alpha"], false_findings(result.recordings, method)
+    alpha, counts = settings["alpha"], false_positives(result.recordings, method)
     # One of many conditions may look bad by chance.
     chances = binom.sf(counts["n_false"] - 1, counts["count"], alpha) * len(counts)
     n_false, count = int(counts["n_false"].sum()), int(counts["count"].sum())
@@ -136,7 +136,7 @@ def _doubts(result: Calibration, method: str, rates: pd.DataFrame) -> list[Doubt
     elif not count:
         doubts.append(
             Doubt(
-                "No condition without coupling was run, so false findings are unknown.",
+                "No uncoupled condition was run, so false positives are unknown.",
                 "Run again with --conditions all.",
                 grave=True,
             )
@@ -145,7 +145,7 @@ def _doubts(result: Calibration, method: str, rates: pd.DataFrame) -> list[Doubt
         doubts.append(
             Doubt(
                 "Even over all conditions, so few recordings cannot rule out false "
-                f"findings in {high:.0%}.",
+                f"positives in {high:.0%}.",
                 "Run again with a higher --n-recordings.",
             )
         )
@@ -207,7 +207,9 @@ def _methods(result: Calibration) -> list[str]:
         "cortical sources with a 1/f spectrum and an alpha peak."
     )
     if quiet:
-        simulated += f" False findings were counted with nothing coupled, and: {quiet}."
+        simulated += (
+            f" False positives were counted with nothing coupled, and: {quiet}."
+        )
     if coupled:
         simulated += (
             " Power was measured with two mirrored sources at a correlation of "

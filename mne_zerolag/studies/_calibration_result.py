@@ -88,7 +88,7 @@ def _compare(found: pd.Series, truth: GroundTruth) -> dict[str, float]:
     }
 
 
-def false_findings(recordings: pd.DataFrame, method: str) -> pd.DataFrame:
+def false_positives(recordings: pd.DataFrame, method: str) -> pd.DataFrame:
     """Count, by condition, the uncoupled recordings rejected after correction."""
     rows = recordings[~recordings["coupled"] & (recordings["method"] == method)]
     erred = rows[["any_pair", "band"]].max(axis=1).astype(int)
@@ -196,7 +196,7 @@ class Calibration(StoredResult):
         return [sentence for sentence in sentences if sentence]
 
     def _errors(self, method: str) -> str:
-        counts = false_findings(self.recordings, method)
+        counts = false_positives(self.recordings, method)
         if counts.empty:
             return ""
         n_false, count = counts[["n_false", "count"]].sum()

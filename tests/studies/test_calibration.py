@@ -51,7 +51,7 @@ def test_outputs(calibration, tmp_path):
     assert f"a coupled pair in {own['band'].sum():.0f} of 8" in again.summary()[1]
 
 
-def test_the_verdict_follows_the_false_findings(calibration):
+def test_the_verdict_follows_the_false_positives(calibration):
     def verdict(erred):
         rows = calibration.recordings.query("method == 'fitted'").copy()
         rows.loc[~rows["coupled"], ["band", "any_pair"]] = erred

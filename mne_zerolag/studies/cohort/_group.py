@@ -150,7 +150,7 @@ def group_test(
 
     Results of :func:`find_couplings` have no value where nothing was found. For them,
     couplings at like places are matched, and the test is whether more participants have
-    one than false findings explain. See :doc:`/cohorts`.
+    one than false positives explain. See :doc:`/cohorts`.
 
     Parameters
     ----------

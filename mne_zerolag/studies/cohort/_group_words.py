@@ -79,7 +79,7 @@ WORDS = {
         "coherence",
         "Couplings of one band are matched if both ends lie within 25 mm or in the "
         "same regions. The p-value says whether more participants have one than false "
-        "findings anywhere explain. It does not say that everybody has it.",
+        "positives anywhere explain. It does not say that everybody has it.",
         "The coherence is compared in those participants in whom the coupling was "
         "found. How often it was found is told apart (p_found), since stronger sources "
         "are found more often with their coupling unchanged.",
@@ -241,7 +241,7 @@ def _floor(settings: dict[str, Any]) -> list[str]:
 
 
 def clearest_first(table: pd.DataFrame) -> pd.DataFrame:
-    """Order rows by p-value and then size, but resolved findings before others."""
+    """Order rows by p-value and then size, but resolved pairs before others."""
     keys = table.filter(["p_corrected", "p_any_cause", "p_value"])
     keys = keys.assign(smallness=-table["effect"].abs())
     if "resolved" in table:

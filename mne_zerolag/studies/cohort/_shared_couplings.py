@@ -86,7 +86,7 @@ def infer_couplings(
 def _count(
     each: pd.DataFrame, matches: pd.Index, count: int, chance: float, correction: str
 ) -> dict[str, np.ndarray]:
-    """Test whether more participants have a coupling than false findings explain."""
+    """Test whether more participants have a coupling than false positives explain."""
     counts = _counts(each, matches)
     p_values = scipy.stats.binom.sf(counts["n_found"] - 1, count, chance)
     medians = each.groupby("match")[["coherence", "lag_ms"]].median().reindex(matches)
