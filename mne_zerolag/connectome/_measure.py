@@ -18,7 +18,7 @@ from mne_zerolag.model._shared_fields import recording_fields
 from mne_zerolag.preparation._prepared import Prepared
 from mne_zerolag.sensors._channels import list_names
 from mne_zerolag.utils._arguments import check_count
-from mne_zerolag.utils._limits import require_memory
+from mne_zerolag.utils._limits import one_blas_thread, require_memory
 
 N_HEADS = 40
 _FEWEST_HEADS = 8
@@ -85,6 +85,7 @@ def check_size(nodes: Nodes, n_bands: int, n_heads: int) -> int:
     return n_heads
 
 
+@one_blas_thread()
 def measure_connectome(
     prepared: Prepared,
     source: CovarianceModel,

@@ -10,11 +10,13 @@ from mne_zerolag.model._empirical_patterns import with_artefacts, with_dominant_
 from mne_zerolag.model._head_errors import HeadErrors
 from mne_zerolag.model._head_fit import fit_cap, fit_sharpness
 from mne_zerolag.model._null_space import without_bridges, without_removed_components
+from mne_zerolag.utils._limits import one_blas_thread
 
 # A band with this share of a tested band's power has been filtered away.
 _FILTERED_AWAY = 1e-3
 
 
+@one_blas_thread()
 def adapt(
     recording: BandSpectra,
     tested: np.ndarray,

@@ -3,8 +3,9 @@
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -101,6 +102,13 @@ def allowed_threads() -> int:
     return min(allowed, _MOST_THREADS)
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to one thread, which is fastest for many small products."""
+    with _blas().limit(limits=1):
+        yield
+
+
 def for_each(work: Callable[[_T], object], items: Sequence[_T]) -> None:
     """Call ``work`` on every item, in any order and as many threads as are allowed.
 
@@ -123,7 +131,7 @@ def for_each(work: Callable[[_T], object], items: Sequence[_T]) -> None:
     if n_threads <= 1:
         work_through()
         return
-    with _blas().limit(limits=1):
+    with one_blas_thread():
         helpers = [
             _pool(os.getpid()).submit(work_through) for _ in range(n_threads - 1)
         ]
