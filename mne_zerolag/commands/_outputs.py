@@ -52,8 +52,8 @@ def run_study(
             "recording with --tmin and --tmax."
         )
     files = [path for one in args.files for path in _options.expand_wildcards(one)]
+    design = _options.given(args, *_LABELLING, *_QUESTION, "conditions", "window")
     if args.dry_run:
-        design = _options.given(args, *_LABELLING, *_QUESTION, "conditions", "window")
         print("\n".join(read_roster(files, **design).describe()))
         return 0
     if len(found := find_recordings(files)) == 1:
@@ -76,6 +76,7 @@ def run_study(
         return 0
     if not (args.out_dir / RECORDS).is_dir():  # a cohort's own folder resumes
         _check(args, COHORT_FILE, *TABLE_FILES)
+    read_roster(files, **design)  # the command stops at copies without labels too
     options |= _options.given(args, *_FOR_COHORT, "overwrite")
     cohort = cohort_study(files, args.out_dir, rng=args.seed, **options)
     save_cohort(cohort, args.out_dir)

@@ -116,7 +116,9 @@ def analyze_files(
     options = _with_defaults(study, options)
     if options.get("clean"):
         require_cleaning()
-    roster = read_roster(paths, participants=participants, compare=compare, **design)
+    roster = read_roster(
+        paths, participants=participants, compare=compare, strict=False, **design
+    )
     if is_tested and roster.question is not None and options["method"] != DEFAULT_NULL:
         raise ValueError("A comparison needs the fitted null. Leave method out.")
     logger.info("\n".join(roster.describe()))

@@ -175,8 +175,12 @@ def _spelt_alike(subjects: list[Subject]) -> list[Subject]:
     return [replace(s, labels=s.labels | ids.get(s.name, {})) for s in subjects]
 
 
-def check_distinct(subjects: Sequence[Subject]) -> None:
-    """Refuse one recording under two names, and one id for two people."""
+def check_distinct(subjects: Sequence[Subject], strict: bool) -> None:
+    """Refuse one recording under two names, and one id for two people.
+
+    Unless ``strict``, copies without labels get a warning: programs may analyse those,
+    and the tests over participants refuse them.
+    """
     found = {one.name: _data_file(one.path) for one in subjects if one.path.exists()}
     data = {name: file for name, file in found.items() if file}
     samples = {name: _sample(file) or None for name, file in data.items()}
@@ -184,11 +188,15 @@ def check_distinct(subjects: Sequence[Subject]) -> None:
         if len(alike) == 1:
             continue
         for same in _grouped(alike, lambda one: file_digest(data[one.name])).values():
-            if len(same) > 1:
-                raise ValueError(
-                    f"{list_names(str(one.path) for one in same)} are copies of the "
-                    "same recording. Give only one."
-                )
+            if len(same) == 1:
+                continue
+            message = (
+                f"{list_names(str(one.path) for one in same)} are copies of the same "
+                "recording. Give only one."
+            )
+            if strict or any(one.labels for one in same):
+                raise ValueError(message)
+            warn(message)
     for same in _grouped(
         subjects, lambda one: (one.path.parent, stem(one.path), str(one.labels))
     ).values():

@@ -111,10 +111,11 @@ def read_roster(
     covariates: str | Sequence[str] = (),
     conditions: Sequence[str] | None = None,
     window: Any = None,
+    strict: bool = True,
 ) -> Roster:
     """Find and label the recordings, and refuse what is ambiguous. None is opened."""
     subjects = label_recordings(find_recordings(paths), participants, name_pattern)
-    check_distinct(subjects)
+    check_distinct(subjects, strict)
     remarks = _remarks(subjects)
     if conditions is not None:
         if compare is not None:

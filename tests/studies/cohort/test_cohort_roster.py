@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import mne_zerolag as zl
 from mne_zerolag.commands._main import main
 from mne_zerolag.studies.cohort._roster import read_roster
 
@@ -168,6 +169,19 @@ def test_a_copy_is_no_further_person(read, tmp_path):
     shutil.copy(tmp_path / PLAIN[0], tmp_path / "S09_W.edf")
     with pytest.raises(ValueError, match=r"S01_W.edf, .*S09_W.edf are copies"):
         read_roster(tmp_path)
+
+
+def test_a_program_may_analyse_copies_but_gets_no_test_of_them(tmp_path):
+    raw, _ = zl.simulate_recording("10-20", duration=20, sfreq=64, rng=0)
+    files = [tmp_path / f"{name}_raw.fif" for name in "ab"]
+    for file in files:
+        raw.save(file)
+    options = {"bands": {"alpha": (8, 13)}, "n_surrogates": 19, "paper": False}
+    with pytest.warns(RuntimeWarning) as caught:
+        cohort = zl.analyze_scalp_cohort(files, tmp_path / "out", rng=0, **options)
+    assert "are copies" in str(caught[0].message)
+    assert len(cohort.recordings()) == 2 and not cohort.group_tests()
+    assert "the same recording" in cohort.describe()[0]
 
 
 def test_codes_are_amounts_unless_listed(read):
